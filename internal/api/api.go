@@ -1,0 +1,208 @@
+// Package api holds the documents of the HTTP interface, which the server and
+// the client share, and their encodings as JSON and msgpack.
+package api
+
+import (
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// Limits of the interface. Those on one record are in package record.
+const (
+	MaxRequest   = 16 << 20 // bytes of a request body
+	MaxBatch     = 10_000   // operations in a batch
+	MaxPage      = 10_000   // records in a page
+	DefaultPage  = 1_000
+	MaxName      = 255 // bytes of a collection's or an attribute's name
+	MaxKey       = 255 // bytes of a request key
+	KeysKeptFor  = time.Minute
+	MaxPageBytes = 16 << 20 // stored bytes after which a page ends early
+)
+
+// Value is an attribute's value as a document writes it: a whole number is an
+// Int and a time may be a String, whatever the attribute's type.
+type Value struct{ record.Value }
+
+// Attr is one named value.
+type Attr struct {
+	Name  string
+	Value record.Value
+}
+
+// Attrs is written as an object. Names do not repeat.
+type Attrs []Attr
+
+// Status describes the cluster as one server sees it.
+type Status struct {
+	Servers []Server `json:"servers"`
+	Groups  []Group  `json:"groups"`
+	// MetadataLeader names the leader of the metadata group, if it has one.
+	MetadataLeader string `json:"metadata_leader"`
+}
+
+// Server is one server of the cluster.
+type Server struct {
+	Name  string `json:"name"`
+	Addr  string `json:"addr"`
+	Group int    `json:"group"`
+	Up    bool   `json:"up"`
+}
+
+// Group is one Raft group. Slots lists the inclusive ranges of id slots whose
+// home it is.
+type Group struct {
+	ID      int      `json:"id"`
+	Leader  string   `json:"leader"`
+	Servers []string `json:"servers"`
+	Slots   [][2]int `json:"slots"`
+}
+
+// Collections lists the collections by name.
+type Collections struct {
+	Collections []string `json:"collections"`
+}
+
+// Values of Spec.Repartition.
+const (
+	Auto   = "auto"
+	Manual = "manual"
+)
+
+// Spec declares a collection, or adds to one. What it leaves out stays as it is.
+type Spec struct {
+	Attributes  map[string]string `json:"attributes,omitempty"`
+	Position    *Position         `json:"position,omitempty"`
+	Axis        string            `json:"axis,omitempty"`
+	Repartition string            `json:"repartition,omitempty"`
+}
+
+// Position names the attributes that hold latitude and longitude.
+type Position struct {
+	Lat string `json:"lat"`
+	Lon string `json:"lon"`
+}
+
+// Collection describes a collection and its regions.
+type Collection struct {
+	Name        string            `json:"name"`
+	Attributes  map[string]string `json:"attributes"`
+	Position    *Position         `json:"position,omitempty"`
+	Axis        string            `json:"axis,omitempty"`
+	Repartition string            `json:"repartition"`
+	Epoch       uint64            `json:"epoch"`
+	// Moving is set while a repartition is under way.
+	Moving  bool     `json:"moving"`
+	Regions []Region `json:"regions"`
+}
+
+// Region is one group's share of a collection. Bounds is empty while the map
+// has no cuts. Touches are those of the last few seconds.
+type Region struct {
+	Group         int                 `json:"group"`
+	Bounds        map[string][2]Value `json:"bounds"`
+	Records       int                 `json:"records"`
+	UpdateTouches uint64              `json:"update_touches"`
+	SearchTouches uint64              `json:"search_touches"`
+}
+
+// Plan asks for a repartition. Without cuts, the cluster works them out.
+type Plan struct {
+	Axis string  `json:"axis,omitempty"`
+	Cuts []Value `json:"cuts,omitempty"`
+}
+
+// Values of Op.Op.
+const (
+	Put    = "put"
+	Patch  = "patch"
+	Delete = "delete"
+)
+
+// Op is one write. A request for a single record has only Attrs, Value and
+// TTL in its body.
+type Op struct {
+	Op    string `json:"op,omitempty"`
+	ID    string `json:"id,omitempty"`
+	Attrs Attrs  `json:"attrs,omitempty"`
+	// Value is the opaque value. A patch keeps the old one if this is nil.
+	Value *[]byte `json:"value,omitempty"`
+	// TTL is a positive Go duration, such as "30s".
+	TTL string `json:"ttl,omitempty"`
+	// IfVersion, if not 0, lets the write happen only at that version.
+	IfVersion uint64 `json:"if_version,omitempty"`
+	// IfAbsent and IfPresent let it happen only if the id is free, or taken.
+	IfAbsent  bool `json:"if_absent,omitempty"`
+	IfPresent bool `json:"if_present,omitempty"`
+}
+
+// Batch is the body of a batch request.
+type Batch struct {
+	Ops []Op `json:"ops"`
+}
+
+// WriteOptions holds what a write request says outside its body.
+type WriteOptions struct {
+	Key    string // the Idempotency-Key header
+	Stored bool   // wait=stored
+}
+
+// Result is the outcome of one Op.
+type Result struct {
+	ID      string   `json:"id"`
+	Version uint64   `json:"version,omitempty"`
+	Error   *Problem `json:"error,omitempty"`
+}
+
+// Results answers a Batch, in its order.
+type Results struct {
+	Results []Result `json:"results"`
+}
+
+// Record is a stored record.
+type Record struct {
+	ID      string     `json:"id"`
+	Version uint64     `json:"version"`
+	Attrs   Attrs      `json:"attrs"`
+	Value   []byte     `json:"value,omitempty"`
+	Expires *time.Time `json:"expires,omitempty"`
+}
+
+// Values of Search.Select and Search.Consistency. The first of each is the default.
+const (
+	SelectRecords = "records"
+	SelectIDs     = "ids"
+	SelectCount   = "count"
+
+	Strong = "strong"
+	Stale  = "stale"
+)
+
+// Search is the body of a search request.
+type Search struct {
+	Filter      string  `json:"filter,omitempty"`
+	Params      []Value `json:"params,omitempty"`
+	Select      string  `json:"select,omitempty"`
+	OrderBy     string  `json:"order_by,omitempty"`
+	Descending  bool    `json:"descending,omitempty"`
+	Near        *Point  `json:"near,omitempty"`
+	Limit       *int    `json:"limit,omitempty"`
+	Cursor      string  `json:"cursor,omitempty"`
+	Consistency string  `json:"consistency,omitempty"`
+}
+
+// Point is a place on Earth, in degrees. Both coordinates are required.
+type Point struct {
+	Lat *float64 `json:"lat"`
+	Lon *float64 `json:"lon"`
+}
+
+// Page answers a Search. Of Records, IDs and Count, only the one that was
+// selected is not nil, and only that one is written, even when it is empty.
+type Page struct {
+	Records []Record `json:"records,omitzero"`
+	IDs     []string `json:"ids,omitzero"`
+	Count   *int     `json:"count,omitempty"`
+	Regions []int    `json:"regions"`
+	Cursor  string   `json:"cursor,omitempty"`
+}

@@ -1,0 +1,84 @@
+// Package pack encodes log entries, snapshots and peer messages as msgpack
+// behind a format version, and checks msgpack from outside before it is decoded.
+package pack
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/vmihailenco/msgpack/v5"
+)
+
+// ErrNewerFormat is wrapped by the refusal of data that a later release wrote.
+var ErrNewerFormat = errors.New("written by a newer release of Parterre")
+
+// Format names one kind of encoded data and the version that this build writes.
+type Format struct {
+	Name    string
+	Version uint8
+}
+
+// Accept refuses a version that this build cannot read, by name.
+func (f Format) Accept(version uint8) error {
+	switch {
+	case version > f.Version:
+		return fmt.Errorf("%s format %d was %w; this one reads up to %d", f.Name, version, ErrNewerFormat, f.Version)
+	case version == 0:
+		return fmt.Errorf("%s is damaged: it has no format version", f.Name)
+	}
+	return nil
+}
+
+// Marshal returns the format's version followed by v. It panics if v is of a
+// type that msgpack cannot encode, which no input can cause.
+func Marshal[T any](f Format, v *T) []byte {
+	var out bytes.Buffer
+	out.WriteByte(f.Version)
+	enc := msgpack.GetEncoder()
+	defer msgpack.PutEncoder(enc)
+	enc.Reset(&out)
+	enc.UseCompactInts(true)
+	if err := enc.Encode(v); err != nil {
+		panic(fmt.Sprintf("encode %s: %v", f.Name, err))
+	}
+	return out.Bytes()
+}
+
+// Unmarshal checks and decodes what Marshal returned. The result shares no
+// memory with data.
+func Unmarshal[T any](f Format, data []byte) (T, error) {
+	var v T
+	if len(data) == 0 {
+		return v, fmt.Errorf("%s is empty", f.Name)
+	}
+	if err := f.Accept(data[0]); err != nil {
+		return v, err
+	}
+	err := Check(data[1:])
+	if err == nil {
+		err = msgpack.Unmarshal(data[1:], &v)
+	}
+	if err != nil {
+		return v, fmt.Errorf("decode %s: %w", f.Name, err)
+	}
+	return v, nil
+}
+
+// NewEncoder starts a stream in the given format. w should be buffered.
+func NewEncoder(f Format, w io.Writer) (*msgpack.Encoder, error) {
+	enc := msgpack.NewEncoder(w)
+	enc.UseCompactInts(true)
+	return enc, enc.EncodeUint(uint64(f.Version))
+}
+
+// NewDecoder opens a stream that NewEncoder started.
+func NewDecoder(f Format, r io.Reader) (*msgpack.Decoder, error) {
+	dec := msgpack.NewDecoder(r)
+	version, err := dec.DecodeUint8()
+	if err != nil {
+		return nil, fmt.Errorf("read %s format: %w", f.Name, err)
+	}
+	return dec, f.Accept(version)
+}
