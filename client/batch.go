@@ -1,0 +1,120 @@
+package client
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+
+	"github.com/parterre-kv/parterre/internal/api"
+)
+
+// MaxBatch is how many operations a batch may hold.
+const MaxBatch = api.MaxBatch
+
+// Result is the outcome of one operation in a batch.
+type Result struct {
+	ID      string
+	Version uint64
+	// Err is nil if the operation was applied, and otherwise an [*Error].
+	Err error
+}
+
+// MarshalJSON writes r as the HTTP interface does.
+func (r Result) MarshalJSON() ([]byte, error) {
+	doc := api.Result{ID: r.ID, Version: r.Version}
+	if r.Err != nil {
+		failure := errorf(api.Internal, "%v", r.Err)
+		errors.As(r.Err, &failure)
+		doc.Error = failure.problem()
+		if !failure.MayHaveHappened {
+			doc.Error.Outcome = api.NotApplied
+		}
+	}
+	return json.Marshal(doc)
+}
+
+// Batch sends many writes in one request. Those for one id are applied in
+// order, but the batch is not atomic: check the [Result] of each operation.
+//
+// It returns either one result for each operation, in their order, or an error
+// that holds for all of them.
+func (c *Collection) Batch(ctx context.Context, ops []Op, opts ...Option) ([]Result, error) {
+	req := c.request(http.MethodPost, "batch")
+	whole := newOp(api.Op{}, opts)
+	if whole.hasContent() || whole.needsRecord() || whole.doc.IfAbsent {
+		return nil, invalidf("a value, a TTL or a condition belongs to one operation, not to the batch")
+	}
+	docs := make([]api.Op, len(ops))
+	for i, op := range ops {
+		if op.request != (api.WriteOptions{}) {
+			return nil, invalidf("operation %d: WithKey and WaitStored belong to the batch, not to one operation", i)
+		}
+		docs[i] = op.doc
+	}
+	if len(ops) == 0 {
+		return []Result{}, nil
+	}
+	req.setOptions(whole.request)
+	req.setBody(api.Marshal(api.Msgpack, &api.Batch{Ops: docs}))
+	req.server = c.client.router.homeOfMost(docs)
+
+	t := tally{size: len(ops)}
+	err := c.client.do(ctx, req, t.add)
+	if t.entries == nil {
+		return nil, err
+	}
+	return t.results(req.inDoubt, err), nil
+}
+
+// tally gathers the outcomes of a batch's operations over all its attempts.
+type tally struct {
+	size    int
+	entries []api.Result // nil until some attempt is answered
+}
+
+// add takes in one answer. If another attempt could improve on it, add returns
+// the failure of one operation, which has the whole batch sent again.
+func (t *tally) add(r reply) (again *Error) {
+	var doc api.Results
+	if err := decode(r, &doc); err != nil {
+		return err
+	}
+	if len(doc.Results) != t.size {
+		return r.senseless("it has %d results for %d operations", len(doc.Results), t.size)
+	}
+	for i, earlier := range t.entries {
+		if latest := doc.Results[i].Error; earlier.Error == nil {
+			doc.Results[i] = earlier
+		} else if latest != nil && earlier.Error.Outcome == api.Unknown {
+			latest.Outcome = api.Unknown
+		}
+	}
+	t.entries = doc.Results
+	for _, entry := range t.entries {
+		if entry.Error == nil {
+			continue
+		}
+		if failure := errorOf(entry.Error); failure.passing() {
+			failure.MayHaveHappened = false // The doubt is this operation's, not the batch's.
+			return failure
+		}
+	}
+	return nil
+}
+
+// results reports each operation. inDoubt says whether some attempt as a whole
+// had no clear outcome, and last is the failure that ended the attempts, if any.
+func (t *tally) results(inDoubt bool, last *Error) []Result {
+	return convert(t.entries, func(entry api.Result) Result {
+		if entry.Error == nil {
+			return Result{ID: entry.ID, Version: entry.Version}
+		}
+		failure := errorOf(entry.Error)
+		failure.MayHaveHappened = failure.MayHaveHappened || inDoubt
+		if last != nil && failure.passing() {
+			failure.cause = last.cause
+		}
+		return Result{ID: entry.ID, Err: failure}
+	})
+}

@@ -1,0 +1,155 @@
+// Package client is the Go client of Parterre.
+//
+// A [Client] stands for a cluster, and a [Collection] for one collection in it:
+//
+//	c, err := client.New(client.Config{Addrs: []string{"127.0.0.1:7470"}})
+//	...
+//	defer c.Close()
+//	buses := c.Collection("buses")
+//	_, err = buses.Put(ctx, "bus-7", client.Attrs{"battery": client.Float(12)})
+//	...
+//	for bus, err := range buses.Records(ctx, client.Query{Filter: client.Lt("battery", 20)}) {
+//		...
+//	}
+//
+// Both are safe for concurrent use. Share one Client: it pools connections, and
+// learns which server is best placed to answer each call.
+//
+// # Deadlines and retries
+//
+// A context's deadline is passed on to the server. A call that meets a network
+// error, a hung server or a cluster that cannot answer yet is tried again on
+// another server, until the deadline or, without one, for 30 seconds. When no
+// server accepts a connection, it fails after about two seconds.
+//
+// Every write carries a request key, so that it is applied once however often
+// it is sent. Servers keep keys for a limited time, so a write is never retried
+// for more than 30 seconds.
+//
+// # Errors
+//
+// A call fails with an [*Error], which [errors.Is] matches against
+// [ErrNotFound] and the other sentinels, and against the context's error if
+// that ended the call. A write that failed surely did not happen, unless
+// [Error.MayHaveHappened] is set.
+package client
+
+import (
+	"context"
+	"net"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// Config says how to reach a cluster.
+type Config struct {
+	// Addrs lists servers of one cluster as HOST:PORT. One is enough, since the
+	// client learns of others from it; more let it start while that one is down.
+	Addrs []string
+}
+
+// Client is a connection to a cluster.
+type Client struct {
+	limits    limits
+	transport *transport
+	router    *router
+}
+
+// New returns a client. It contacts no server until the first call.
+func New(config Config) (*Client, error) { return newClient(config, defaultLimits) }
+
+func newClient(config Config, limits limits) (*Client, error) {
+	if len(config.Addrs) == 0 {
+		return nil, invalidf("no server address was given")
+	}
+	var addrs []string
+	for _, given := range config.Addrs {
+		addr := strings.TrimSuffix(strings.TrimPrefix(strings.TrimSpace(given), "http://"), "/")
+		if !validAddr(addr) {
+			return nil, invalidf("the address %s is not HOST:PORT", record.Quote(given))
+		}
+		if !slices.Contains(addrs, addr) {
+			addrs = append(addrs, addr)
+		}
+	}
+	t := newTransport(limits)
+	return &Client{limits: limits, transport: t, router: newRouter(t, addrs, limits)}, nil
+}
+
+func validAddr(addr string) bool {
+	host, port, err := net.SplitHostPort(addr)
+	number, portErr := strconv.ParseUint(port, 10, 16)
+	return err == nil && portErr == nil && number != 0 && !strings.ContainsAny(host, "/?#@, ")
+}
+
+// Close releases the client's connections. Requests under way run to their end;
+// later calls fail with [ErrClosed].
+func (c *Client) Close() error {
+	c.router.close()
+	c.transport.pool.CloseIdleConnections()
+	return nil
+}
+
+// Status describes a cluster as one of its servers sees it.
+type Status struct {
+	Servers []Server `json:"servers"`
+	Groups  []Group  `json:"groups"`
+	// MetadataLeader names the leader of the metadata group, if it has one.
+	MetadataLeader string `json:"metadata_leader"`
+}
+
+// Server is one server of a cluster.
+type Server struct {
+	Name string `json:"name"`
+	// Addr is the address that the server advertises to clients.
+	Addr  string `json:"addr"`
+	Group int    `json:"group"`
+	Up    bool   `json:"up"`
+}
+
+// Group is one Raft group.
+type Group struct {
+	ID int `json:"id"`
+	// Leader names one of Servers. It is empty during an election.
+	Leader  string   `json:"leader"`
+	Servers []string `json:"servers"`
+	// Slots lists the inclusive ranges of id slots whose home the group is.
+	Slots [][2]int `json:"slots"`
+}
+
+// Status describes the cluster.
+func (c *Client) Status(ctx context.Context) (Status, error) {
+	doc, err := ask[api.Status](ctx, c, &request{method: http.MethodGet, path: statusPath, brief: true})
+	if err != nil {
+		return Status{}, err
+	}
+	return Status{
+		Servers:        convert(doc.Servers, func(s api.Server) Server { return Server(s) }),
+		Groups:         convert(doc.Groups, func(g api.Group) Group { return Group(g) }),
+		MetadataLeader: doc.MetadataLeader,
+	}, nil
+}
+
+// Collections returns the names of the collections.
+func (c *Client) Collections(ctx context.Context) ([]string, error) {
+	doc, err := ask[api.Collections](ctx, c, &request{method: http.MethodGet, path: collectionsPath, brief: true})
+	return doc.Collections, err
+}
+
+// convert applies f to each element. A nil slice stays nil, and an empty one
+// empty, since JSON tells them apart.
+func convert[From, To any](from []From, f func(From) To) []To {
+	if from == nil {
+		return nil
+	}
+	to := make([]To, len(from))
+	for i := range from {
+		to[i] = f(from[i])
+	}
+	return to
+}

@@ -1,0 +1,111 @@
+package client
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+)
+
+// probe is one request for a server's health. All the calls that wonder about
+// a server at the same time share one.
+type probe struct {
+	done    chan struct{} // closed once the other fields are set
+	reply   reply
+	failure *Error
+}
+
+// answered reports whether the server's process is running. Whether it can
+// serve is for the request itself to find out.
+func (p *probe) answered() bool { return p.reply.status != 0 }
+
+func (r *router) probe(server string) *probe {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if p, ok := r.probes[server]; ok {
+		return p
+	}
+	p := &probe{done: make(chan struct{})}
+	if r.closed() {
+		return p // Whoever waits for it also waits for the router to close.
+	}
+	r.probes[server] = p
+	r.work.Go(func() {
+		ctx, cancel := context.WithTimeoutCause(r.life, r.limits.connect, errLate)
+		defer cancel()
+		p.reply, p.failure = r.transport.send(ctx, server, &request{method: http.MethodGet, path: healthPath}, 0)
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		delete(r.probes, server)
+		close(p.done)
+	})
+	return p
+}
+
+// responsive probes servers all at once, and returns the first that answers, or
+// "" if none does. If none even accepts a connection, it says so in an error.
+func (r *router) responsive(ctx context.Context, servers []string) (server string, unreachable *Error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(r.life, cancel)()
+	probes := convert(servers, r.probe)
+	finished := make(chan *probe, len(probes))
+	for _, p := range probes {
+		go func() {
+			select {
+			case <-p.done:
+				finished <- p
+			case <-ctx.Done():
+			}
+		}()
+	}
+	for range probes {
+		select {
+		case p := <-finished:
+			if p.answered() {
+				r.mu.Lock()
+				defer r.mu.Unlock()
+				r.last = p.reply.server
+				return r.last, nil
+			}
+		case <-ctx.Done():
+			return "", nil
+		}
+	}
+	if len(probes) == 0 || slices.ContainsFunc(probes, func(p *probe) bool { return p.reply.connections > 0 }) {
+		return "", nil
+	}
+	reasons := convert(probes, func(p *probe) string { return p.failure.Detail })
+	unreachable = errorf(api.Unavailable, "cannot connect to any server: %s", strings.Join(reasons, "; "))
+	unreachable.cause = probes[0].failure.cause
+	return "", unreachable
+}
+
+// hangs watches a server that is taking long over a request, until ctx ends. A
+// slow server still answers probes. One that leaves a probe unanswered for the
+// given time, while another server answers, is not worth waiting for.
+func (r *router) hangs(ctx context.Context, server string, patience time.Duration) bool {
+	for !r.closed() {
+		p := r.probe(server)
+		select {
+		case <-time.After(patience):
+		case <-ctx.Done():
+			return false
+		}
+		select {
+		case <-p.done:
+			if p.answered() {
+				continue
+			}
+		default:
+		}
+		others := slices.DeleteFunc(r.known(), func(addr string) bool { return addr == server })
+		if other, _ := r.responsive(ctx, others); other != "" {
+			return true
+		}
+	}
+	return false
+}

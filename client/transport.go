@@ -1,0 +1,235 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net"
+	"net/http"
+	"net/http/httptrace"
+	"net/url"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+const (
+	healthPath      = "/healthz"
+	statusPath      = "/v1/status"
+	collectionsPath = "/v1/collections"
+)
+
+// request is what one call sends, unchanged, in each of its attempts.
+type request struct {
+	method string
+	path   string // escaped
+	header http.Header
+	body   []byte
+	key    string // set on every write, and only on writes
+	stored bool
+
+	server  string // where to try first; empty for any server
+	brief   bool   // so little work that a long wait means trouble at that server
+	lengthy bool   // may take minutes, and is safe to repeat without its key
+
+	refusal *Error // why the request cannot be sent
+	inDoubt bool   // some attempt may have applied the write
+}
+
+// refuse keeps the first reason not to send the request. A nil one is no reason.
+func (r *request) refuse(reason *Error) {
+	if r.refusal == nil {
+		r.refusal = reason
+	}
+}
+
+func (r *request) setBody(body []byte, err error) {
+	r.body = body
+	if err != nil {
+		r.refuse(errorf(api.BadValue, "%v", err))
+	}
+	// A server hangs up on a body this large, which would look like a network error.
+	if len(body) > api.MaxRequest {
+		r.refuse(errorf(api.TooLarge, "the request has %d bytes; the limit is %d MiB", len(body), api.MaxRequest>>20))
+	}
+}
+
+func (r *request) setOptions(opts api.WriteOptions) {
+	r.key, r.stored = opts.Key, opts.Stored
+	if r.key == "" {
+		r.key = newKey()
+	} else if len(r.key) > api.MaxKey || strings.ContainsFunc(r.key, func(c rune) bool { return c <= ' ' || c > '~' }) {
+		r.refuse(invalidf("the request key %s is not 1 to %d visible ASCII characters", record.Quote(r.key), api.MaxKey))
+	}
+}
+
+func newKey() string { return rand.Text() }
+
+// reply is what came of sending a request once.
+type reply struct {
+	server string
+	// connections counts those that the request was handed to. With none it was
+	// surely not received; with two, net/http sent it again on its own.
+	connections int
+	status      int // 0 without a whole reply
+	header      http.Header
+	body        []byte
+}
+
+// transport sends single requests over a pool of connections.
+type transport struct {
+	pool     *http.Transport
+	maxReply int64
+}
+
+func newTransport(limits limits) *transport {
+	return &transport{maxReply: limits.maxReply, pool: &http.Transport{
+		Proxy:                  proxy,
+		DialContext:            (&net.Dialer{Timeout: limits.connect}).DialContext,
+		MaxIdleConnsPerHost:    1024,
+		IdleConnTimeout:        45 * time.Second,
+		MaxResponseHeaderBytes: 64 << 10,
+		DisableCompression:     true,
+	}}
+}
+
+func proxy(req *http.Request) (*url.URL, error) {
+	if isLocal(req.URL.Host) {
+		return nil, nil
+	}
+	return http.ProxyFromEnvironment(req)
+}
+
+// isLocal reports whether addr means this machine to whoever dials it.
+func isLocal(addr string) bool {
+	host, _, _ := net.SplitHostPort(addr)
+	ip := net.ParseIP(host)
+	return host == "" || strings.EqualFold(host, "localhost") || ip.IsLoopback() || ip.IsUnspecified()
+}
+
+// send makes one request, asking the server to answer within timeout unless
+// that is 0. It fails on anything but a whole reply with a status of 2xx.
+func (t *transport) send(ctx context.Context, server string, req *request, timeout time.Duration) (reply, *Error) {
+	var connections atomic.Int32
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connections.Add(1) }})
+	r := reply{server: server}
+	out, err := req.build(ctx, server, timeout)
+	if err != nil {
+		return r, invalidf("%v", err)
+	}
+	in, err := t.pool.RoundTrip(out)
+	r.connections = int(connections.Load())
+	if err != nil {
+		return r, r.lost(ctx, err)
+	}
+	defer in.Body.Close()
+	var body bytes.Buffer
+	body.Grow(int(min(max(in.ContentLength, 0), 1<<20)) + bytes.MinRead)
+	if _, err := body.ReadFrom(io.LimitReader(in.Body, t.maxReply+1)); err != nil {
+		return r, r.lost(ctx, err)
+	}
+	r.status, r.header, r.body = in.StatusCode, in.Header, body.Bytes()
+	switch {
+	case int64(len(r.body)) > t.maxReply:
+		return r, r.senseless("it is longer than %d bytes", t.maxReply)
+	case r.status/100 != 2:
+		return r, r.problem()
+	}
+	return r, nil
+}
+
+func (r *request) build(ctx context.Context, server string, timeout time.Duration) (*http.Request, error) {
+	query := url.Values{}
+	if timeout > 0 {
+		query.Set("timeout", max(timeout.Truncate(time.Millisecond), time.Millisecond).String())
+	}
+	if r.stored {
+		query.Set("wait", "stored")
+	}
+	base := url.URL{Scheme: "http", Host: server}
+	out, err := http.NewRequestWithContext(ctx, r.method, base.String()+r.path, bytes.NewReader(r.body))
+	if err != nil {
+		return nil, err
+	}
+	out.URL.RawQuery = query.Encode()
+	maps.Copy(out.Header, r.header)
+	out.Header.Set("Accept", api.Msgpack.ContentType())
+	if r.body != nil {
+		out.Header.Set("Content-Type", api.Msgpack.ContentType())
+	}
+	if r.key != "" {
+		out.Header.Set("Idempotency-Key", r.key)
+	}
+	return out, nil
+}
+
+// lost is the failure of a request that got no whole reply.
+func (r reply) lost(ctx context.Context, err error) *Error {
+	if ctx.Err() != nil {
+		err = context.Cause(ctx)
+	}
+	told := err
+	if op := (*net.OpError)(nil); errors.As(err, &op) {
+		told = op.Err // The rest repeats the address.
+	}
+	failure := errorf(api.Unavailable, "no answer from %s: %v", r.server, told)
+	failure.cause, failure.MayHaveHappened = err, r.connections > 0
+	return failure
+}
+
+// senseless is the failure of a request whose reply cannot be understood.
+func (r reply) senseless(format string, args ...any) *Error {
+	failure := errorf(api.Internal, "cannot use the reply from %s: %s", r.server, fmt.Sprintf(format, args...))
+	failure.MayHaveHappened = true
+	return failure
+}
+
+// problem is the failure that a reply reports. One without a problem document
+// comes from a proxy, or from some other program on that port.
+func (r reply) problem() *Error {
+	var p api.Problem
+	if err := json.Unmarshal(r.body, &p); err != nil || p.Code == "" {
+		p = api.Problem{Code: api.Internal, Detail: fmt.Sprintf("%s answered %d %s: %s",
+			r.server, r.status, http.StatusText(r.status), record.Quote(string(bytes.TrimSpace(r.body))))}
+		switch r.status {
+		case http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+			p.Code = api.Unavailable
+		case http.StatusTooManyRequests:
+			p.Code = api.Overloaded
+		}
+	}
+	if p.Status = r.status; p.Outcome == "" && r.status >= http.StatusInternalServerError {
+		p.Outcome = api.Unknown
+	}
+	return errorOf(&p)
+}
+
+// retryAfter returns how long an overloaded server asked to be left alone.
+func (r reply) retryAfter() time.Duration {
+	seconds, err := strconv.ParseUint(r.header.Get("Retry-After"), 10, 16)
+	if err != nil || r.status != http.StatusTooManyRequests {
+		return 0
+	}
+	return time.Duration(seconds) * time.Second
+}
+
+func decode[T any](r reply, doc *T) *Error {
+	contentType := r.header.Get("Content-Type")
+	codec, ok := api.CodecFor(contentType)
+	if !ok {
+		return r.senseless("its content type is %s; is that a Parterre server?", record.Quote(contentType))
+	}
+	if err := api.Unmarshal(codec, r.body, doc); err != nil {
+		return r.senseless("%v", err)
+	}
+	return nil
+}
