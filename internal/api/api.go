@@ -1,5 +1,12 @@
 // Package api holds the documents of the HTTP interface, which the server and
 // the client share, and their encodings as JSON and msgpack.
+//
+// The json tags name the fields in both encodings. Decoding takes two passes:
+// one checks that the bytes are well formed, and the other reads them as tokens
+// into a document. The second pass is the same for both encodings, so they
+// share their rules, limits and messages. It is not left to the libraries,
+// which repair bad UTF-8, wrap integers, let the last of two names win, and
+// build a whole list before its length can be refused.
 package api
 
 import (
@@ -18,6 +25,10 @@ const (
 	MaxKey       = 255 // bytes of a request key
 	KeysKeptFor  = time.Minute
 	MaxPageBytes = 16 << 20 // stored bytes after which a page ends early
+	// MaxList bounds every list in a document, be it ops, records or params.
+	MaxList = max(MaxBatch, MaxPage)
+	// MaxTimeout is the most that a request's timeout parameter may ask for.
+	MaxTimeout = 10 * time.Minute
 )
 
 // Value is an attribute's value as a document writes it: a whole number is an
@@ -125,12 +136,14 @@ type Op struct {
 	Op    string `json:"op,omitempty"`
 	ID    string `json:"id,omitempty"`
 	Attrs Attrs  `json:"attrs,omitempty"`
-	// Value is the opaque value. A patch keeps the old one if this is nil.
+	// Value is the opaque value. A patch keeps the old one if this is nil, or
+	// points to nil, and clears it if this points to an empty slice.
 	Value *[]byte `json:"value,omitempty"`
 	// TTL is a positive Go duration, such as "30s".
 	TTL string `json:"ttl,omitempty"`
-	// IfVersion, if not 0, lets the write happen only at that version.
-	IfVersion uint64 `json:"if_version,omitempty"`
+	// IfVersion, if not 0, lets the write happen only at that version. A
+	// document that spells out 0 is refused, since it meant some condition.
+	IfVersion uint64 `json:"if_version,omitempty" min:"1"`
 	// IfAbsent and IfPresent let it happen only if the id is free, or taken.
 	IfAbsent  bool `json:"if_absent,omitempty"`
 	IfPresent bool `json:"if_present,omitempty"`

@@ -16,6 +16,8 @@ const (
 	BadCursor          Code = "bad_cursor"
 	OverLimit          Code = "over_limit"
 	TooLarge           Code = "too_large"
+	TooSlow            Code = "too_slow"
+	CrossOrigin        Code = "cross_origin"
 	NotFound           Code = "not_found"
 	CollectionNotFound Code = "collection_not_found"
 	NoRoute            Code = "no_route"
@@ -36,6 +38,8 @@ var statuses = map[Code]int{
 	BadCursor:          http.StatusBadRequest,
 	OverLimit:          http.StatusBadRequest,
 	TooLarge:           http.StatusRequestEntityTooLarge,
+	TooSlow:            http.StatusRequestTimeout,
+	CrossOrigin:        http.StatusForbidden,
 	NotFound:           http.StatusNotFound,
 	CollectionNotFound: http.StatusNotFound,
 	NoRoute:            http.StatusNotFound,
