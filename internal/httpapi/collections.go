@@ -1,0 +1,63 @@
+package httpapi
+
+import (
+	"context"
+
+	"github.com/parterre-kv/parterre/internal/api"
+)
+
+type probe struct {
+	Status string `json:"status"`
+}
+
+func (c *call) health(context.Context) error {
+	return reply(c, probe{"ok"}, nil)
+}
+
+func (c *call) ready(ctx context.Context) error {
+	return reply(c, probe{"ok"}, c.store.Ready(ctx))
+}
+
+func (c *call) describeCluster(ctx context.Context) error {
+	status, err := c.store.Status(ctx)
+	return reply(c, status, err)
+}
+
+func (c *call) listCollections(ctx context.Context) error {
+	list, err := c.store.Collections(ctx)
+	if list.Collections == nil {
+		list.Collections = []string{}
+	}
+	return reply(c, list, err)
+}
+
+func (c *call) describe(ctx context.Context) error {
+	collection, err := c.store.Describe(ctx, c.collection)
+	return reply(c, collection, err)
+}
+
+func (c *call) declare(ctx context.Context) error {
+	spec, err := decode[api.Spec](c)
+	if err != nil {
+		return err
+	}
+	collection, err := c.store.Declare(ctx, c.collection, spec)
+	return reply(c, collection, err)
+}
+
+func (c *call) drop(ctx context.Context) error {
+	if err := c.expectNoBody(); err != nil {
+		return err
+	}
+	collection, err := c.store.Drop(ctx, c.collection)
+	return reply(c, collection, err)
+}
+
+func (c *call) repartition(ctx context.Context) error {
+	plan, err := decode[api.Plan](c)
+	if err != nil {
+		return err
+	}
+	collection, err := c.store.Repartition(ctx, c.collection, plan)
+	return reply(c, collection, err)
+}

@@ -1,0 +1,129 @@
+// Package httpapi serves a Store over HTTP.
+//
+// It deals with all that is HTTP: paths, headers, query parameters, encodings,
+// deadlines and back-pressure. What is inside a document is the Store's to judge.
+//
+// A request is routed, checked against what its route takes, admitted, read
+// whole, and only then handed to the Store. So whatever is refused here surely
+// did not happen, and says so. A condition or parameter that a route cannot
+// honour is refused too: ignoring one would turn a careful write into a blind one.
+package httpapi
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"runtime/debug"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+)
+
+// Store is what the routes serve. Its errors are *api.Problem; any other error
+// is logged and answered with a 500.
+type Store interface {
+	// Ready returns nil once reads and writes can be served.
+	Ready(ctx context.Context) error
+	Status(ctx context.Context) (api.Status, error)
+	Collections(ctx context.Context) (api.Collections, error)
+	Declare(ctx context.Context, collection string, spec api.Spec) (api.Collection, error)
+	Describe(ctx context.Context, collection string) (api.Collection, error)
+	Drop(ctx context.Context, collection string) (api.Collection, error)
+	Repartition(ctx context.Context, collection string, plan api.Plan) (api.Collection, error)
+	// Write returns one result for each op. A write to a single record is a
+	// batch of one, whose Result.Error becomes the reply.
+	Write(ctx context.Context, collection string, ops []api.Op, opts api.WriteOptions) ([]api.Result, error)
+	Get(ctx context.Context, collection, id string) (api.Record, error)
+	Search(ctx context.Context, collection string, q api.Search) (api.Page, error)
+}
+
+type handler struct {
+	store   Store
+	log     *slog.Logger
+	limits  limits
+	origins http.CrossOriginProtection
+	metrics *metrics
+
+	requests  budget
+	bodyBytes budget
+}
+
+// New returns the handler of every route. Give it to the http.Server directly:
+// a ServeMux in front would redirect ids that look like unclean paths.
+func New(store Store, log *slog.Logger) http.Handler { return newHandler(store, log, defaultLimits) }
+
+func newHandler(store Store, log *slog.Logger, l limits) *handler {
+	h := &handler{store: store, log: log, limits: l}
+	h.requests.limit, h.bodyBytes.limit = l.requests, l.bodyBytes
+	h.metrics = newMetrics(&h.requests, &h.bodyBytes)
+	return h
+}
+
+// call is one request on its way to a reply.
+type call struct {
+	*handler
+	w http.ResponseWriter
+	r *http.Request
+
+	route      *route // nil until one matches
+	collection string
+	id         string
+	timeout    time.Duration
+	options    api.WriteOptions
+
+	body       []byte
+	bodyCodec  api.Codec
+	bodyUnread bool
+	admitted   bool  // holds one of handler.requests
+	heldBytes  int64 // of handler.bodyBytes
+
+	replyCodec api.Codec
+	status     int // 0 until the reply starts
+}
+
+func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	start := time.Now()
+	c := &call{handler: h, w: w, r: r, bodyUnread: r.ContentLength != 0}
+	defer c.release()
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	if err := c.run(); err != nil {
+		c.fail(err)
+	}
+	h.metrics.observe(c.route, c.status, time.Since(start))
+	if c.bodyUnread {
+		c.discardBody()
+	}
+}
+
+func (c *call) run() (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	if err := c.prepare(); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(c.r.Context(), c.timeout)
+	defer cancel()
+	return c.route.serve(c, ctx)
+}
+
+// prepare takes the request as far as its route's own work, cheapest step first.
+func (c *call) prepare() error {
+	for _, step := range []func(*call) error{
+		(*call).findRoute,
+		(*call).checkOrigin,
+		(*call).readQuery,
+		(*call).readHeaders,
+		(*call).negotiate,
+		(*call).admit,
+		(*call).readBody,
+	} {
+		if err := step(c); err != nil {
+			return err
+		}
+	}
+	return nil
+}

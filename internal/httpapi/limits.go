@@ -1,0 +1,129 @@
+package httpapi
+
+import (
+	"errors"
+	"io"
+	"net/http"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+)
+
+// limits bounds what clients can make one server hold.
+type limits struct {
+	requests  int64         // in flight
+	bodyBytes int64         // of the requests in flight
+	transfer  time.Duration // for a body to arrive, and for a reply to leave
+	linger    time.Duration // for a refused body to be discarded
+}
+
+var defaultLimits = limits{
+	requests:  4096,
+	bodyBytes: 8 * api.MaxRequest,
+	transfer:  30 * time.Second,
+	linger:    2 * time.Second,
+}
+
+// budget is a semaphore that refuses rather than queues, and can be read.
+type budget struct {
+	limit int64
+	used  atomic.Int64
+}
+
+func (b *budget) take(n int64) bool {
+	for {
+		used := b.used.Load()
+		if used+n > b.limit {
+			return false
+		}
+		if b.used.CompareAndSwap(used, used+n) {
+			return true
+		}
+	}
+}
+
+func (b *budget) give(n int64) { b.used.Add(-n) }
+
+func (c *call) admit() error {
+	switch {
+	case c.r.ContentLength > api.MaxRequest:
+		return tooLarge()
+	case c.route.is(vital) && c.r.ContentLength == 0:
+		return nil
+	}
+	if c.admitted = c.requests.take(1); !c.admitted {
+		return refuse(api.Overloaded, "this server is at its limit of %d requests in flight", c.limits.requests)
+	}
+	return nil
+}
+
+func (c *call) release() {
+	c.bodyBytes.give(c.heldBytes)
+	if c.admitted {
+		c.requests.give(1)
+	}
+}
+
+func tooLarge() error {
+	return refuse(api.TooLarge, "the body is over the limit of %d MiB", api.MaxRequest>>20)
+}
+
+func (c *call) readBody() error {
+	if !c.bodyUnread {
+		return nil
+	}
+	// Setting a deadline fails only where there is no connection to wait for.
+	control := http.NewResponseController(c.w)
+	_ = control.SetReadDeadline(time.Now().Add(c.limits.transfer))
+	for c.bodyUnread {
+		if err := c.makeRoom(); err != nil {
+			return err
+		}
+		n, err := c.r.Body.Read(c.body[len(c.body):cap(c.body)])
+		c.body = c.body[:len(c.body)+n]
+		switch {
+		case len(c.body) > api.MaxRequest:
+			return tooLarge()
+		case errors.Is(err, io.EOF):
+			c.bodyUnread = false
+		case errors.Is(err, os.ErrDeadlineExceeded):
+			return refuse(api.TooSlow, "the body did not arrive within %v", c.limits.transfer)
+		case err != nil:
+			return refuse(api.BadRequest, "the body broke off after %d bytes: %v", len(c.body), err)
+		}
+	}
+	_ = control.SetReadDeadline(time.Time{})
+	return nil
+}
+
+// makeRoom grows a full body buffer. The budget is charged as bytes arrive, not
+// as they are declared, or eight idle connections could hold all of it.
+func (c *call) makeRoom() error {
+	if len(c.body) < cap(c.body) {
+		return nil
+	}
+	most := int64(api.MaxRequest)
+	if c.r.ContentLength > 0 {
+		most = c.r.ContentLength
+	}
+	size := min(max(2*c.heldBytes, 8<<10), most)
+	if !c.bodyBytes.take(size - c.heldBytes) {
+		return refuse(api.Overloaded, "this server is at its limit of %d bytes of request bodies in flight", c.limits.bodyBytes)
+	}
+	c.heldBytes = size
+	// The spare byte leaves room to learn whether the body ends there.
+	c.body = append(make([]byte, 0, size+1), c.body...)
+	return nil
+}
+
+// discardBody reads on for a moment after a refusal. Many clients send their
+// whole body before they look at the reply, and if the connection closed under
+// them they would see a reset in place of the reason.
+func (c *call) discardBody() {
+	control := http.NewResponseController(c.w)
+	if control.Flush() == nil && control.SetReadDeadline(time.Now().Add(c.limits.linger)) == nil {
+		_, _ = io.CopyN(io.Discard, c.r.Body, 4*api.MaxRequest)
+	}
+}

@@ -1,0 +1,70 @@
+package httpapi
+
+import (
+	"context"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+// metrics has a registry of its own, since several servers may share a process.
+type metrics struct {
+	requests *prometheus.CounterVec
+	latency  *prometheus.HistogramVec
+	page     http.Handler
+}
+
+func newMetrics(requests, bodyBytes *budget) *metrics {
+	labels := []string{"route", "status"}
+	registry := prometheus.NewRegistry()
+	m := &metrics{
+		requests: prometheus.NewCounterVec(prometheus.CounterOpts{
+			Name: "parterre_http_requests_total",
+			Help: "Requests answered.",
+		}, labels),
+		latency: prometheus.NewHistogramVec(prometheus.HistogramOpts{
+			Name:    "parterre_http_request_duration_seconds",
+			Help:    "Time from a request's headers to the end of its reply.",
+			Buckets: prometheus.ExponentialBuckets(0.00025, 2, 17),
+		}, labels),
+		page: promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
+	}
+	registry.MustRegister(
+		m.requests,
+		m.latency,
+		gauge("parterre_http_requests_in_flight", "Requests admitted and not yet answered.", requests),
+		gauge("parterre_http_body_bytes_in_flight", "Bytes held for the bodies of requests in flight.", bodyBytes),
+		collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+	)
+	return m
+}
+
+func gauge(name, help string, b *budget) prometheus.Collector {
+	return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(b.used.Load()) })
+}
+
+func (m *metrics) observe(r *route, status int, took time.Duration) {
+	route, code := r.label(), strconv.Itoa(status)
+	m.requests.WithLabelValues(route, code).Inc()
+	m.latency.WithLabelValues(route, code).Observe(took.Seconds())
+}
+
+// label holds nothing that a client chose, so the number of series is bounded.
+func (r *route) label() string {
+	if r == nil {
+		return "none"
+	}
+	return r.method + " " + r.path
+}
+
+func (c *call) scrape(context.Context) error {
+	c.status = http.StatusOK
+	c.limitReplyTime()
+	c.metrics.page.ServeHTTP(c.w, c.r)
+	return nil
+}

@@ -1,0 +1,155 @@
+package httpapi
+
+import (
+	"maps"
+	"mime"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+const defaultTimeout = 10 * time.Second
+
+// checkOrigin keeps a web page from using its visitor's browser to reach a
+// server on the visitor's network. A form can post any text, JSON too.
+func (c *call) checkOrigin() error {
+	if c.origins.Check(c.r) != nil {
+		return refuse(api.CrossOrigin, "a browser may not send this request from a page of another origin")
+	}
+	return nil
+}
+
+func (c *call) readQuery() error {
+	c.timeout = defaultTimeout
+	if c.route.is(lengthy) {
+		c.timeout = api.MaxTimeout
+	}
+	if c.r.URL.RawQuery == "" {
+		return nil
+	}
+	query, err := url.ParseQuery(c.r.URL.RawQuery)
+	if err != nil {
+		return refuse(api.BadRequest, "bad query string: %v", err)
+	}
+	for _, name := range slices.Sorted(maps.Keys(query)) {
+		switch values := query[name]; {
+		case len(values) > 1:
+			err = refuse(api.BadRequest, "the query parameter %s is given twice", record.Quote(name))
+		case name == "timeout":
+			c.timeout, err = parseTimeout(values[0])
+		case !c.route.is(keyed):
+			err = refuse(api.BadRequest, "unknown query parameter %s; this route takes timeout", record.Quote(name))
+		case name != "wait":
+			err = refuse(api.BadRequest, "unknown query parameter %s; this route takes timeout and wait", record.Quote(name))
+		case values[0] != "stored":
+			err = refuse(api.BadRequest, `wait must be "stored" or be left out, not %s`, record.Quote(values[0]))
+		default:
+			c.options.Stored = true
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func parseTimeout(text string) (time.Duration, error) {
+	timeout, err := time.ParseDuration(text)
+	if err != nil || timeout <= 0 {
+		return 0, refuse(api.BadRequest, "timeout must be a positive duration, such as 500ms or 2m, not %s", record.Quote(text))
+	}
+	if timeout > api.MaxTimeout {
+		return 0, refuse(api.OverLimit, "timeout is over the limit of %v", api.MaxTimeout)
+	}
+	return timeout, nil
+}
+
+func (c *call) readHeaders() error {
+	header := c.r.Header
+	for _, name := range []string{"If-Unmodified-Since", "Content-Range"} {
+		if header[name] != nil {
+			return refuse(api.BadRequest, "the %s header is not supported", name)
+		}
+	}
+	for _, name := range []string{ifMatch, ifNoneMatch} {
+		if header[name] != nil && !c.route.is(conditional) {
+			return refuse(api.BadRequest, "%s applies only to a single record; in a batch, use if_version, if_present or if_absent", name)
+		}
+	}
+	// Other routes ignore a key, so that a client may send one with everything.
+	switch keys := header["Idempotency-Key"]; {
+	case keys == nil || !c.route.is(keyed):
+	case len(keys) > 1 || keys[0] == "":
+		return refuse(api.BadRequest, "Idempotency-Key must be given once, and not be empty")
+	case len(keys[0]) > api.MaxKey:
+		return refuse(api.OverLimit, "Idempotency-Key is over the limit of %d bytes", api.MaxKey)
+	default:
+		c.options.Key = keys[0]
+	}
+	return nil
+}
+
+// negotiate picks the codecs of the body and of the reply.
+func (c *call) negotiate() error {
+	contentType, coding := c.r.Header.Get("Content-Type"), c.r.Header.Get("Content-Encoding")
+	codec, known := api.CodecFor(contentType)
+	c.bodyCodec, c.replyCodec = codec, preferredCodec(c.r.Header["Accept"], codec)
+	switch {
+	case c.r.ContentLength == 0:
+	case !known && !isToolDefault(contentType):
+		return refuse(api.UnsupportedMedia, "Content-Type must be %s or %s, not %s",
+			api.JSON.ContentType(), api.Msgpack.ContentType(), record.Quote(contentType))
+	case coding != "" && !strings.EqualFold(coding, "identity"):
+		return refuse(api.UnsupportedMedia, "Content-Encoding %s is not supported", record.Quote(coding))
+	}
+	return nil
+}
+
+// isToolDefault recognises what curl and fetch send when they are told nothing.
+// Such a body is read as JSON.
+func isToolDefault(contentType string) bool {
+	mediaType, _, _ := mime.ParseMediaType(contentType)
+	return mediaType == "application/x-www-form-urlencoded" || mediaType == "text/plain"
+}
+
+// preferredCodec returns the codec that Accept headers rate higher than the
+// fallback, or else the fallback. There is no 406: a reply that is hard to read
+// serves better than none.
+func preferredCodec(accept []string, fallback api.Codec) api.Codec {
+	other := api.Msgpack
+	if fallback == api.Msgpack {
+		other = api.JSON
+	}
+	if quality(accept, other) > quality(accept, fallback) {
+		return other
+	}
+	return fallback
+}
+
+// quality returns the rating of a codec by name, or else by wildcard. At the
+// same q, a name beats a wildcard.
+func quality(accept []string, codec api.Codec) (rating float64) {
+	const belowAnyStep = 1e-4 // q has three decimals
+	for item := range strings.SplitSeq(strings.Join(accept, ","), ",") {
+		mediaType, params, err := mime.ParseMediaType(item)
+		if err != nil || mediaType == api.ProblemType {
+			continue
+		}
+		q, err := strconv.ParseFloat(params["q"], 64)
+		if err != nil {
+			q = 1
+		}
+		if named, ok := api.CodecFor(mediaType); ok && named == codec {
+			return q
+		}
+		if mediaType == "*/*" || mediaType == "application/*" {
+			rating = max(rating, q-belowAnyStep)
+		}
+	}
+	return rating
+}

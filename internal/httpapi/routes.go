@@ -1,0 +1,110 @@
+package httpapi
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// The paths under one collection.
+const (
+	collectionsPrefix = "/v1/collections/"
+	collectionPath    = collectionsPrefix + "{collection}"
+	recordPath        = collectionPath + "/records/{id}"
+)
+
+type route struct {
+	method string
+	path   string
+	serve  func(*call, context.Context) error
+	traits traits
+}
+
+type traits uint8
+
+const (
+	writes      traits = 1 << iota // its failures have an outcome
+	keyed                          // takes a request key and wait=stored
+	conditional                    // takes If-Match and If-None-Match
+	lengthy                        // has the longest timeout by default
+	vital                          // is answered however busy the server is
+)
+
+func (r *route) is(t traits) bool { return r.traits&t != 0 }
+
+var routes = []route{
+	{http.MethodGet, "/healthz", (*call).health, vital},
+	{http.MethodGet, "/readyz", (*call).ready, vital},
+	{http.MethodGet, "/metrics", (*call).scrape, vital},
+	{http.MethodGet, "/v1/status", (*call).describeCluster, 0},
+	{http.MethodGet, "/v1/collections", (*call).listCollections, 0},
+	{http.MethodGet, collectionPath, (*call).describe, 0},
+	{http.MethodPut, collectionPath, (*call).declare, writes},
+	{http.MethodDelete, collectionPath, (*call).drop, writes | lengthy},
+	{http.MethodPost, collectionPath + "/repartition", (*call).repartition, writes | lengthy},
+	{http.MethodPost, collectionPath + "/batch", (*call).batch, writes | keyed},
+	{http.MethodPost, collectionPath + "/search", (*call).search, 0},
+	{http.MethodGet, recordPath, (*call).get, conditional},
+	{http.MethodPut, recordPath, (*call).put, writes | keyed | conditional},
+	{http.MethodPatch, recordPath, (*call).patch, writes | keyed | conditional},
+	{http.MethodDelete, recordPath, (*call).delete, writes | keyed | conditional},
+}
+
+func (c *call) findRoute() error {
+	// EscapedPath alone will not do. When a path holds a byte that should have
+	// been escaped, it encodes the decoded path afresh, and %2F becomes a slash.
+	escaped := c.r.URL.RawPath
+	if escaped == "" {
+		escaped = c.r.URL.EscapedPath()
+	}
+	var path string
+	path, c.collection, c.id = splitPath(escaped)
+
+	var allowed []string
+	for i := range routes {
+		r := &routes[i]
+		if r.path != path {
+			continue
+		}
+		if r.method == c.r.Method || r.method == http.MethodGet && c.r.Method == http.MethodHead {
+			c.route = r
+			return nil
+		}
+		if allowed = append(allowed, r.method); r.method == http.MethodGet {
+			allowed = append(allowed, http.MethodHead)
+		}
+	}
+	if allowed == nil {
+		return refuse(api.NoRoute, "there is no route %s", record.Quote(escaped))
+	}
+	allow := strings.Join(allowed, ", ")
+	c.w.Header().Set("Allow", allow)
+	return refuse(api.MethodNotAllowed, "%s takes %s, not %s", path, allow, record.Quote(c.r.Method))
+}
+
+// splitPath returns the path of the route that an escaped path asks for, and
+// the names in it, decoded. Nothing is cleaned: the id is all that follows
+// "records/", dots and slashes included.
+func splitPath(escaped string) (path, collection, id string) {
+	rest, ok := strings.CutPrefix(escaped, collectionsPrefix)
+	if !ok {
+		return escaped, "", ""
+	}
+	name, _, _ := strings.Cut(rest, "/")
+	collection, err := url.PathUnescape(name)
+	if err != nil || collection == "" {
+		return "", "", ""
+	}
+	rest = rest[len(name):]
+	if name, ok = strings.CutPrefix(rest, "/records/"); !ok {
+		return collectionPath + rest, collection, ""
+	}
+	if id, err = url.PathUnescape(name); err != nil || id == "" {
+		return "", "", ""
+	}
+	return recordPath, collection, id
+}
