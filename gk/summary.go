@@ -143,10 +143,11 @@ func (s *Summary[T]) Quantile(phi float64) (v T, ok bool) {
 	}
 	s.flush()
 	rank := max(1, uint64(math.Ceil(phi*float64(s.count))))
-	i := sort.Search(len(s.tuples), func(i int) bool { return s.tuples[i].rmin >= rank })
-	// Tuple i-1 may fall short of rank and tuple i may pass it, together by no
-	// more than their gap. The nearer is therefore within half of that.
-	if i > 0 && s.tuples[i].rmax > rank && rank-s.tuples[i-1].rmin < s.tuples[i].rmax-rank {
+	// Find the neighbours whose bounds are centred on either side of rank. The
+	// first errs most by falling short and the second by passing it, together by
+	// no more than their gap. So the better one is within half of that.
+	i := sort.Search(len(s.tuples), func(i int) bool { return s.tuples[i].rmin+s.tuples[i].rmax >= 2*rank })
+	if i == len(s.tuples) || i > 0 && s.tuples[i-1].rmin+s.tuples[i].rmax > 2*rank {
 		i--
 	}
 	return s.tuples[i].value, true

@@ -125,7 +125,7 @@ func (s *stream) split(cuts []regions.Point) []uint64 {
 	return append(loads, s.points.Count()-below)
 }
 
-// Cuts returns the k-1 sorted cuts that share the demand most evenly among k
+// Cuts returns k-1 sorted cuts that share the demand evenly among k
 // regions: the quantiles of update and search touches, weighted by ρ. Cuts
 // repeat when there are too few points to go round. It returns false if nothing
 // was touched, or k is below 1.

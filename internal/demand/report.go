@@ -12,8 +12,8 @@ import (
 // travels as msgpack, and should pass through Merge on arrival, which checks it.
 // The zero Report is empty. Its methods do not change it.
 type Report struct {
-	// UpdateTouches and SearchTouches count by region since Epoch began, and
-	// RecentTouches over the newer half of the Window.
+	// UpdateTouches and SearchTouches count by region over the Window, or as much
+	// of it as was in Epoch, and RecentTouches over its newer half.
 	Epoch                        uint64
 	UpdateTouches, SearchTouches []uint64
 	RecentTouches                partition.Touches

@@ -1,7 +1,7 @@
 // Package demand is what each server knows of the load on a collection.
 //
-// A [Tracker] counts every touch by region, and keeps a sample of the last few
-// seconds' touches in quantile summaries. The planner gathers a [Report] from
+// A [Tracker] counts every touch of the last few seconds by region, and keeps
+// a sample of them in quantile summaries. The planner gathers a [Report] from
 // each server, merges them, and asks whether the cuts should move. Time is
 // passed in, and nothing here starts a goroutine.
 package demand
@@ -46,13 +46,12 @@ type Change struct{ Old, New record.Record }
 // Callers may lag behind one another, so a View with an older map than one
 // already seen restarts nothing.
 type Tracker struct {
-	mu      sync.Mutex
-	view    View              // the newest seen
-	tick    int64             // the open block's number, in blockSpans since 1970
-	blocks  [blockCount]block // by age; the first is open
-	expired partition.Touches // of this epoch, in blocks that have left the window
-	random  *rand.Rand
-	points  []regions.Point // scratch
+	mu     sync.Mutex
+	view   View              // the newest seen
+	tick   int64             // the open block's number, in blockSpans since 1970
+	blocks [blockCount]block // by age; the first is open
+	random *rand.Rand
+	points []regions.Point // scratch
 }
 
 // block is the demand of one blockSpan.
@@ -121,7 +120,6 @@ func (t *Tracker) Report(now time.Time, v View, withSummaries bool) Report {
 		for _, b := range t.blocks {
 			r.touches().Add(b.touches)
 		}
-		r.touches().Add(t.expired)
 	}
 	if withSummaries && v.HasAxis && v.sameAxis(t.view) {
 		r.Axis, r.Earlier, r.Recent = v.Axis, mergeBlocks(earlier), mergeBlocks(recent)
@@ -162,13 +160,11 @@ func (t *Tracker) advance(now time.Time, v View) *block {
 }
 
 func (t *Tracker) closeBlock() {
-	t.expired.Add(t.blocks[blockCount-1].touches)
 	copy(t.blocks[1:], t.blocks[:])
 	t.blocks[0] = block{touches: partition.NewTouches(t.view.Map.Regions()), demand: new(partition.Demand)}
 }
 
 func (t *Tracker) restartCounts() {
-	t.expired = partition.NewTouches(t.view.Map.Regions())
 	for i := range t.blocks {
 		t.blocks[i].touches = partition.NewTouches(t.view.Map.Regions())
 	}
