@@ -40,10 +40,27 @@ func Uncut(epoch uint64, k int) Map { return Map{epoch: epoch, regions: k} }
 // Cut returns a map that cuts the attribute numbered axis into len(cuts)+1
 // regions. A point on a cut belongs to the region above it.
 func Cut(epoch uint64, axis int, cuts []Point) (Map, error) {
-	if !slices.IsSortedFunc(cuts, Compare) {
-		return Map{}, errors.New("cuts must be in rising order")
+	m := Map{epoch: epoch, regions: len(cuts) + 1, axis: axis, cuts: slices.Clone(cuts)}
+	if err := m.check(); err != nil {
+		return Map{}, err
 	}
-	return Map{epoch: epoch, regions: len(cuts) + 1, axis: axis, cuts: slices.Clone(cuts)}, nil
+	return m, nil
+}
+
+func (m Map) check() error {
+	switch {
+	case m.regions < 0 || m.regions > Slots:
+		return fmt.Errorf("there cannot be %d regions: the most is %d", m.regions, Slots)
+	case len(m.cuts) == 0:
+		return nil
+	case m.regions != len(m.cuts)+1:
+		return fmt.Errorf("%d cuts do not make %d regions", len(m.cuts), m.regions)
+	case m.axis < 0:
+		return fmt.Errorf("no attribute is numbered %d", m.axis)
+	case !slices.IsSortedFunc(m.cuts, Compare):
+		return errors.New("cuts must be in rising order")
+	}
+	return nil
 }
 
 // Epoch tells this map from every other; a later map has a higher one.
@@ -97,9 +114,10 @@ func (m *Map) UnmarshalBinary(data []byte) error {
 	if err != nil {
 		return err
 	}
-	if len(s.Cuts) > 0 && (s.Regions != len(s.Cuts)+1 || !slices.IsSortedFunc(s.Cuts, Compare)) {
-		return fmt.Errorf("region map is damaged: its %d cuts do not make %d regions", len(s.Cuts), s.Regions)
+	decoded := Map{epoch: s.Epoch, regions: s.Regions, axis: s.Axis, cuts: s.Cuts}
+	if err := decoded.check(); err != nil {
+		return fmt.Errorf("region map is damaged: %w", err)
 	}
-	*m = Map{epoch: s.Epoch, regions: s.Regions, axis: s.Axis, cuts: s.Cuts}
+	*m = decoded
 	return nil
 }

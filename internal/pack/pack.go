@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 
 	"github.com/vmihailenco/msgpack/v5"
 )
@@ -76,9 +77,12 @@ func NewEncoder(f Format, w io.Writer) (*msgpack.Encoder, error) {
 // NewDecoder opens a stream that NewEncoder started.
 func NewDecoder(f Format, r io.Reader) (*msgpack.Decoder, error) {
 	dec := msgpack.NewDecoder(r)
-	version, err := dec.DecodeUint8()
+	version, err := dec.DecodeUint64() // DecodeUint8 would drop the high bits
 	if err != nil {
 		return nil, fmt.Errorf("read %s format: %w", f.Name, err)
 	}
-	return dec, f.Accept(version)
+	if version > math.MaxUint8 {
+		return nil, fmt.Errorf("%s is damaged: %d is no format version", f.Name, version)
+	}
+	return dec, f.Accept(uint8(version))
 }
