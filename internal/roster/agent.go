@@ -19,8 +19,8 @@ type effects struct {
 }
 
 // agent makes one server's decisions. Its driver sends each greeting that it
-// wants, reports the result to answered or missed, and passes other servers'
-// greetings to answer.
+// wants, reports the result to answered or unanswered, and passes other
+// servers' greetings to answer.
 type agent struct {
 	state
 	effects
@@ -79,6 +79,8 @@ func newAgent(cfg Config, stored state, fx effects) (*agent, error) {
 	switch {
 	case a.formed():
 		a.Seats, _ = withCards(a.Seats, a.Self)
+	case a.Missed != nil:
+		a.objection = errFormedWithout(*a.Missed)
 	case cfg.alone():
 		a.Cluster, a.Seats = fx.newID(), deal([]card{a.Self})
 	}
@@ -109,7 +111,13 @@ func (a *agent) wants(addr string) bool {
 // greeting returns the note to send to addr.
 func (a *agent) greeting(addr string) note {
 	n := a.note()
-	n.Invite = a.attempt != nil && slices.ContainsFunc(a.attempt.invited, func(c card) bool { return c.PeerAddr == addr })
+	if a.attempt != nil {
+		for _, c := range a.attempt.invited {
+			if c.PeerAddr == addr {
+				n.Invite = c.ID
+			}
+		}
+	}
 	return n
 }
 
@@ -124,12 +132,12 @@ func (a *agent) answer(greeting note) (note, error) {
 	}
 	n := a.note()
 	switch from := greeting.From; {
-	case from.Cluster == a.Cluster && greeting.Digest == n.Digest:
+	case from.Cluster == a.Cluster && greeting.Digest == n.Digest: // it knows all that this server does
 	case !a.formed():
 		for _, id := range slices.Sorted(maps.Keys(a.met)) {
 			n.Met = append(n.Met, a.met[id].Card.PeerAddr)
 		}
-	case from.Cluster == a.Cluster || from.Attempt == a.Cluster:
+	case from.belongsTo(a.Cluster):
 		n.Seats = a.Seats
 	}
 	return n, nil
@@ -139,15 +147,15 @@ func (a *agent) answer(greeting note) (note, error) {
 func (a *agent) answered(addr string, sent, answer note) {
 	from := answer.From
 	a.record(addr, contact{triedAt: sent.Step, answeredBy: from.Card.ID})
-	// Unless all was saved, the member stays untold and is greeted again.
-	if a.hear(answer) == nil && a.formed() && from.Cluster == a.Cluster && cmp.Or(sent.From.Cluster, sent.From.Attempt) == a.Cluster {
+	// What could not be saved is asked for again, by leaving the member untold.
+	if a.hear(answer) == nil && a.formed() && from.Cluster == a.Cluster && sent.From.belongsTo(a.Cluster) {
 		a.told[from.Card.ID] = true
 	}
 	a.advance()
 }
 
-// missed takes in that the greeting sent to addr got no answer.
-func (a *agent) missed(addr string, sent note, err error) {
+// unanswered takes in that the greeting sent to addr got no answer.
+func (a *agent) unanswered(addr string, sent note, err error) {
 	a.record(addr, contact{triedAt: sent.Step, err: err})
 	a.advance()
 }

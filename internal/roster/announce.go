@@ -5,7 +5,7 @@ import "slices"
 // learnAddresses takes in a note once the server is formed. Nothing that a
 // stranger says has any effect.
 func (a *agent) learnAddresses(n note) error {
-	if n.From.Cluster != a.Cluster && n.From.Attempt != a.Cluster {
+	if !n.From.belongsTo(a.Cluster) {
 		return nil
 	}
 	cards := []card{n.From.Card}
@@ -61,9 +61,10 @@ func (a *agent) approachMembers() {
 func (a *agent) untold(s seat) bool { return s.Card.ID != a.Self.ID && !a.told[s.Card.ID] }
 
 // owesAnnouncement reports whether addr may lead to an untold member: it is that
-// member's last address, or a --join address, where anyone may know a newer one.
+// member's last address, or a --join address at which no member has answered.
 func (a *agent) owesAnnouncement(addr string) bool {
-	joins := slices.Contains(a.join, addr) && a.contacts[addr].answeredBy != a.Self.ID
+	last := a.contacts[addr].answeredBy
+	joins := slices.Contains(a.join, addr) && last != a.Self.ID && !a.told[last]
 	return slices.ContainsFunc(a.Seats, func(s seat) bool {
 		return a.untold(s) && (joins || s.Card.PeerAddr == addr)
 	})

@@ -37,6 +37,7 @@ var (
 type state struct {
 	Self     card
 	Pledge   *pledge // nil once formed
+	Missed   *card   // a member of a cluster that formed without this server
 	Cluster  string  // "" until formed
 	Seats    []seat  // replaced, never changed in place
 	Joined   bool    // it formed with --join, if only its own address

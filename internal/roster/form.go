@@ -54,15 +54,22 @@ func (a *agent) meet(n note) {
 		}
 	}
 	a.object(a.conflict(from))
+	if from.Cluster != "" && a.Missed == nil {
+		// Stored, or late servers could restart while the cluster is down and
+		// form a second one.
+		next := a.state
+		if next.Missed = &from.Card; a.commit(next) != nil {
+			return
+		}
+	}
 	a.considerPledge(n)
 }
 
 // conflict returns why this server must not form a cluster, given another.
 func (a *agent) conflict(other standing) error {
 	switch {
-	case other.Cluster != "": // every member of it pledged, and this server did not
-		return fmt.Errorf("the cluster of server %v has already formed without this server, and its membership is fixed; "+
-			"a member must start from the data folder that it had then", other.Card)
+	case other.Cluster != "": // each of its members pledged to it, and this server did not
+		return errFormedWithout(other.Card)
 	case other.Expect != 0 && a.expect != 0 && other.Expect != a.expect:
 		return fmt.Errorf("this server has --expect %d, but server %v has --expect %d; give all the same number", a.expect, other.Card, other.Expect)
 	case a.expect == 1:
@@ -71,6 +78,11 @@ func (a *agent) conflict(other standing) error {
 		return fmt.Errorf("the server at %s is also named %q; give each its own --name", other.Card.PeerAddr, a.Self.Name)
 	}
 	return nil
+}
+
+func errFormedWithout(member card) error {
+	return fmt.Errorf("the cluster has formed without this server, and its membership is fixed (as server %v says); "+
+		"a member needs the data folder that it had then, and a new cluster needs empty ones", member)
 }
 
 func (a *agent) object(why error) {
@@ -105,7 +117,7 @@ func (a *agent) considerPledge(n note) {
 		}
 		a.spreadNews()
 	}
-	if n.Invite && a.boundTo() == "" && a.ready && a.objection == nil {
+	if n.Invite == a.Self.ID && a.boundTo() == "" && a.ready && a.objection == nil {
 		next.Pledge = &pledge{Cluster: from.Attempt, Size: from.Expect, Founder: from.Card, Asked: n.stamp()}
 		_ = a.commit(next) // a failure silences the agent
 	}
@@ -213,7 +225,8 @@ func (a *agent) allPledged() bool {
 // enter makes the server a member of a cluster, for good.
 func (a *agent) enter(cluster string, seats []seat) {
 	next := a.state
-	next.Pledge, next.Cluster, next.Joined = nil, cluster, len(a.join) > 0
+	next.Pledge, next.Missed = nil, nil
+	next.Cluster, next.Joined = cluster, len(a.join) > 0
 	next.Seats, _ = withCards(seats, a.Self)
 	if a.commit(next) == nil {
 		a.met, a.attempt, a.objection = nil, nil, nil

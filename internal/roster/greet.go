@@ -109,7 +109,7 @@ func (r *Roster) keepGreeting(addr string, wake chan struct{}) {
 		case r.open.Err() != nil:
 			return
 		case err != nil:
-			r.update(func() { r.agent.missed(addr, greeting, err) })
+			r.update(func() { r.agent.unanswered(addr, greeting, err) })
 		default:
 			r.update(func() { r.agent.answered(addr, greeting, answer) })
 		}

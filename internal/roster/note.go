@@ -2,6 +2,7 @@ package roster
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/cespare/xxhash/v2"
@@ -19,7 +20,7 @@ type note struct {
 	From   standing
 	Step   uint64 // counts the sender's notes in this start
 	Digest uint64 // of the cards that the sender knows
-	Invite bool   // pledge to From.Attempt
+	Invite string // the id of a server that is asked to pledge to From.Attempt
 
 	// Only in an answer, and only if the digests differ:
 	Met   []string // the peer addresses that an unformed server has met
@@ -38,6 +39,9 @@ type standing struct {
 	Attempt string // the cluster that it is founding or is pledged to
 	Cluster string // the cluster that it is in
 }
+
+// belongsTo reports whether the server is in a formed cluster, knowingly or not.
+func (s standing) belongsTo(cluster string) bool { return s.Cluster == cluster || s.Attempt == cluster }
 
 // stamp orders the notes of one server, across restarts.
 type stamp struct{ Start, Step uint64 }
@@ -70,6 +74,9 @@ func decodeNote(data []byte) (note, error) {
 func (n note) check() error {
 	if n.From.Expect < 0 || max(n.From.Expect, len(n.Met), len(n.Seats)) > maxServers {
 		return fmt.Errorf("a cluster has 1 to %d servers", maxServers)
+	}
+	if n.Invite != "" && (n.From.Attempt == "" || n.From.Expect < 2) {
+		return errors.New("an invitation names no cluster")
 	}
 	err := n.From.Card.check()
 	for _, id := range []string{n.From.Attempt, n.From.Cluster} {

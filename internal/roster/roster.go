@@ -20,9 +20,9 @@
 // So no server is ever in two rosters, whatever crashes and whatever is delayed.
 // The price is that pledged servers wait while their founder is down.
 //
-// Nobody founds or pledges before it has tried every --join address, nor after
-// it has met a formed cluster. Two clusters can therefore arise only from two
-// full sets of servers that cannot reach each other.
+// Nobody founds or pledges before it has tried every --join address, nor ever
+// after it has met a formed cluster. Two clusters can therefore arise only from
+// two full sets of servers that cannot reach each other.
 //
 // # Restarting
 //
