@@ -1,0 +1,65 @@
+package csvimport
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/parterre-kv/parterre/internal/csvimport/cell"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// column works out the type of one column from all its cells.
+type column struct {
+	declared record.Type   // the collection's own type for it, or Missing
+	fits     []record.Type // those that hold every cell so far, the best first
+	filled   bool          // whether any cell held something
+	typed    bool          // whether any cell, taken alone, was more than text
+	misfit   string        // describes the cell that emptied fits
+}
+
+func newColumn(declared record.Type) column {
+	return column{declared: declared, fits: []record.Type{record.Float, record.Int, record.Bool, record.Time}}
+}
+
+// observe takes in one cell, and fails if the declared type cannot hold it.
+func (c *column) observe(text string, line int) error {
+	if isBlank(text) {
+		return nil
+	}
+	c.filled = true
+	if c.declared != record.Missing {
+		if _, err := cell.Read(text, c.declared); err != nil {
+			return fmt.Errorf("%w (the attribute's type is %v)", err, c.declared)
+		}
+		return nil
+	}
+	if len(c.fits) == 0 && c.typed {
+		return nil
+	}
+	v := cell.Infer(text)
+	c.typed = c.typed || v.Type() != record.String
+	c.fits = slices.DeleteFunc(c.fits, func(t record.Type) bool {
+		_, err := v.As(t)
+		return err != nil
+	})
+	if len(c.fits) == 0 && c.misfit == "" {
+		c.misfit = fmt.Sprintf("line %d has %s", line, record.Quote(text))
+	}
+	return nil
+}
+
+// settle returns the column's type, which is Missing if nothing suggests one,
+// and the cell to blame if it is text only in part.
+func (c *column) settle() (t record.Type, note string) {
+	switch {
+	case c.declared != record.Missing:
+		return c.declared, ""
+	case !c.filled:
+		return record.Missing, ""
+	case len(c.fits) > 0:
+		return c.fits[0], ""
+	case c.typed:
+		return record.String, c.misfit
+	}
+	return record.String, ""
+}
