@@ -40,25 +40,46 @@ func (r Result) MarshalJSON() ([]byte, error) {
 // It returns either one result for each operation, in their order, or an error
 // that holds for all of them.
 func (c *Collection) Batch(ctx context.Context, ops []Op, opts ...Option) ([]Result, error) {
-	req := c.request(http.MethodPost, "batch")
 	whole := newOp(api.Op{}, opts)
 	if whole.hasContent() || whole.needsRecord() || whole.doc.IfAbsent {
 		return nil, invalidf("a value, a TTL or a condition belongs to one operation, not to the batch")
 	}
-	docs := make([]api.Op, len(ops))
+	if len(ops) > MaxBatch {
+		return nil, errorf(api.OverLimit, "the batch has %d operations; the limit is %d", len(ops), MaxBatch)
+	}
+	results := make([]Result, len(ops))
+	docs := make([]api.Op, 0, len(ops))
 	for i, op := range ops {
 		if op.request != (api.WriteOptions{}) {
 			return nil, invalidf("operation %d: WithKey and WaitStored belong to the batch, not to one operation", i)
 		}
-		docs[i] = op.doc
+		// An operation that cannot be sent fails alone, like one that the server refuses.
+		if err := op.check(); err != nil {
+			results[i] = Result{ID: op.doc.ID, Err: err}
+		} else {
+			docs = append(docs, op.doc)
+		}
 	}
-	if len(ops) == 0 {
-		return []Result{}, nil
+	if len(docs) == 0 {
+		return results, nil
 	}
-	req.setOptions(whole.request)
-	req.setBody(api.Marshal(api.Msgpack, &api.Batch{Ops: docs}))
-	req.server = c.client.router.homeOfMost(docs)
+	sent, err := c.send(ctx, docs, whole.request)
+	if err != nil {
+		return nil, err
+	}
+	for i := range results {
+		if results[i].Err == nil {
+			results[i], sent = sent[0], sent[1:]
+		}
+	}
+	return results, nil
+}
 
+func (c *Collection) send(ctx context.Context, ops []api.Op, opts api.WriteOptions) ([]Result, error) {
+	req := c.request(http.MethodPost, "batch")
+	req.setOptions(opts)
+	req.setBody(api.Marshal(api.Msgpack, &api.Batch{Ops: ops}))
+	req.server = c.client.router.homeOfMost(ops)
 	t := tally{size: len(ops)}
 	err := c.client.do(ctx, req, t.add)
 	if t.entries == nil {

@@ -33,7 +33,8 @@ var (
 // Error is the failure of a call, or of one operation in a batch.
 type Error struct {
 	// Code is the stable name that the HTTP interface has for this kind of
-	// failure, such as "bad_filter". A call that got no answer is "unavailable".
+	// failure, such as "bad_filter". A call that got no answer in time is
+	// "unavailable", and one that the caller ended is "canceled".
 	Code string
 	// Detail names the cause.
 	Detail string
@@ -47,6 +48,9 @@ type Error struct {
 	status int   // of HTTP
 	cause  error // of the network or the context
 }
+
+// canceled is the one code that no server sends.
+const canceled = "canceled"
 
 func errorf(code api.Code, format string, args ...any) *Error {
 	return errorOf(api.Problemf(code, format, args...))
@@ -85,7 +89,7 @@ func (e *Error) Is(target error) bool {
 		return target == ErrConflict
 	case api.BadRequest, api.BadFilter, api.BadValue, api.BadCursor, api.OverLimit, api.TooLarge, api.KeyReused:
 		return target == ErrInvalid
-	case api.Unavailable:
+	case api.Unavailable, api.TooSlow:
 		return target == ErrUnavailable
 	case api.Overloaded:
 		return target == ErrOverloaded

@@ -1,9 +1,13 @@
 package client
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/parterre-kv/parterre/internal/record"
 )
 
 // Filter says which records match. The zero Filter matches all of them.
@@ -17,6 +21,8 @@ type Filter struct {
 	params []Value
 	// joint is the loosest operator outside any parentheses in text, if any.
 	joint string
+	// refusal is why the filter must not be sent, if there is a reason.
+	refusal string
 }
 
 // The joints of a filter. Raw text might have any operator.
@@ -52,12 +58,13 @@ func valueOf[T Operand](operand T) Value {
 }
 
 // Where returns a filter written in CQL2 text, with one parameter for each ? in
-// it. Blank text matches every record.
+// it. Blank text matches every record. However the text is written, it cannot
+// change the meaning of the filters that it is combined with.
 func Where(text string, params ...Value) Filter {
 	if strings.TrimSpace(text) == "" {
 		text = ""
 	}
-	return Filter{text, slices.Clone(params), jointRaw}
+	return Filter{text: text, params: slices.Clone(params), joint: jointRaw}
 }
 
 // String returns the text of the filter, to which [Error.Position] refers.
@@ -162,7 +169,9 @@ func Or(filters ...Filter) Filter {
 }
 
 // Not matches records for which f is false.
-func Not(f Filter) Filter { return Filter{text: "NOT (" + f.expression() + ")", params: f.params} }
+func Not(f Filter) Filter {
+	return Filter{text: "NOT (" + f.expression() + ")", params: f.params, refusal: f.refusalAsPart()}
+}
 
 // join adds parentheses only where the joint changes, so that a filter grown in
 // a loop does not nest deeper with each turn.
@@ -171,14 +180,52 @@ func join(joint string, filters []Filter) Filter {
 		return filters[0]
 	}
 	texts := make([]string, len(filters))
-	var params []Value
+	joined := Filter{joint: joint}
 	for i, f := range filters {
 		if texts[i] = f.expression(); f.joint != "" && f.joint != joint {
 			texts[i] = "(" + texts[i] + ")"
 		}
-		params = append(params, f.params...)
+		joined.params = append(joined.params, f.params...)
+		joined.refusal = cmp.Or(joined.refusal, f.refusalAsPart())
 	}
-	return Filter{strings.Join(texts, joint), params, joint}
+	joined.text = strings.Join(texts, joint)
+	return joined
+}
+
+// refusalAsPart returns why f cannot be part of a larger filter, or "" if it
+// can. Raw text such as "a) OR (b" would reach out of its parentheses, and a
+// spare ? would take the parameter of a neighbour.
+func (f Filter) refusalAsPart() string {
+	if f.joint != jointRaw {
+		return f.refusal
+	}
+	var quote byte
+	depth, placeholders := 0, 0
+	for i := 0; i < len(f.text) && depth >= 0; i++ {
+		switch c := f.text[i]; {
+		case quote == '\'' && c == '\\':
+			i++
+		case quote != 0:
+			if c == quote { // A doubled quote closes, and opens again.
+				quote = 0
+			}
+		case c == '\'' || c == '"':
+			quote = c
+		case c == '(':
+			depth++
+		case c == ')':
+			depth--
+		case c == '?':
+			placeholders++
+		}
+	}
+	switch {
+	case depth != 0 || quote != 0:
+		return fmt.Sprintf("the parentheses or quotes in the filter %s do not pair up", record.Quote(f.text))
+	case placeholders != len(f.params):
+		return fmt.Sprintf("the filter %s has %d placeholders for %d parameters", record.Quote(f.text), placeholders, len(f.params))
+	}
+	return ""
 }
 
 func (f Filter) isZero() bool { return f.text == "" && len(f.params) == 0 }
@@ -195,7 +242,7 @@ func predicate[T Operand](attr, test string, operands ...T) Filter {
 }
 
 func setTest(function, attr string, members []string) Filter {
-	return Filter{text: function + "(" + quote(attr) + ", " + list("?", len(members)) + ")", params: convert(members, String)}
+	return Filter{text: function + "(" + quote(attr) + ", ?)", params: []Value{Set(members...)}}
 }
 
 func quote(attr string) string { return `"` + strings.ReplaceAll(attr, `"`, `""`) + `"` }

@@ -2,8 +2,10 @@ package client
 
 import (
 	"time"
+	"unicode/utf8"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/record"
 )
 
 // Option changes a write. [WithKey] and [WaitStored] apply to a request, so in
@@ -79,13 +81,25 @@ func (op Op) hasContent() bool { return op.doc.Value != nil || op.doc.TTL != "" 
 
 func (op Op) needsRecord() bool { return op.doc.IfVersion != 0 || op.doc.IfPresent }
 
-// check refuses the options that a request for one record has no way to say.
+// check refuses what a request has no way to say. The server checks the rest.
 func (op Op) check() *Error {
 	switch {
+	case op.doc.Op == "":
+		return invalidf("the operation is empty: make one with OpPut, OpPatch or OpDelete")
 	case op.doc.Op == api.Delete && op.hasContent():
 		return invalidf("a delete takes neither a value nor a TTL")
 	case op.doc.IfAbsent && op.needsRecord():
 		return invalidf("a write cannot ask for the record to be both absent and present")
+	case !utf8.ValidString(op.doc.ID):
+		return invalidf("the id %s is not UTF-8", record.Quote(op.doc.ID))
+	}
+	for _, a := range op.doc.Attrs {
+		if !utf8.ValidString(a.Name) {
+			return invalidf("the name of attribute %s is not UTF-8", record.Quote(a.Name))
+		}
+		if _, err := a.Value.As(a.Value.Type()); err != nil {
+			return errorf(api.BadValue, "attribute %s: %v", record.Quote(a.Name), err)
+		}
 	}
 	return nil
 }

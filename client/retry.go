@@ -221,6 +221,9 @@ func stopped(last *Error, reason error) *Error {
 	} else if !errors.Is(last, reason) {
 		last.Detail = fmt.Sprintf("%v: %s", reason, last.Detail)
 	}
+	if !errors.Is(reason, context.DeadlineExceeded) {
+		last.Code = canceled // A caller that retries on ErrUnavailable must not retry this.
+	}
 	last.cause = errors.Join(reason, last.cause)
 	return last
 }

@@ -1,7 +1,6 @@
 package client
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
@@ -116,11 +115,7 @@ func (v Value) String() string {
 // MarshalJSON writes v as the HTTP interface does: a time as a string in
 // RFC 3339 form, and a set as an array.
 func (v Value) MarshalJSON() ([]byte, error) {
-	if v.v.Type() == record.Unfit {
-		return nil, invalidValue(v)
-	}
-	text, err := api.Marshal(api.JSON, &api.Value{Value: v.v})
-	return bytes.TrimSpace(text), err
+	return v.doc().MarshalJSON()
 }
 
 // UnmarshalJSON reads a whole number as an Int and any string as a String. A
@@ -131,13 +126,11 @@ func (v *Value) UnmarshalJSON(data []byte) error {
 		return fmt.Errorf("reading a value: %w", err)
 	}
 	if doc.Type() == record.Unfit {
-		return invalidValue(Value{doc.Value})
+		return errorf(api.BadValue, "%s", doc.Text())
 	}
 	v.v = doc.Value
 	return nil
 }
-
-func invalidValue(v Value) *Error { return errorf(api.BadValue, "%s", v.v.Text()) }
 
 func (v Value) doc() api.Value { return api.Value{Value: v.v} }
 

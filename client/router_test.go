@@ -1,0 +1,148 @@
+package client
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+)
+
+// whoServes returns which of fakes got the one request that call makes.
+func whoServes(t *testing.T, fakes []*fake, call func()) int {
+	t.Helper()
+	before := convert(fakes, func(f *fake) int { return len(f.requests()) })
+	call()
+	var servers []int
+	for i, f := range fakes {
+		for range len(f.requests()) - before[i] {
+			servers = append(servers, i)
+		}
+	}
+	if len(servers) != 1 {
+		t.Fatalf("requests went to %v, want just one", servers)
+	}
+	return servers[0]
+}
+
+func whoWrites(t *testing.T, fakes []*fake, c *Collection, id string) int {
+	t.Helper()
+	return whoServes(t, fakes, func() { must(c.Put(t.Context(), id, nil)) })
+}
+
+func TestCallsByIDGoToTheHomeLeader(t *testing.T) {
+	fakes, _ := fakeCluster(t, 7, written)
+	c := open(t, testLimits(), fakes[0].addr)
+	settle(t, c)
+	for group := range fakes {
+		id := idAt(group, len(fakes))
+		writer, reader := whoWrites(t, fakes, c, id), whoServes(t, fakes, func() { must(c.Get(t.Context(), id)) })
+		if writer != group || reader != group {
+			t.Errorf("an id of group %d was written at %d and read at %d", group, writer, reader)
+		}
+	}
+}
+
+func TestBatchGoesToTheHomeOfMost(t *testing.T) {
+	fakes, _ := fakeCluster(t, 3, answer(api.Results{Results: make([]api.Result, 4)}))
+	c := open(t, testLimits(), fakes[0].addr)
+	settle(t, c)
+	ops := convert([]int{0, 2, 2, 1}, func(group int) Op { return OpDelete(idAt(group, 3)) })
+	if got := whoServes(t, fakes, func() { must(c.Batch(t.Context(), ops)) }); got != 2 {
+		t.Errorf("the batch went to %d", got)
+	}
+}
+
+func TestSearchGoesToARegionItRead(t *testing.T) {
+	fakes, _ := fakeCluster(t, 3, answer(api.Page{Regions: []int{2}}))
+	c := open(t, testLimits(), fakes[0].addr)
+	settle(t, c)
+	first := map[int]bool{}
+	for i := range 100 {
+		search := func() { must(c.Search(t.Context(), Query{Filter: Eq("n", i)})) }
+		first[whoServes(t, fakes, search)] = true
+		if again := whoServes(t, fakes, search); again != 2 {
+			t.Fatalf("a search that had read region 2 went to %d", again)
+		}
+	}
+	if len(first) != 3 {
+		t.Errorf("new searches went only to %v", first)
+	}
+}
+
+func TestNewLeaderIsLearned(t *testing.T) {
+	for _, oldLeaderFails := range []bool{true, false} {
+		l := testLimits()
+		if oldLeaderFails {
+			l.refreshTroubled = 0
+		} else {
+			l.refresh = time.Millisecond
+		}
+		fakes, status := fakeCluster(t, 3, written)
+		c := open(t, l, fakes[0].addr)
+		settle(t, c)
+		status.Groups[1].Leader, status.Servers[1].Up = "s2", !oldLeaderFails
+		publish(fakes, status)
+		if oldLeaderFails {
+			fakes[1].hung.Store(true)
+			c.client.limits.patience = 10 * time.Millisecond
+		}
+		eventually(t, "a write at the new leader", func() bool {
+			must(c.Put(t.Context(), idAt(1, 3), nil))
+			return c.client.router.homeOf(idAt(1, 3)) == fakes[2].addr
+		})
+	}
+}
+
+func TestLearnedServersOutliveTheGivenOne(t *testing.T) {
+	fakes, status := fakeCluster(t, 3, written)
+	status.Groups = []api.Group{{Leader: "s0", Slots: [][2]int{{-5, 1 << 30}}}}
+	publish(fakes, status)
+	l := testLimits()
+	l.patience = 10 * time.Millisecond
+	c := open(t, l, fakes[0].addr)
+	settle(t, c)
+	fakes[0].hung.Store(true)
+	if _, err := c.Put(t.Context(), "a", nil); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestAdvertisedAddressesThatLeadAstray(t *testing.T) {
+	strangers, _ := fakeCluster(t, 2, written)
+	for name, addr := range map[string]string{
+		"nowhere":         refusing(t),
+		"another cluster": strangers[1].addr,
+		"no address":      "",
+	} {
+		t.Run(name, func(t *testing.T) {
+			fakes, status := fakeCluster(t, 2, written)
+			status.Servers[1].Addr = addr
+			publish(fakes, status)
+			c := open(t, testLimits(), fakes[0].addr)
+			settle(t, c)
+			if got := whoWrites(t, fakes, c, idAt(1, 2)); got != 0 || slices.Contains(c.client.router.known(), addr) {
+				t.Errorf("the write went to %d, and the client knows %v", got, c.client.router.known())
+			}
+		})
+	}
+}
+
+func TestRemoteLoopbackIsNeverDialled(t *testing.T) {
+	fakes, status := fakeCluster(t, 2, written)
+	open(t, testLimits(), fakes[0].addr).client.router.learn("edge.invalid:7470", status)
+	if n := fakes[0].connections.Load() + fakes[1].connections.Load(); n != 0 {
+		t.Errorf("made %d connections to addresses that are local to another machine", n)
+	}
+}
+
+func TestIsLocal(t *testing.T) {
+	for addr, want := range map[string]bool{
+		"127.0.0.1:1": true, "127.8.0.1:1": true, "[::1]:1": true, "LocalHost:1": true, ":1": true, "0.0.0.0:1": true,
+		"192.0.2.1:1": false, "localhost.invalid:1": false,
+	} {
+		if isLocal(addr) != want {
+			t.Errorf("isLocal(%q) is not %v", addr, want)
+		}
+	}
+}
