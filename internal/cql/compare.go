@@ -62,10 +62,13 @@ func liesIn(subject operand, s spans) node {
 }
 
 func isNull(want bool, subject operand) node {
-	if want {
-		return liesIn(subject, spans{point("")})
+	switch {
+	case subject.column == nil:
+		return constant(subject.isNull() == want)
+	case want:
+		return newWithin(subject.column.Attr, spans{point("")})
 	}
-	return liesIn(subject, spans{{floor(max(subject.typ(), record.Float)), top}})
+	return newWithin(subject.column.Attr, spans{{floor(subject.typ()), top}})
 }
 
 // truth makes a predicate of an operand that stands alone.

@@ -35,9 +35,7 @@ func (p *parser) dwithin(want bool) node {
 // positionIsNull reads position IS [NOT] NULL.
 func (p *parser) positionIsNull(want bool) node {
 	pos := p.position()
-	if !p.accept("IS") {
-		panic(p.expected("IS NULL or IS NOT NULL after position"))
-	}
+	p.expect("IS")
 	return pos.inRects(!p.nullTest(want), earth)
 }
 
@@ -48,18 +46,12 @@ func withPosition[G any](p *parser, geometry func() G) (position, G) {
 		p.expect(",")
 		return pos, geometry()
 	}
-	if !p.atCall() && !p.atGeometryWithHeight() {
+	if !p.atCall() && !p.peek().is("Z") {
 		panic(p.expected("position or a geometry"))
 	}
 	g := geometry()
 	p.expect(",")
 	return p.position(), g
-}
-
-func (p *parser) atGeometryWithHeight() bool {
-	ahead := p.scanner
-	ahead.take()
-	return ahead.token.is("Z")
 }
 
 func (p *parser) acceptGeometry(name string) bool {

@@ -116,7 +116,7 @@ func (p *parser) predicate(want bool) node {
 		return p.setPredicate(want, "A_CONTAINS", holdsAll, holdsOnly)
 	case p.acceptCall("A_OVERLAPS"):
 		return p.setPredicate(want, "A_OVERLAPS", holdsAny, holdsAny)
-	case p.atPosition() && !p.hasColumn(p.token.name()):
+	case p.atPosition() && p.peek().is("IS") && !p.hasColumn(p.token.name()):
 		return p.positionIsNull(want)
 	}
 

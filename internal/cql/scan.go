@@ -64,6 +64,13 @@ func (s *scanner) take() token {
 	return taken
 }
 
+// peek returns the token after the next one.
+func (s *scanner) peek() token {
+	ahead := *s
+	ahead.take()
+	return ahead.token
+}
+
 // accept takes the next token if it is the given keyword or symbol.
 func (s *scanner) accept(text string) bool {
 	if !s.token.is(text) {

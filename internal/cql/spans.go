@@ -37,7 +37,7 @@ func unite(parts []span) spans {
 	return united
 }
 
-// complement returns all that s lacks, be it the missing value.
+// complement returns every value that s lacks, the missing one included.
 func (s spans) complement() spans {
 	gaps := make(spans, 0, len(s)+1)
 	var from record.Value
