@@ -1,0 +1,77 @@
+package raftnet
+
+import (
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+// watchLeader makes Raft notice silence on time. Left alone it looks only every
+// one to two timeouts, so a dead leader goes unnoticed for up to three, and a
+// new group waits at least one. Voters take turns, in the configuration's
+// order, so that they do not split the vote.
+func (t *Transport) watchLeader() {
+	turn := time.Duration(t.rank()) * t.cfg.Timeout / 8
+	for wait := turn; t.pause(wait); {
+		heard := t.raft.LastContact()
+		if backed := *t.backed.Load(); backed.After(heard) {
+			heard = backed
+		}
+		if silence := time.Since(heard); silence < t.cfg.Timeout+turn {
+			wait = t.cfg.Timeout + turn - silence
+			continue
+		}
+		if t.raft.State() == raft.Follower {
+			t.checkNow()
+		}
+		wait = t.cfg.Timeout
+	}
+}
+
+// rank returns the number of voters listed before this member, or 0 for a non-voter.
+func (t *Transport) rank() int {
+	rank := 0
+	for _, member := range t.raft.GetConfiguration().Configuration().Servers {
+		if member.Suffrage != raft.Voter {
+			continue
+		}
+		if string(member.ID) == t.cfg.ID {
+			return rank
+		}
+		rank++
+	}
+	return 0
+}
+
+// checkNow has Raft look at its timer, which it does whenever the timeout is lowered.
+func (t *Transport) checkNow() {
+	conf := t.raft.ReloadableConfig()
+	for _, timeout := range []time.Duration{t.cfg.Timeout + 1, t.cfg.Timeout} {
+		conf.HeartbeatTimeout = timeout
+		if err := t.raft.ReloadConfig(conf); err != nil {
+			t.cfg.Logger.Error("cannot hasten the election", "error", err)
+		}
+	}
+}
+
+// RequestPreVote goes on asking for one timeout. A voter refuses while it has
+// yet to start, or to miss the old leader, and Raft would ask again only after
+// one to two timeouts. It gives up once this member has backed a rival.
+func (t *Transport) RequestPreVote(id raft.ServerID, addr raft.ServerAddress, req *raft.RequestPreVoteRequest, resp *raft.RequestPreVoteResponse) error {
+	began := time.Now()
+	for {
+		err := t.call(func() error { return t.NetworkTransport.RequestPreVote(id, addr, req, resp) })
+		if err == nil && (resp.Granted || resp.Term > req.Term) {
+			return nil
+		}
+		if !t.pause(t.cfg.Timeout/16) || time.Since(began) > t.cfg.Timeout ||
+			!t.in(raft.Candidate, req.Term-1) || t.backed.Load().After(began) {
+			return err
+		}
+	}
+}
+
+// RequestVote asks for a vote.
+func (t *Transport) RequestVote(id raft.ServerID, addr raft.ServerAddress, req *raft.RequestVoteRequest, resp *raft.RequestVoteResponse) error {
+	return t.call(func() error { return t.NetworkTransport.RequestVote(id, addr, req, resp) })
+}

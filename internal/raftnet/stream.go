@@ -1,0 +1,109 @@
+package raftnet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+// idleLimit ends an incoming connection that has gone silent. Raft reads a
+// snapshot on its main goroutine, and would wait for good on a vanished sender.
+const idleLimit = 15 * time.Second
+
+var errDial = errors.New("cannot connect")
+
+// stream is a raft.StreamLayer that can close the connections it made, which
+// Raft's transport leaves open. Its addresses are member ids.
+type stream struct {
+	net.Listener
+	ctx  context.Context
+	self memberAddr
+	dial func(ctx context.Context, id string) (net.Conn, error)
+
+	mu    sync.Mutex
+	conns map[*conn]struct{} // nil once closed
+}
+
+type memberAddr string
+
+func (a memberAddr) Network() string { return "member" }
+func (a memberAddr) String() string  { return string(a) }
+
+func (s *stream) Addr() net.Addr { return s.self }
+
+func (s *stream) Accept() (net.Conn, error) {
+	c, err := s.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	return s.track(&conn{Conn: c, stream: s})
+}
+
+func (s *stream) Dial(peer raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(s.ctx, timeout)
+	defer cancel()
+	c, err := s.dial(ctx, string(peer))
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errDial, err)
+	}
+	return s.track(&conn{Conn: c, stream: s, dialed: peer})
+}
+
+func (s *stream) track(c *conn) (net.Conn, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.conns == nil {
+		return nil, errors.Join(net.ErrClosed, c.Conn.Close())
+	}
+	s.conns[c] = struct{}{}
+	return c, nil
+}
+
+// hangUp ends every call to the peer.
+func (s *stream) hangUp(peer raft.ServerAddress) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for c := range s.conns {
+		if c.dialed == peer {
+			c.Conn.Close()
+			delete(s.conns, c)
+		}
+	}
+}
+
+func (s *stream) Close() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for c := range s.conns {
+		c.Conn.Close()
+	}
+	s.conns = nil
+	return s.Listener.Close()
+}
+
+type conn struct {
+	net.Conn
+	stream *stream
+	dialed raft.ServerAddress // empty if the peer dialed us
+}
+
+func (c *conn) Read(p []byte) (int, error) {
+	if c.dialed == "" {
+		if err := c.SetReadDeadline(time.Now().Add(idleLimit)); err != nil {
+			return 0, err
+		}
+	}
+	return c.Conn.Read(p)
+}
+
+func (c *conn) Close() error {
+	c.stream.mu.Lock()
+	delete(c.stream.conns, c)
+	c.stream.mu.Unlock()
+	return c.Conn.Close()
+}

@@ -1,0 +1,194 @@
+package raftstore
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+
+	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+)
+
+// trimStep is how many entries one transaction deletes, with appends kept waiting.
+const trimStep = 2048
+
+// Log is the store as raft.LogStore and raft.StableStore.
+//
+// Raft answers a failed read of a committed entry, or a failed write of the
+// term, with a panic that would end every group in the process. So a method of
+// Log that fails does not return: it tells Options.Fail and ends the calling
+// goroutine. Call it, and raft.NewRaft, only on goroutines that can be spared.
+type Log struct{ s *Store }
+
+// Log returns the store's log.
+func (s *Store) Log() Log { return Log{s} }
+
+func exitOn(err error) error {
+	if err != nil && !errors.Is(err, raft.ErrLogNotFound) {
+		runtime.Goexit()
+	}
+	return err
+}
+
+// FirstIndex returns the oldest entry's index, or 0.
+func (l Log) FirstIndex() (uint64, error) {
+	first, _ := l.s.bounds()
+	return first, nil
+}
+
+// LastIndex returns the newest entry's index, or 0.
+func (l Log) LastIndex() (uint64, error) {
+	_, last := l.s.bounds()
+	return last, nil
+}
+
+// GetLog reads an entry, whose Data must not be changed.
+func (l Log) GetLog(index uint64, entry *raft.Log) error { return exitOn(l.s.read(index, entry)) }
+
+// StoreLog appends an entry and syncs it.
+func (l Log) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
+
+// StoreLogs appends entries and syncs them.
+func (l Log) StoreLogs(entries []*raft.Log) error { return exitOn(l.s.append(entries)) }
+
+// DeleteRange removes a tail that conflicts with the leader's log. The store
+// trims the head by itself; Raft must be configured never to.
+func (l Log) DeleteRange(from, to uint64) error { return exitOn(l.s.truncate(from, to)) }
+
+// Get returns a value that Set stored.
+func (l Log) Get(key []byte) ([]byte, error) { return l.s.bolt.Get(key) }
+
+// GetUint64 returns a value that SetUint64 stored.
+func (l Log) GetUint64(key []byte) (uint64, error) { return l.s.bolt.GetUint64(key) }
+
+// Set stores a value and syncs it.
+func (l Log) Set(key, value []byte) error {
+	return exitOn(l.s.disk("store "+string(key), func() error { return l.s.bolt.Set(key, value) }))
+}
+
+// SetUint64 stores a number and syncs it.
+func (l Log) SetUint64(key []byte, value uint64) error {
+	return exitOn(l.s.disk("store "+string(key), func() error {
+		// Raft writes the term back unchanged at every start and every lost campaign.
+		old, err := l.s.bolt.GetUint64(key)
+		if errors.Is(err, raftboltdb.ErrKeyNotFound) || (err == nil && old != value) {
+			return l.s.bolt.SetUint64(key, value)
+		}
+		return err
+	}))
+}
+
+func (s *Store) bounds() (first, last uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.index.ends) == 0 {
+		return 0, 0
+	}
+	return s.index.first, s.index.next() - 1
+}
+
+// Holds reports whether the log has the entry with this index and term, and so
+// agrees up to there with any other log that has it.
+func (s *Store) Holds(index, term uint64) bool {
+	held, _ := s.holds(index, term) // Options.Fail has been told
+	return held
+}
+
+func (s *Store) holds(index, term uint64) (bool, error) {
+	var entry raft.Log
+	err := s.read(index, &entry)
+	if errors.Is(err, raft.ErrLogNotFound) {
+		return false, nil
+	}
+	return err == nil && entry.Term == term, err
+}
+
+func (s *Store) read(index uint64, entry *raft.Log) error {
+	s.mu.Lock()
+	recent, cached := s.index.cached(index)
+	present := s.index.has(index)
+	s.mu.Unlock()
+	if cached {
+		*entry = recent
+		return nil
+	}
+	if !present {
+		return raft.ErrLogNotFound
+	}
+	err := s.disk(fmt.Sprintf("read log entry %d", index), func() error {
+		err := sealing{s.bolt}.GetLog(index, entry)
+		if errors.Is(err, raft.ErrLogNotFound) {
+			present = false // deleted since the check above
+			return nil
+		}
+		return err
+	})
+	if !present {
+		return raft.ErrLogNotFound
+	}
+	return err
+}
+
+func (s *Store) append(entries []*raft.Log) error {
+	err := s.disk("append to the log", func() error {
+		if _, last := s.bounds(); last != 0 && entries[0].Index != last+1 {
+			return fmt.Errorf("entry %d does not follow entry %d", entries[0].Index, last)
+		}
+		return sealing{s.bolt}.StoreLogs(entries)
+	})
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, entry := range entries {
+		s.index.add(entry)
+	}
+	return nil
+}
+
+func (s *Store) truncate(from, to uint64) error {
+	return s.disk("truncate the log", func() error {
+		if _, last := s.bounds(); to < last {
+			return fmt.Errorf("entries %d to %d are not the tail of a log that ends at %d", from, to, last)
+		}
+		s.mu.Lock()
+		s.index.dropFrom(from)
+		s.mu.Unlock()
+		return s.bolt.DeleteRange(from, to)
+	})
+}
+
+// trim deletes the entries older than keep, oldest first, so that a crash leaves no gap.
+func (s *Store) trim(keep uint64) error {
+	first, last := s.bounds()
+	keep = min(keep, last+1)
+	s.mu.Lock()
+	s.index.dropBefore(keep)
+	s.mu.Unlock()
+	for from := first; first != 0 && from < keep; from += trimStep {
+		err := s.disk("trim the log", func() error { return s.bolt.DeleteRange(from, min(from+trimStep, keep)-1) })
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Store) scanLog() error {
+	var first, last uint64
+	err := s.disk("read the log", func() (err error) {
+		if first, err = s.bolt.FirstIndex(); err == nil {
+			last, err = s.bolt.LastIndex()
+		}
+		return err
+	})
+	for index := first; err == nil && first != 0 && index <= last; index++ {
+		var entry raft.Log
+		err = s.disk(fmt.Sprintf("read log entry %d", index), func() error { return sealing{s.bolt}.GetLog(index, &entry) })
+		if err == nil {
+			s.index.add(&entry)
+		}
+	}
+	return err
+}

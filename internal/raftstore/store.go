@@ -1,0 +1,237 @@
+// Package raftstore keeps one Raft replica's folder:
+//
+//	format      the folder's version, one byte
+//	log.db      entries, term and vote, in raft-boltdb
+//	snapshots/  the newest snapshot, in raft's file store
+//
+// To the library's stores it adds a checksum on each entry, a cache and log
+// trimming that count bytes, and one rule for failure: a disk error, or a disk
+// that does not answer, is reported to [Options.Fail] and ends the replica.
+//
+// The log has no gaps. It either holds the snapshot's last entry or begins
+// just after it, so what a leader sends from it is always the group's history.
+package raftstore
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/parterre-kv/parterre/internal/pack"
+)
+
+const (
+	formatFile = "format"
+	logFile    = "log.db"
+	lockWait   = time.Second
+)
+
+var (
+	folderFormat = pack.Format{Name: "Raft folder", Version: 1}
+	ownerKey     = []byte("Owner")
+)
+
+// Options configures a Store. Every field is required.
+type Options struct {
+	// SnapshotBytes is the least log that is worth a snapshot.
+	SnapshotBytes int64
+	// Patience is how long one disk operation on the log may take.
+	Patience time.Duration
+	// Wanted returns the oldest entry that a follower still needs.
+	Wanted func() uint64
+	// Fail is told of an error after which the replica must not go on.
+	Fail func(error)
+}
+
+// Store is an open folder.
+type Store struct {
+	dir   string
+	opts  Options
+	bolt  *raftboltdb.BoltStore
+	files *raft.FileSnapshotStore
+
+	hung     chan struct{}
+	hungOnce sync.Once
+
+	saving sync.Mutex // held while a snapshot is put in place and the log trimmed
+
+	mu       sync.Mutex
+	index    logIndex
+	snapshot raft.SnapshotMeta // the newest; zero if there is none
+
+	members raft.Configuration
+}
+
+// Create makes a folder whose log holds the first configuration. It is built
+// aside and renamed, so a crash leaves all of it or none.
+func Create(dir string, first raft.Configuration) error {
+	dir = filepath.Clean(dir)
+	if _, err := os.Lstat(dir); err == nil {
+		return fs.ErrExist
+	}
+	parent, prefix := filepath.Dir(dir), "."+filepath.Base(dir)+".new-"
+	if err := makeDir(parent); err != nil {
+		return err
+	}
+	aside, err := os.MkdirTemp(parent, prefix)
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(aside)
+	if err := bootstrap(aside, first); err != nil {
+		return err
+	}
+	if err := os.Rename(aside, dir); err != nil {
+		return err
+	}
+	// Leftovers of a crashed attempt are harmless, so failing to remove them is too.
+	_ = sweep(parent, func(name string) bool { return strings.HasPrefix(name, prefix) })
+	return syncDir(parent)
+}
+
+func bootstrap(dir string, first raft.Configuration) error {
+	if err := writeSynced(filepath.Join(dir, formatFile), []byte{folderFormat.Version}); err != nil {
+		return err
+	}
+	if err := os.Mkdir(filepath.Join(dir, snapshotDir), 0o700); err != nil {
+		return err
+	}
+	bolt, err := openBolt(dir)
+	if err != nil {
+		return err
+	}
+	conf := raft.DefaultConfig()
+	conf.LocalID = "unused"
+	err = raft.BootstrapCluster(conf, sealing{bolt}, bolt, raft.NewDiscardSnapshotStore(), nil, first)
+	return errors.Join(err, bolt.Close(), syncDir(dir))
+}
+
+func openBolt(dir string) (*raftboltdb.BoltStore, error) {
+	bolt, err := raftboltdb.New(raftboltdb.Options{
+		Path:                    filepath.Join(dir, logFile),
+		MsgpackUseNewTimeFormat: true,
+		// Otherwise every commit rewrites the free list, which trimming makes long.
+		BoltOptions: &bbolt.Options{Timeout: lockWait, NoFreelistSync: true, FreelistType: bbolt.FreelistMapType},
+	})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return nil, errors.New("the folder is in use by another replica")
+	}
+	return bolt, err
+}
+
+// Open opens a folder that Create made, checks every entry in its log, and
+// finishes whatever a crash interrupted.
+func Open(dir string, opts Options) (*Store, error) {
+	if err := checkFolder(dir); err != nil {
+		return nil, err
+	}
+	bolt, err := openBolt(dir)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{dir: dir, opts: opts, bolt: bolt, hung: make(chan struct{})}
+	if err := s.load(); err != nil {
+		return nil, errors.Join(err, bolt.Close())
+	}
+	return s, nil
+}
+
+func checkFolder(dir string) error {
+	version, err := os.ReadFile(filepath.Join(dir, formatFile))
+	if err != nil {
+		return fmt.Errorf("not a replica's folder: %w", err)
+	}
+	if len(version) == 0 {
+		version = []byte{0}
+	}
+	if err := folderFormat.Accept(version[0]); err != nil {
+		return err
+	}
+	// Bolt would start an empty log, and the replica would forget its votes.
+	if info, err := os.Stat(filepath.Join(dir, logFile)); err != nil || info.Size() == 0 {
+		return fmt.Errorf("the folder is damaged: %s is missing or empty", logFile)
+	}
+	return nil
+}
+
+func (s *Store) load() (err error) {
+	if s.files, err = raft.NewFileSnapshotStoreWithLogger(s.dir, 1, hclog.NewNullLogger()); err != nil {
+		return err
+	}
+	unfinished := func(name string) bool { return strings.HasSuffix(name, unfinishedSuffix) }
+	if err := sweep(filepath.Join(s.dir, snapshotDir), unfinished); err != nil {
+		return err
+	}
+	if err := s.scanLog(); err != nil {
+		return err
+	}
+	if err := s.adoptSnapshot(); err != nil {
+		return err
+	}
+	first, empty := s.index.first, len(s.index.ends) == 0
+	if (empty && s.snapshot.Index == 0) || (!empty && first > s.snapshot.Index+1) {
+		return fmt.Errorf("the folder is damaged: no snapshot or log holds entry %d", s.snapshot.Index+1)
+	}
+	if s.members = s.snapshot.Configuration; s.snapshot.Index == 0 {
+		var entry raft.Log
+		if err := s.read(1, &entry); err != nil {
+			return err
+		}
+		s.members = raft.DecodeConfiguration(entry.Data)
+	}
+	return nil
+}
+
+// Members returns the configuration that Create was given.
+func (s *Store) Members() raft.Configuration { return s.members }
+
+// Claim records which member the folder belongs to and refuses any other, so
+// that one member's votes are never passed off as another's.
+func (s *Store) Claim(member string) error {
+	owner, err := s.bolt.Get(ownerKey)
+	switch {
+	case errors.Is(err, raftboltdb.ErrKeyNotFound):
+		return s.bolt.Set(ownerKey, []byte(member))
+	case err == nil && string(owner) != member:
+		return fmt.Errorf("the folder belongs to member %q, not %q", owner, member)
+	}
+	return err
+}
+
+// disk runs one operation on the log file. It reports a failure, and reports a
+// hang while the operation is still stuck.
+func (s *Store) disk(what string, op func() error) (err error) {
+	watchdog := time.AfterFunc(s.opts.Patience, func() {
+		s.opts.Fail(fmt.Errorf("%s: the disk has not answered for %v", what, s.opts.Patience))
+		s.hungOnce.Do(func() { close(s.hung) })
+	})
+	defer func() {
+		watchdog.Stop()
+		if damage := recover(); damage != nil { // how bolt reports a bad page
+			err = fmt.Errorf("%s is damaged: %v", logFile, damage)
+		}
+		if err != nil {
+			err = fmt.Errorf("%s: %w", what, err)
+			s.opts.Fail(err)
+		}
+	}()
+	return op()
+}
+
+// Hung is closed once a disk operation has outlasted Options.Patience. Close,
+// and whoever made that call, may then never return.
+func (s *Store) Hung() <-chan struct{} { return s.hung }
+
+// Close releases the folder.
+func (s *Store) Close() error { return s.bolt.Close() }

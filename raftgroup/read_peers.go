@@ -1,0 +1,171 @@
+package raftgroup
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+
+	"github.com/parterre-kv/parterre/internal/pack"
+	"github.com/parterre-kv/parterre/internal/rpc"
+)
+
+// A leader's commit index is good for a read if no later leader had been elected
+// when the read arrived. That is so if a quorum of voters, each looked at after
+// the read arrived, is in no later term: an election would have moved one of them.
+//
+// Raft's VerifyLeader does not show this, since it counts non-voters and replies
+// to earlier messages. So the voters are asked directly, on a service of its own,
+// where the answer also waits behind no disk write.
+
+var readFormat = pack.Format{Name: "Raft read message", Version: 1}
+
+type question struct {
+	// WantIndex asks the leader for a read index. Without it only the term is wanted.
+	WantIndex bool   `msgpack:"w"`
+	From      string `msgpack:"f"`
+	Term      uint64 `msgpack:"t"` // the asker's, taken after its reads arrived
+}
+
+type answer struct {
+	Term    uint64 `msgpack:"t"`
+	Index   uint64 `msgpack:"i"`
+	Refusal string `msgpack:"r"`
+}
+
+func (g *Group[R]) readClient(id string) *rpc.Client {
+	return rpc.NewClient(func(ctx context.Context) (net.Conn, error) {
+		return g.cfg.Port.Dial(ctx, id, g.cfg.readService())
+	})
+}
+
+func ask(ctx context.Context, peer *rpc.Client, q question) (answer, error) {
+	reply, err := peer.Call(ctx, pack.Marshal(readFormat, &q))
+	if err != nil {
+		return answer{}, err
+	}
+	a, err := pack.Unmarshal[answer](readFormat, reply)
+	if err == nil && a.Refusal != "" {
+		err = errors.New(a.Refusal)
+	}
+	return a, err
+}
+
+// answer serves the read service.
+func (g *Group[R]) answer(ctx context.Context, request []byte) []byte {
+	a := answer{Term: g.raft.CurrentTerm()}
+	q, err := pack.Unmarshal[question](readFormat, request)
+	if err == nil && q.WantIndex {
+		if r := g.reign.Load(); r.queue == nil {
+			err = errors.New("it does not lead")
+		} else {
+			a.Term = r.term
+			a.Index, err = g.readIndex(ctx, r, q.Term <= r.term && g.quorumWith(q.From))
+		}
+	}
+	if err != nil {
+		a.Refusal = err.Error()
+	}
+	return pack.Marshal(readFormat, &a)
+}
+
+// leaderLink is a follower's source: it asks the leader.
+type leaderLink[R any] struct {
+	group  *Group[R]
+	leader string
+	client *rpc.Client
+}
+
+func (l *leaderLink[R]) readIndex(ctx context.Context) (uint64, error) {
+	g := l.group
+	a, err := ask(ctx, l.client, question{WantIndex: true, From: g.cfg.ID, Term: g.raft.CurrentTerm()})
+	if err != nil {
+		return 0, fmt.Errorf("ask %s: %w", l.leader, err)
+	}
+	if a.Index > g.raft.AppliedIndex() {
+		// Otherwise Raft would learn of the commit only with the next append or heartbeat.
+		g.transport.Notify(l.leader, a.Term, a.Index)
+	}
+	return a.Index, nil
+}
+
+func (l *leaderLink[R]) close() { l.client.Close() }
+
+// poll is the leader's source: it asks the other voters for their terms. Each
+// has a goroutine and one question out at a time, so a slow or dead voter holds
+// up no round and costs little.
+type poll[R any] struct {
+	group  *Group[R]
+	reign  *reign[R]
+	voters []chan chan<- error // for each, where the newest round wants its verdict
+	cancel context.CancelFunc
+	tasks  sync.WaitGroup
+}
+
+func newPoll[R any](g *Group[R], r *reign[R]) *poll[R] {
+	ctx, cancel := context.WithCancel(r.ctx)
+	p := &poll[R]{group: g, reign: r, cancel: cancel}
+	for _, id := range g.voters {
+		if id != g.cfg.ID {
+			requests := make(chan chan<- error, 1)
+			p.voters = append(p.voters, requests)
+			p.tasks.Go(func() { p.question(ctx, id, requests) })
+		}
+	}
+	return p
+}
+
+func (p *poll[R]) readIndex(ctx context.Context) (uint64, error) {
+	index, err := p.group.commitIndex(p.reign)
+	if err != nil {
+		return 0, err
+	}
+	verdicts := make(chan error, len(p.voters))
+	for _, requests := range p.voters {
+		select {
+		case <-requests: // of a round that finished without this voter
+		default:
+		}
+		requests <- verdicts
+	}
+	needed := len(p.group.voters) / 2 // besides this member
+	for spare := len(p.voters) - needed; needed > 0; {
+		select {
+		case err = <-verdicts:
+		case <-ctx.Done():
+			return 0, errors.New("no quorum of voters answered in time")
+		}
+		if err == nil {
+			needed--
+		} else if spare--; spare < 0 {
+			return 0, fmt.Errorf("no quorum of voters confirms this leader: %w", err)
+		}
+	}
+	return index, nil
+}
+
+func (p *poll[R]) question(ctx context.Context, id string, requests <-chan chan<- error) {
+	client := p.group.readClient(id)
+	defer client.Close()
+	for {
+		select {
+		case verdict := <-requests:
+			a, err := ask(ctx, client, question{})
+			if err == nil && a.Term > p.reign.term {
+				err = fmt.Errorf("%s is in a later term", id)
+			}
+			verdict <- err
+			if err != nil {
+				sleep(ctx, p.group.cfg.ElectionTimeout/20)
+			}
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (p *poll[R]) close() {
+	p.cancel()
+	p.tasks.Wait()
+}
