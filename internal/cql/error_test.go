@@ -92,6 +92,7 @@ func TestErrors(t *testing.T) {
 		{`battery = ▸?`, `parameter 1: NaN is not a finite number`, args{math.NaN()}},
 		{`kind LIKE ▸?`, `parameter 1: the text is not UTF-8`, args{"\xff"}},
 		{`▸kind = ?`, `the limit is 1 MiB`, args{strings.Repeat("a", maxParamBytes)}},
+		{`▸kind IN (?, ?)`, `hold 10001 strings; the limit is 10000`, args{strings.Fields(chain(maxParamMembers, "%d", " ")), []string{"a"}}},
 		{strings.Repeat(" ", maxText) + `▸?`, `the limit is 64 KiB`, nil},
 		{strings.Repeat("(", 64) + "▸" + strings.Repeat("(", 5000), `the limit is 64`, nil},
 		{strings.Repeat("NOT ", 64) + "▸NOT active", `the limit is 64`, nil},

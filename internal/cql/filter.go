@@ -24,9 +24,10 @@ import (
 )
 
 const (
-	maxText       = 64 << 10 // bytes of a filter
-	maxDepth      = 64       // parentheses and NOTs around a predicate
-	maxParamBytes = 1 << 20  // stored bytes of all parameters together
+	maxText         = 64 << 10 // bytes of a filter
+	maxDepth        = 64       // parentheses and NOTs around a predicate
+	maxParamBytes   = 1 << 20  // stored bytes of all parameters together
+	maxParamMembers = 10_000   // members of all set parameters together
 )
 
 // Filter is a compiled filter. It is immutable, and safe for concurrent use.

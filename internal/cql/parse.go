@@ -3,6 +3,8 @@ package cql
 import (
 	"strings"
 	"unicode/utf8"
+
+	"github.com/parterre-kv/parterre/internal/record"
 )
 
 // parser descends this grammar, checking types and building nodes as it goes.
@@ -63,12 +65,20 @@ func (p *parser) checkText() {
 }
 
 func (p *parser) checkParams() {
-	size := 0
+	size, members := 0, 0
 	for _, param := range p.source.Params {
 		size += len(param)
+		if param.Type() == record.Set {
+			for range param.Members() {
+				members++
+			}
+		}
 	}
 	if size > maxParamBytes {
 		panic(p.errorAt(0, "params holds %d bytes; the limit is %d MiB", size, maxParamBytes>>20))
+	}
+	if members > maxParamMembers {
+		panic(p.errorAt(0, "the arrays in params hold %d strings; the limit is %d", members, maxParamMembers))
 	}
 }
 
