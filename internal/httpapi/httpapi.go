@@ -83,17 +83,21 @@ type call struct {
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	start := time.Now()
 	c := &call{handler: h, w: w, r: r, bodyUnread: r.ContentLength != 0}
-	defer c.release()
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	if err := c.run(); err != nil {
-		c.fail(err)
-	}
-	h.metrics.observe(c.route, c.status, time.Since(start))
+	c.answer()
 	if c.bodyUnread {
 		c.discardBody()
 	}
+}
+
+func (c *call) answer() {
+	defer c.release()
+	start := time.Now()
+	c.w.Header().Set("X-Content-Type-Options", "nosniff")
+	if err := c.run(); err != nil {
+		c.fail(err)
+	}
+	c.metrics.observe(c.route, c.status, time.Since(start))
 }
 
 func (c *call) run() (err error) {

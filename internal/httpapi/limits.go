@@ -15,14 +15,16 @@ import (
 type limits struct {
 	requests  int64         // in flight
 	bodyBytes int64         // of the requests in flight
-	transfer  time.Duration // for a body to arrive, and for a reply to leave
+	receive   time.Duration // for a body to arrive
+	send      time.Duration // for a reply to leave
 	linger    time.Duration // for a refused body to be discarded
 }
 
 var defaultLimits = limits{
 	requests:  4096,
 	bodyBytes: 8 * api.MaxRequest,
-	transfer:  30 * time.Second,
+	receive:   30 * time.Second,
+	send:      time.Minute,
 	linger:    2 * time.Second,
 }
 
@@ -60,6 +62,7 @@ func (c *call) admit() error {
 }
 
 func (c *call) release() {
+	c.body = nil
 	c.bodyBytes.give(c.heldBytes)
 	if c.admitted {
 		c.requests.give(1)
@@ -76,7 +79,7 @@ func (c *call) readBody() error {
 	}
 	// Setting a deadline fails only where there is no connection to wait for.
 	control := http.NewResponseController(c.w)
-	_ = control.SetReadDeadline(time.Now().Add(c.limits.transfer))
+	_ = control.SetReadDeadline(time.Now().Add(c.limits.receive))
 	for c.bodyUnread {
 		if err := c.makeRoom(); err != nil {
 			return err
@@ -89,7 +92,7 @@ func (c *call) readBody() error {
 		case errors.Is(err, io.EOF):
 			c.bodyUnread = false
 		case errors.Is(err, os.ErrDeadlineExceeded):
-			return refuse(api.TooSlow, "the body did not arrive within %v", c.limits.transfer)
+			return refuse(api.TooSlow, "the body did not arrive within %v", c.limits.receive)
 		case err != nil:
 			return refuse(api.BadRequest, "the body broke off after %d bytes: %v", len(c.body), err)
 		}

@@ -115,5 +115,5 @@ func (c *call) start(status int) {
 
 // limitReplyTime keeps a client that stops reading from holding its reply for good.
 func (c *call) limitReplyTime() {
-	_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(c.limits.transfer))
+	_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(c.limits.send))
 }

@@ -1,0 +1,138 @@
+package httpapi
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"net"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+)
+
+const chunked = "Transfer-Encoding: chunked"
+
+func padded(size int) string { return "{}" + strings.Repeat(" ", size-2) }
+
+func chunks(body string) string { return fmt.Sprintf("%x\r\n%s\r\n0\r\n\r\n", len(body), body) }
+
+// patient are limits whose deadlines no loaded machine can reach.
+func patient() limits {
+	l := defaultLimits
+	l.receive, l.send, l.linger = time.Hour, time.Hour, time.Hour
+	return l
+}
+
+func TestSizeLimit(t *testing.T) {
+	f := serve(t, patient())
+	tooLong := padded(api.MaxRequest + 1)
+	inChunks := func(body string) response {
+		conn := f.open("PUT"+bus, chunked)
+		f.write(conn, chunks(body))
+		return f.read(conn, "chunked")
+	}
+	f.expectProblem(f.read(f.open("PUT"+bus, contentLength(len(tooLong))), "declared, never sent"), api.TooLarge, api.NotApplied, "16 MiB")
+	f.expectProblem(f.read(f.open("PUT"+bus, contentLength(len(tooLong)), "Expect: 100-continue"), "offered"), api.TooLarge, api.NotApplied, "16 MiB")
+	f.expectProblem(f.do("PUT"+bus, tooLong), api.TooLarge, api.NotApplied, "16 MiB")
+	f.expectProblem(inChunks(tooLong), api.TooLarge, api.NotApplied, "16 MiB")
+	f.expectCalls()
+
+	f.expectOK(f.do("PUT"+bus, tooLong[:api.MaxRequest]), `"version":1`)
+	f.expectOK(inChunks(tooLong[:api.MaxRequest]), `"version":2`)
+}
+
+func TestBrokenBodyIsRefused(t *testing.T) {
+	f := serve(t, patient())
+	conn := f.open("PUT"+bus, contentLength(10))
+	f.write(conn, "{}")
+	if err := conn.(*net.TCPConn).CloseWrite(); err != nil {
+		t.Fatal(err)
+	}
+	f.expectProblem(f.read(conn, "cut short"), api.BadRequest, api.NotApplied, "after 2 bytes")
+	f.expectCalls()
+}
+
+func TestSlowBodyIsRefused(t *testing.T) {
+	l := patient()
+	l.receive = time.Millisecond
+	f := serve(t, l)
+	conn := f.open("PUT"+bus, contentLength(10))
+	f.expectProblem(f.read(conn, "slow"), api.TooSlow, api.NotApplied, "1ms")
+	f.expectCalls()
+}
+
+func TestUnreadReplyIsAbandoned(t *testing.T) {
+	l := patient()
+	l.send = time.Millisecond
+	f := serve(t, l)
+	entered := make(chan struct{})
+	f.store.records["bus"] = api.Record{Value: make([]byte, 32<<20)} // more than sockets buffer
+	f.store.intercept(func(context.Context) error { close(entered); return nil })
+	f.open("GET"+bus, "Accept: application/msgpack")
+	<-entered
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	if err := f.server.Config.Shutdown(ctx); err != nil {
+		t.Fatalf("the request is still being served: %v", err)
+	}
+}
+
+// hold keeps one request inside the store until finish is called.
+func (f *fixture) hold(body string) (finish func()) {
+	entered, released := make(chan struct{}), make(chan struct{})
+	f.store.intercept(func(ctx context.Context) error {
+		close(entered)
+		select {
+		case <-released:
+		case <-ctx.Done():
+		}
+		return nil
+	})
+	conn := f.open("PUT"+bus+"?timeout=1m", contentLength(len(body)))
+	f.write(conn, body)
+	<-entered
+	f.store.intercept(nil)
+	return func() {
+		close(released)
+		f.expectOK(f.read(conn, "held"), `"id":"bus"`)
+	}
+}
+
+func TestRequestsInFlightAreBounded(t *testing.T) {
+	l := patient()
+	l.requests = 1
+	f := serve(t, l)
+	finish := f.hold("")
+	r := f.do("PUT"+bus, padded(1<<20))
+	f.expectProblem(r, api.Overloaded, api.NotApplied, "1 requests")
+	f.expectHeader(r, "Retry-After", "1")
+	f.expectOK(f.do("GET /readyz", ""), "ok")
+	f.expectOK(f.do("GET /metrics", ""), "parterre_http_requests_in_flight 1\n")
+	finish()
+	f.expectOK(f.do("PUT"+bus, ""), "bus")
+}
+
+func TestBodyBytesInFlightAreBounded(t *testing.T) {
+	l := patient()
+	l.bodyBytes = 100_000
+	f := serve(t, l)
+	finish := f.hold(padded(60_000))
+	f.expectProblem(f.do("PUT"+bus, padded(40_001)), api.Overloaded, api.NotApplied, "100000 bytes")
+	f.expectOK(f.do("PUT"+bus, padded(40_000)), "bus")
+	finish()
+	f.expectOK(f.do("PUT"+bus, padded(100_000)), "bus")
+}
+
+func TestDeclaredBytesHoldNoBudget(t *testing.T) {
+	l := patient()
+	l.bodyBytes = 100_000
+	f := serve(t, l)
+	idle := f.open("PUT"+bus, contentLength(100_000), "Expect: 100-continue")
+	// The server asks for the body once it has started to read.
+	if line, err := bufio.NewReader(idle).ReadString('\n'); err != nil || !strings.Contains(line, "100 Continue") {
+		t.Fatalf("got %q, %v", line, err)
+	}
+	f.expectOK(f.do("PUT"+bus, padded(80_000)), "bus")
+}
