@@ -1,0 +1,123 @@
+// Package home is the state machine that owns records by id. It orders their
+// writes, checks conditions, remembers request keys, commits expiry, and queues
+// each change for the regions that it concerns.
+//
+// It is deterministic and does no I/O: time arrives inside commands. Methods
+// that change it run alone; the others may run beside each other.
+package home
+
+import (
+	"github.com/tidwall/btree"
+
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
+	"github.com/parterre-kv/parterre/regions"
+)
+
+// Limits bounds a home. They decide what a command does, so every replica of a
+// group must use the same.
+type Limits struct {
+	Backlog int // bytes queued for one region before writes to it are held back
+	Keys    int // bytes of remembered requests before writes are held back
+	Step    int // records that one command of a repartition or of expiry handles
+}
+
+// Home is one group's share of every collection, by id.
+type Home struct {
+	group  int
+	limits Limits
+
+	// position numbers the last thing fed. A write's position is also its
+	// version, so versions rise through delete and re-creation.
+	position    uint64
+	collections map[uint64]*collection
+	outboxes    []outbox // by region
+	moves       []uint64 // by region; see feed.Batch
+	deadlines   *btree.BTreeG[deadline]
+	keys        keys
+}
+
+type collection struct {
+	id uint64
+	placement
+	slots [regions.Slots]table.Table
+	count int
+}
+
+// New returns the empty home of one of k groups.
+func New(group, k int, limits Limits) *Home {
+	return &Home{
+		group:       group,
+		limits:      limits,
+		collections: make(map[uint64]*collection),
+		outboxes:    make([]outbox, k),
+		moves:       make([]uint64, k),
+		deadlines:   btree.NewBTreeGOptions(deadline.before, btree.Options{NoLocks: true}),
+	}
+}
+
+// open returns a collection, making it on first use. Its id is also its first
+// epoch, so no message is needed to tell a home of a new collection.
+func (h *Home) open(id uint64) *collection {
+	c := h.collections[id]
+	if c == nil {
+		c = &collection{id: id, placement: placement{Map: regions.Uncut(id, len(h.outboxes))}}
+		h.collections[id] = c
+	}
+	return c
+}
+
+// Get returns a record, or "" if there is none.
+func (h *Home) Get(collection uint64, id string) record.Record {
+	c := h.collections[collection]
+	if c == nil {
+		return ""
+	}
+	return c.slots[regions.Slot(regions.Hash(id))].Get(id)
+}
+
+// Sample returns about n of a collection's records, chosen by hash, and how
+// many the home has in all.
+func (h *Home) Sample(collection uint64, n int) (sample []record.Record, total int) {
+	c := h.collections[collection]
+	if c == nil {
+		return nil, 0
+	}
+	for slot := 0; slot < regions.Slots && len(sample) < n; slot++ {
+		for r := range c.slots[slot].All() {
+			sample = append(sample, r)
+		}
+	}
+	return sample, c.count
+}
+
+// Retain forgets every collection for which live is false.
+func (h *Home) Retain(live func(collection uint64) bool) {
+	for id, c := range h.collections {
+		if live(id) {
+			continue
+		}
+		for slot := range c.slots {
+			for r := range c.slots[slot].All() {
+				h.unschedule(id, r)
+			}
+		}
+		delete(h.collections, id)
+	}
+}
+
+// replace puts next in the place of old, where either may be "".
+func (h *Home) replace(c *collection, hash uint64, old, next record.Record) {
+	slot := &c.slots[regions.Slot(hash)]
+	if old != "" {
+		h.unschedule(c.id, old)
+		c.count--
+	}
+	if next == "" {
+		slot.Delete(old.ID())
+		return
+	}
+	slot.Put(next)
+	h.schedule(c.id, next)
+	c.count++
+}

@@ -1,0 +1,170 @@
+package home
+
+import (
+	"slices"
+
+	"github.com/parterre-kv/parterre/internal/feed"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/regions"
+)
+
+// outbox holds what one region has yet to confirm. Nothing leaves it before
+// then, so a region can always catch up, and a full outbox holds writers back.
+type outbox struct {
+	feed.Queue
+	// last holds the position of the last queued item for each id. Two ids
+	// that share a debt only make a writer wait longer.
+	last map[debt]uint64
+}
+
+type debt struct{ collection, hash uint64 }
+
+func (h *Home) send(region int, it feed.Item, hash uint64) {
+	box := &h.outboxes[region]
+	box.Push(it)
+	// The home's own region applies its items in the same commit.
+	if it.Record != "" && region != h.group {
+		if box.last == nil {
+			box.last = make(map[debt]uint64)
+		}
+		box.last[debt{it.Collection, hash}] = it.Position
+	}
+}
+
+// route is where one map puts a record before and after a change.
+type route struct {
+	epoch    uint64
+	from, to int
+}
+
+const nowhere = -1
+
+// routes appends a route for each map under which the home feeds this id.
+func (c *collection) routes(into []route, hash uint64, old, next record.Record) []route {
+	locate := func(m regions.Map, r record.Record) int {
+		if r == "" {
+			return nowhere
+		}
+		return feed.Locate(m, r, hash)
+	}
+	useOld, useNext := c.feeds(regions.Slot(hash))
+	if useOld {
+		into = append(into, route{c.Map.Epoch(), locate(c.Map, old), locate(c.Map, next)})
+	}
+	if useNext {
+		into = append(into, route{c.Next.Epoch(), locate(c.Next, old), locate(c.Next, next)})
+	}
+	return into
+}
+
+// feedChange queues the change at h.position, as one item for each region that
+// held the old version or is to hold the next under any map.
+func (h *Home) feedChange(c *collection, hash uint64, old, next record.Record) {
+	routes := c.routes(make([]route, 0, 2), hash, old, next)
+	concerned := make([]int, 0, 4)
+	for _, r := range routes {
+		for _, region := range [...]int{r.from, r.to} {
+			if region == nowhere {
+				continue
+			}
+			if !slices.Contains(concerned, region) {
+				concerned = append(concerned, region)
+			}
+			if r.from != nowhere && r.from != r.to {
+				h.moves[region] = h.position
+			}
+		}
+	}
+	for _, region := range concerned {
+		it := feed.Item{Position: h.position, Collection: c.id, Kind: feed.Remove, Record: next}
+		for _, r := range routes {
+			if r.to == region {
+				it.Kind = feed.Put
+			} else if r.from == region && r.to != nowhere {
+				it.Exits = append(it.Exits, feed.Exit{Epoch: r.epoch, To: r.to})
+			}
+		}
+		if it.Kind == feed.Remove && it.Exits == nil {
+			it.Record = idOnly(old)
+		}
+		h.send(region, it, hash)
+	}
+}
+
+func idOnly(r record.Record) record.Record { return record.New(r.ID(), nil, "") }
+
+// owed returns, by region, the last position still queued for any id in ops.
+func (h *Home) owed(c *collection, ops []Op) []uint64 {
+	await := make([]uint64, len(h.outboxes))
+	for region := range h.outboxes {
+		if last := h.outboxes[region].last; len(last) > 0 {
+			for _, op := range ops {
+				await[region] = max(await[region], last[debt{c.id, regions.Hash(op.Record.ID())}])
+			}
+		}
+	}
+	return await
+}
+
+// backlogged reports whether ops would add to a full outbox. Writes that
+// concern only other regions go on while one region is down.
+func (h *Home) backlogged(c *collection, ops []Op) bool {
+	if h.longestBacklog() <= h.limits.Backlog {
+		return false
+	}
+	full := func(region int) bool { return region != nowhere && h.outboxes[region].Weight() > h.limits.Backlog }
+	for _, op := range ops {
+		hash, old := c.find(op.Record.ID())
+		next, _ := Op{Verb: op.Verb, Record: op.Record}.on(old, 0)
+		for _, r := range c.routes(make([]route, 0, 2), hash, old, next) {
+			if full(r.from) || full(r.to) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func (h *Home) longestBacklog() int {
+	longest := 0
+	for i := range h.outboxes {
+		longest = max(longest, h.outboxes[i].Weight())
+	}
+	return longest
+}
+
+// Pending returns the next batch for a region that has applied the given
+// position. It ends once it weighs limit, and is empty if nothing is queued.
+func (h *Home) Pending(region int, applied uint64, limit int) feed.Batch {
+	box := &h.outboxes[region]
+	items := box.After(applied)
+	if len(items) == 0 {
+		return feed.Batch{}
+	}
+	n := 0
+	for weight := 0; n < len(items) && weight < limit; n++ {
+		weight += items[n].Weight()
+	}
+	return feed.Batch{Home: h.group, After: max(applied, box.Floor()), Items: items[:n:n], Moves: slices.Clone(h.moves)}
+}
+
+// Confirmed returns the last position that Delivered has released for a region.
+func (h *Home) Confirmed(region int) uint64 { return h.outboxes[region].Floor() }
+
+// Delivered releases the items that a region has committed.
+func (h *Home) Delivered(region int, through uint64) {
+	box := &h.outboxes[region]
+	dropped := box.DropThrough(through)
+	if box.Weight() == 0 {
+		box.last = nil
+		return
+	}
+	for _, it := range dropped {
+		if it.Record == "" {
+			continue
+		}
+		if d := (debt{it.Collection, regions.Hash(it.Record.ID())}); box.last[d] == it.Position {
+			delete(box.last, d)
+		}
+	}
+}

@@ -1,0 +1,113 @@
+package home
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/parterre-kv/parterre/internal/feed"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/regions"
+)
+
+// stage is how far a home has come in a repartition. The numbers are stored.
+type stage uint8
+
+const (
+	settled  stage = iota // there is one map
+	filling               // copying records to their regions under the next map
+	filled                // waiting until no search can use the old map
+	sweeping              // removing records from their regions under the old map
+)
+
+// placement is the map or maps under which a home feeds one collection.
+type placement struct {
+	Map, Next regions.Map
+	Stage     stage
+	Walked    int // slots that this stage has been through
+}
+
+// feeds reports which of the two maps apply to a slot's changes.
+func (p *placement) feeds(slot int) (old, next bool) {
+	return p.Stage != sweeping || slot >= p.Walked, p.Stage != settled
+}
+
+// Fill starts feeding a collection under the next map as well, or takes that a
+// step further. It may be repeated or arrive late, and reports whether it did
+// anything.
+func (h *Home) Fill(collection uint64, next regions.Map) bool {
+	c := h.open(collection)
+	if c.Stage == settled && next.Epoch() > c.Map.Epoch() {
+		c.placement = placement{Map: c.Map, Next: next, Stage: filling}
+		h.mark(c, feed.Begun)
+	}
+	if c.Stage != filling || c.Next.Epoch() != next.Epoch() || !h.walk(c) {
+		return false
+	}
+	if c.Walked == regions.Slots {
+		c.Stage, c.Walked = filled, 0
+		h.mark(c, feed.Filled)
+	}
+	return true
+}
+
+// Sweep starts to withdraw a collection's old map in favour of the one with the
+// given epoch, or takes that a step further. Every region must already refuse
+// the old map. Like Fill, it is safe to repeat.
+func (h *Home) Sweep(collection, epoch uint64) bool {
+	c := h.open(collection)
+	if c.Stage < filled || c.Next.Epoch() != epoch {
+		return false
+	}
+	if c.Stage = sweeping; !h.walk(c) {
+		return false
+	}
+	if c.Walked == regions.Slots {
+		h.mark(c, feed.Swept)
+		c.placement = placement{Map: c.Next}
+	}
+	return true
+}
+
+// walk feeds the records of a few more slots whose regions differ between the
+// two maps. It travels in feed order, so it cannot bring back a deleted record.
+// It waits, returning false, while it would crowd users' writes out.
+func (h *Home) walk(c *collection) bool {
+	if h.longestBacklog() > h.limits.Backlog/4 {
+		return false
+	}
+	type mover struct {
+		record   record.Record
+		hash     uint64
+		from, to int
+	}
+	var movers []mover
+	for seen, weight := 0, 0; c.Walked < regions.Slots && seen < h.limits.Step && weight <= h.limits.Backlog/4; c.Walked++ {
+		for r := range c.slots[c.Walked].All() {
+			seen++
+			hash := regions.Hash(r.ID())
+			if from, to := feed.Locate(c.Map, r, hash), feed.Locate(c.Next, r, hash); from != to {
+				movers = append(movers, mover{r, hash, from, to})
+				weight += len(r)
+			}
+		}
+	}
+	// A table's order differs between replicas; positions must not.
+	slices.SortFunc(movers, func(a, b mover) int { return strings.Compare(a.record.ID(), b.record.ID()) })
+	for _, m := range movers {
+		h.position++
+		if c.Stage == filling {
+			h.send(m.to, feed.Item{Position: h.position, Collection: c.id, Kind: feed.Put, Record: m.record}, m.hash)
+		} else {
+			h.send(m.from, feed.Item{Position: h.position, Collection: c.id, Kind: feed.Remove, Record: idOnly(m.record)}, m.hash)
+		}
+	}
+	return true
+}
+
+// mark tells every region that the home has reached a step.
+func (h *Home) mark(c *collection, kind feed.Kind) {
+	h.position++
+	for region := range h.outboxes {
+		h.send(region, feed.Item{Position: h.position, Collection: c.id, Kind: kind, Epoch: c.Next.Epoch()}, 0)
+	}
+}

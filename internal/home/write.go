@@ -1,0 +1,162 @@
+package home
+
+import (
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/regions"
+)
+
+// Verb says what an Op does. The numbers are stored.
+type Verb uint8
+
+// The verbs.
+const (
+	Put Verb = iota + 1
+	Patch
+	Delete
+)
+
+// Op is a write to one id.
+type Op struct {
+	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
+	Verb     Verb
+	Record   record.Record // for a delete, only the id
+	WithData bool          // a patch replaces the opaque value
+	TTL      int64         // milliseconds; with 0, a put has no expiry and a patch keeps it
+
+	IfVersion uint64
+	IfAbsent  bool
+	IfPresent bool
+}
+
+// Write is a request's ops for one home, applied in order.
+type Write struct {
+	Collection uint64
+	Key        Key
+	// Fingerprint tells a retry from another request that uses the same key.
+	Fingerprint uint64
+	Now         int64 // Unix milliseconds at the proposer
+	Ops         []Op
+}
+
+// Status is the outcome of one Op. The numbers are stored.
+type Status uint8
+
+// The statuses. Only Applied changes anything.
+const (
+	Applied Status = iota
+	Absent
+	ConditionFailed
+	TooLarge
+)
+
+// Result is the outcome of one Op, and the id's version after it, if it has one.
+type Result struct {
+	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
+	Status   Status
+	Version  uint64
+}
+
+// Refusal says why none of a Write's ops was tried.
+type Refusal uint8
+
+// The refusals. After Backlogged or KeysFull, the same Write may be sent again.
+const (
+	KeyReused Refusal = iota + 1
+	Backlogged
+	KeysFull
+)
+
+// Change is one record before and after a write. Either may be "".
+type Change struct{ Old, New record.Record }
+
+// Written is the outcome of a Write.
+type Written struct {
+	Refusal Refusal
+	Results []Result
+	// Await holds, by region, the position that it must apply before the write
+	// is searchable. That covers earlier changes to the same ids too.
+	Await []uint64 `msgpack:"-"`
+	// Changes is what happened just now, which for a retry is nothing.
+	Changes []Change `msgpack:"-"`
+}
+
+// Write applies w, unless its key shows that it already has been.
+func (h *Home) Write(w *Write) Written {
+	var out Written
+	c := h.open(w.Collection)
+	switch earlier, repeated := h.keys.find(w.Key); {
+	case repeated && earlier.Fingerprint != w.Fingerprint:
+		return Written{Refusal: KeyReused}
+	case repeated:
+		out.Results = unpackResults(earlier.Results)
+	case h.keys.weight > h.limits.Keys:
+		return Written{Refusal: KeysFull}
+	case h.backlogged(c, w.Ops):
+		return Written{Refusal: Backlogged}
+	default:
+		out.Results = make([]Result, len(w.Ops))
+		out.Changes = make([]Change, 0, len(w.Ops))
+		for i, op := range w.Ops {
+			var change Change
+			if out.Results[i], change = h.apply(c, op, w.Now); out.Results[i].Status == Applied {
+				out.Changes = append(out.Changes, change)
+			}
+		}
+		h.keys.add(request{Key: w.Key, Fingerprint: w.Fingerprint, Results: packResults(out.Results), Born: h.keys.age})
+	}
+	out.Await = h.owed(c, w.Ops)
+	return out
+}
+
+func (h *Home) apply(c *collection, op Op, now int64) (Result, Change) {
+	hash, old := c.find(op.Record.ID())
+	var version uint64
+	if old != "" {
+		version = old.Version()
+	}
+	next, status := op.on(old, version)
+	if status != Applied {
+		return Result{Status: status, Version: version}, Change{}
+	}
+	h.position++
+	if next != "" {
+		next = next.Stamp(h.position, op.expiry(old, now))
+	}
+	h.replace(c, hash, old, next)
+	h.feedChange(c, hash, old, next)
+	return Result{Version: h.position}, Change{old, next}
+}
+
+func (c *collection) find(id string) (hash uint64, r record.Record) {
+	hash = regions.Hash(id)
+	return hash, c.slots[regions.Slot(hash)].Get(id)
+}
+
+// on returns what op makes of old, whose version is 0 if it does not exist.
+func (op Op) on(old record.Record, version uint64) (record.Record, Status) {
+	switch exists := old != ""; {
+	case op.IfAbsent && exists, op.IfPresent && !exists, op.IfVersion != 0 && op.IfVersion != version:
+		return "", ConditionFailed
+	case op.Verb == Put:
+		return op.Record, Applied
+	case !exists:
+		return "", Absent
+	case op.Verb == Delete:
+		return "", Applied
+	}
+	next := old.Patch(op.Record, op.WithData)
+	if next.Size() > record.MaxSize {
+		return "", TooLarge
+	}
+	return next, Applied
+}
+
+func (op Op) expiry(old record.Record, now int64) int64 {
+	switch {
+	case op.TTL > 0:
+		return now + op.TTL
+	case op.Verb == Patch:
+		return old.Expiry()
+	}
+	return 0
+}

@@ -1,0 +1,84 @@
+package region
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/parterre-kv/parterre/internal/feed"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// saved is the head of a snapshot. Each collection's records follow it.
+type saved struct {
+	Sources     []savedSource
+	Collections []savedCollection
+}
+
+type savedSource struct {
+	Progress   Progress
+	Departures []feed.Saved
+}
+
+type savedCollection struct {
+	ID     uint64
+	Epochs epochs
+}
+
+// Snapshot captures the region, and returns a function that writes it out
+// beside later commands.
+func (r *Region) Snapshot() func(*msgpack.Encoder) error {
+	var head saved
+	for _, src := range r.sources {
+		s := savedSource{Progress: src.Progress}
+		for to := range src.departures {
+			s.Departures = append(s.Departures, src.departures[to].Save())
+		}
+		head.Sources = append(head.Sources, s)
+	}
+	var records [][]record.Record
+	for id, c := range r.collections {
+		head.Collections = append(head.Collections, savedCollection{id, epochs{c.Current, slices.Clone(c.Filled), slices.Clone(c.Sole)}})
+		records = append(records, c.index.Records())
+	}
+	return func(enc *msgpack.Encoder) error {
+		err := enc.Encode(&head)
+		for i := 0; i < len(records) && err == nil; i++ {
+			err = feed.WriteRecords(enc, records[i])
+		}
+		return err
+	}
+}
+
+// Restore fills a new region from a snapshot. Where held returns the very same
+// record, the region shares that one, as it did before the snapshot.
+func (r *Region) Restore(dec *msgpack.Decoder, held func(collection uint64, id string) record.Record) error {
+	var head saved
+	if err := dec.Decode(&head); err != nil {
+		return err
+	}
+	if len(head.Sources) != len(r.sources) {
+		return fmt.Errorf("it is from a cluster of %d groups, not %d", len(head.Sources), len(r.sources))
+	}
+	for home, s := range head.Sources {
+		r.sources[home].Progress = s.Progress
+		for to, departures := range s.Departures {
+			r.sources[home].departures[to] = departures.Queue()
+		}
+	}
+	for _, s := range head.Collections {
+		c := r.open(s.ID)
+		c.epochs = s.Epochs
+		err := feed.ReadRecords(dec, func(rec record.Record) {
+			if twin := held(s.ID, rec.ID()); twin == rec {
+				rec = twin
+			}
+			c.index.Put(rec)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
