@@ -1,0 +1,171 @@
+package node
+
+import (
+	"context"
+	"maps"
+	"sync"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/demand"
+	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/shard"
+)
+
+const (
+	planEvery    = 500 * time.Millisecond
+	surveyWithin = time.Second
+	censusSample = 20_000 // records from each home
+)
+
+// trackers holds this server's recent touches, by collection.
+type trackers struct {
+	mu   sync.Mutex
+	byID map[uint64]*demand.Tracker
+}
+
+func (t *trackers) find(id uint64) *demand.Tracker {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.byID[id]
+}
+
+// tracker returns a collection's tracker and how it is to place records, or
+// nil if this server has yet to hear of the collection.
+func (n *Node) tracker(id uint64) (*demand.Tracker, demand.View) {
+	c := n.Numbered(id)
+	if c == nil {
+		return nil, demand.View{}
+	}
+	t := &n.trackers
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.byID[id] == nil {
+		maps.DeleteFunc(t.byID, func(id uint64, _ *demand.Tracker) bool { return n.Numbered(id) == nil })
+		if t.byID == nil {
+			t.byID = make(map[uint64]*demand.Tracker)
+		}
+		t.byID[id] = demand.NewTracker()
+	}
+	return t.byID[id], viewOf(c)
+}
+
+func viewOf(c *meta.Collection) demand.View {
+	axis, ok := c.Axis()
+	return demand.View{Map: c.Map, Axis: axis, HasAxis: ok && c.Map.Regions() > 1}
+}
+
+func (n *Node) noteUpdates(collection uint64, changes []home.Change) {
+	if t, view := n.tracker(collection); t != nil && len(changes) > 0 {
+		cs := make([]demand.Change, len(changes))
+		for i := range cs {
+			cs[i] = demand.Change(changes[i])
+		}
+		t.Updated(time.Now(), view, cs)
+	}
+}
+
+func (n *Node) noteSearch(collection uint64, returned []record.Record) {
+	if len(returned) == 0 {
+		return
+	}
+	if t, view := n.tracker(collection); t != nil {
+		t.Searched(time.Now(), view, n.self.Group, returned)
+	}
+}
+
+// surveyRequest asks for a report on each of some collections.
+type surveyRequest struct {
+	Collections []uint64
+	Views       []demand.View
+	Summaries   bool
+}
+
+// Survey merges every server's recent touches of some collections, with their
+// summaries if asked. A server that is down has served none lately.
+func (n *Node) Survey(ctx context.Context, summaries bool, collections ...*meta.Collection) ([]demand.Report, error) {
+	req := surveyRequest{Summaries: summaries}
+	for _, c := range collections {
+		req.Collections, req.Views = append(req.Collections, c.ID), append(req.Views, viewOf(c))
+	}
+	_, responses := n.askAll(ctx, surveyWithin, &request{Survey: &req})
+	merged := make([]demand.Report, len(collections))
+	for i := range merged {
+		var reports []demand.Report
+		for _, resp := range responses {
+			if resp != nil {
+				reports = append(reports, resp.Reports[i])
+			}
+		}
+		var err error
+		if merged[i], err = demand.Merge(reports, n.Groups()); err != nil {
+			return nil, err
+		}
+	}
+	return merged, nil
+}
+
+func (n *Node) serveSurvey(req *surveyRequest) *response {
+	reports := make([]demand.Report, len(req.Collections))
+	for i, id := range req.Collections {
+		if t := n.trackers.find(id); t != nil {
+			reports[i] = t.Report(time.Now(), req.Views[i], req.Summaries)
+		}
+	}
+	return &response{Reports: reports}
+}
+
+type censusRequest struct {
+	Collection uint64
+	Axis       record.Attr
+}
+
+// Census summarises where a collection's records lie on an axis.
+func (n *Node) Census(ctx context.Context, collection uint64, axis record.Attr) (demand.Report, error) {
+	reports := make([]demand.Report, n.Groups())
+	err := inParallel(n.Groups(), func(group int) error {
+		resp, err := n.call(ctx, n.routes[group], &request{Census: &censusRequest{collection, axis}})
+		if err == nil {
+			reports[group] = resp.Reports[0]
+		}
+		return err
+	})
+	if err != nil {
+		return demand.Report{}, err
+	}
+	return demand.Merge(reports, n.Groups())
+}
+
+func (n *Node) serveCensus(req *censusRequest) *response {
+	var sample []record.Record
+	var total int
+	n.data.view(func(s *shard.Shard) { sample, total = s.Home.Sample(req.Collection, censusSample) })
+	return &response{Reports: []demand.Report{demand.Census(req.Axis, sample, total)}}
+}
+
+// followDemand moves the cuts of collections whose demand has drifted.
+func (n *Node) followDemand(ctx context.Context) {
+	for n.pause(ctx, planEvery) == nil {
+		var watched []*meta.Collection
+		for _, c := range n.Collections() {
+			if !c.Manual && c.Phase == meta.Steady && viewOf(c).HasAxis {
+				watched = append(watched, c)
+			}
+		}
+		if len(watched) == 0 {
+			continue
+		}
+		reports, err := n.Survey(ctx, true, watched...)
+		if err != nil {
+			n.log.Warn("cannot merge the servers' demand", "error", err)
+		}
+		for i, report := range reports {
+			c, view := watched[i], viewOf(watched[i])
+			if cuts, ok := report.Drifted(view); ok {
+				// If the move is refused or lost, the next round sees the same drift.
+				n.serveAmend(ctx, &meta.Command{Move: &meta.Move{Collection: c.ID, From: c.Map.Epoch(), Axis: view.Axis, Cuts: cuts}})
+			}
+		}
+	}
+}

@@ -1,0 +1,125 @@
+package node
+
+import (
+	"context"
+	"errors"
+
+	"github.com/parterre-kv/parterre/internal/demand"
+	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/pack"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/region"
+	"github.com/parterre-kv/parterre/internal/shard"
+)
+
+var messageFormat = pack.Format{Name: "peer message", Version: 1}
+
+// request is what one server asks of another, or of itself. One field is set.
+type request struct {
+	// For the leader of a data group.
+	Write   *writeRequest   `msgpack:",omitempty"`
+	Get     *getRequest     `msgpack:",omitempty"`
+	Search  *region.Request `msgpack:",omitempty"`
+	Command *shard.Command  `msgpack:",omitempty"`
+	Census  *censusRequest  `msgpack:",omitempty"`
+	Barrier bool            `msgpack:",omitempty"`
+
+	// For the leader of the metadata group.
+	Amend *meta.Command `msgpack:",omitempty"`
+
+	// For any server.
+	Survey  *surveyRequest `msgpack:",omitempty"`
+	Refresh bool           `msgpack:",omitempty"`
+	Ping    bool           `msgpack:",omitempty"`
+}
+
+// response has a Failure, or the fields that answer its request.
+type response struct {
+	Failure *failure `msgpack:",omitempty"`
+
+	Outcome   *shard.Outcome  `msgpack:",omitempty"`
+	Record    record.Record   `msgpack:",omitempty"`
+	Dropped   bool            `msgpack:",omitempty"`
+	Reply     *region.Reply   `msgpack:",omitempty"`
+	Amended   *meta.Outcome   `msgpack:",omitempty"`
+	Reports   []demand.Report `msgpack:",omitempty"`
+	Leads     bool            `msgpack:",omitempty"`
+	LeadsMeta bool            `msgpack:",omitempty"`
+}
+
+// failure ends one attempt. Another, perhaps at another server, may succeed.
+type failure struct {
+	Cause          string
+	Leader         string // who to try instead, if known
+	Late           bool   // the caller's time ran out
+	Stored         bool   // the write is, but is not yet searchable
+	Overloaded     bool
+	MayHaveApplied bool
+}
+
+func fail(err error, mayHaveApplied bool) *response {
+	f := &failure{Cause: err.Error(), MayHaveApplied: mayHaveApplied}
+	if f.Late = errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled); f.Late {
+		f.Cause = "the deadline passed"
+	}
+	return &response{Failure: f}
+}
+
+// redirect refuses a request that needs the leader.
+func redirect(leader string) *response {
+	if leader == "" {
+		return &response{Failure: &failure{Cause: "it knows of no leader"}}
+	}
+	return &response{Failure: &failure{Cause: "it is not the leader", Leader: leader}}
+}
+
+func (n *Node) servePeer(ctx context.Context, data []byte) []byte {
+	req, err := pack.Unmarshal[request](messageFormat, data)
+	if err != nil {
+		return pack.Marshal(messageFormat, fail(err, false))
+	}
+	return pack.Marshal(messageFormat, n.handle(ctx, &req))
+}
+
+func (n *Node) handle(ctx context.Context, req *request) *response {
+	switch {
+	case req.Ping:
+		return &response{Leads: n.data.leader() == n.self.ID, LeadsMeta: n.meta.leader() == n.self.ID}
+	case req.Refresh:
+		if err := n.Refresh(ctx); err != nil {
+			return fail(err, false)
+		}
+		return &response{}
+	case req.Survey != nil:
+		return n.serveSurvey(req.Survey)
+	case req.Amend != nil:
+		return n.serveAmend(ctx, req.Amend)
+	case req.Search != nil && !needsBarrier(req.Search):
+		return n.serveSearch(req.Search)
+	}
+
+	if leader := n.data.leader(); leader != n.self.ID {
+		return redirect(leader)
+	}
+	switch {
+	case req.Write != nil:
+		return n.serveWrite(ctx, req.Write)
+	case req.Command != nil:
+		return n.propose(ctx, *req.Command)
+	}
+
+	if err := n.data.group.Read(ctx); err != nil {
+		return fail(err, false)
+	}
+	switch {
+	case req.Get != nil:
+		return n.serveGet(req.Get)
+	case req.Search != nil:
+		return n.serveSearch(req.Search)
+	case req.Census != nil:
+		return n.serveCensus(req.Census)
+	case req.Barrier:
+		return &response{}
+	}
+	return fail(errors.New("it does not know this request"), false)
+}

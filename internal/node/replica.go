@@ -1,0 +1,134 @@
+package node
+
+import (
+	"context"
+	"io"
+	"sync"
+
+	"github.com/parterre-kv/parterre/raftgroup"
+)
+
+// machine is a state machine that takes commands C and answers with O.
+type machine[C, O any] interface {
+	Apply(C) (O, error)
+	Snapshot() func(io.Writer) error
+	Restore(io.Reader) error
+}
+
+// replica joins a state machine, which knows no locks, to its Raft group and
+// to its readers.
+type replica[M machine[C, O], C, O any] struct {
+	group  *raftgroup.Group[O]
+	self   string
+	decode func([]byte) (C, error)
+	empty  func() M
+
+	mu      sync.RWMutex
+	state   M
+	changed signal
+}
+
+func openReplica[M machine[C, O], C, O any](cfg raftgroup.Config, decode func([]byte) (C, error), empty func() M) (*replica[M, C, O], error) {
+	r := &replica[M, C, O]{self: cfg.ID, decode: decode, empty: empty, state: empty()}
+	var err error
+	if r.group, err = raftgroup.Open[O](cfg, r); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+func (r *replica[M, C, O]) close() error {
+	if r == nil {
+		return nil
+	}
+	return r.group.Close()
+}
+
+// Apply implements raftgroup.Machine.
+func (r *replica[M, C, O]) Apply(data []byte) (out O, err error) {
+	command, err := r.decode(data)
+	if err != nil {
+		return out, err
+	}
+	defer r.changed.fire()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.state.Apply(command)
+}
+
+// Snapshot implements raftgroup.Machine.
+func (r *replica[M, C, O]) Snapshot() (write func(io.Writer) error) {
+	r.view(func(state M) { write = state.Snapshot() })
+	return write
+}
+
+// Restore implements raftgroup.Machine.
+func (r *replica[M, C, O]) Restore(snapshot io.Reader) error {
+	state := r.empty()
+	if err := state.Restore(snapshot); err != nil {
+		return err
+	}
+	defer r.changed.fire()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.state = state
+	return nil
+}
+
+// view calls read with the state, which no command changes meanwhile.
+func (r *replica[M, C, O]) view(read func(M)) {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	read(r.state)
+}
+
+// leader returns the id of the group's leader, or "" if none is known.
+func (r *replica[M, C, O]) leader() string {
+	id, _ := r.group.Leader()
+	return id
+}
+
+// whileLeading runs duty whenever this server leads the group, until ctx ends.
+// A duty's context ends with the leadership, but a little late, so a duty must
+// be safe beside that of the next leader.
+func (r *replica[M, C, O]) whileLeading(ctx context.Context, duty func(context.Context)) {
+	for ctx.Err() == nil {
+		leader, changed := r.group.Leader()
+		term, end := context.WithCancel(ctx)
+		var running sync.WaitGroup
+		if leader == r.self {
+			running.Go(func() { duty(term) })
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+		}
+		end()
+		running.Wait()
+	}
+}
+
+// signal wakes everyone who waits on it. Take next before looking at the state
+// that it announces, or a change in between is missed.
+type signal struct {
+	mu sync.Mutex
+	ch chan struct{}
+}
+
+func (s *signal) next() <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ch == nil {
+		s.ch = make(chan struct{})
+	}
+	return s.ch
+}
+
+func (s *signal) fire() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ch != nil {
+		close(s.ch)
+		s.ch = nil
+	}
+}

@@ -1,0 +1,58 @@
+package node
+
+import (
+	"context"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/regions"
+)
+
+const pingWithin = time.Second
+
+// Status asks every server how it is. It needs no group to have a leader.
+func (n *Node) Status(ctx context.Context) api.Status {
+	status := api.Status{Groups: make([]api.Group, n.Groups())}
+	for slot := range regions.Slots {
+		id := regions.Home(slot, n.Groups())
+		g := &status.Groups[id]
+		if g.Slots == nil {
+			g.ID, g.Slots = id, [][2]int{{slot, slot}}
+		}
+		g.Slots[0][1] = slot
+	}
+	members, responses := n.askAll(ctx, pingWithin, &request{Ping: true})
+	for i, m := range members {
+		resp, g := responses[i], &status.Groups[m.Group]
+		status.Servers = append(status.Servers, api.Server{Name: m.Name, Addr: m.Addr, Group: m.Group, Up: resp != nil})
+		g.Servers = append(g.Servers, m.Name)
+		if resp != nil && resp.Leads {
+			g.Leader = m.Name
+		}
+		if resp != nil && resp.LeadsMeta {
+			status.MetadataLeader = m.Name
+		}
+	}
+	return status
+}
+
+// Ready waits until reads and writes can be served. At first that takes every
+// group. Later it takes only this server's own, so that trouble elsewhere does
+// not make a load balancer drop every server at once.
+func (n *Node) Ready(ctx context.Context) error {
+	barrier := func(group int) error {
+		_, err := n.call(ctx, n.routes[group], &request{Barrier: true})
+		return err
+	}
+	if n.wasReady.Load() {
+		return barrier(n.self.Group)
+	}
+	if err := n.Refresh(ctx); err != nil {
+		return err
+	}
+	if err := inParallel(n.Groups(), barrier); err != nil {
+		return err
+	}
+	n.wasReady.Store(true)
+	return nil
+}

@@ -1,0 +1,216 @@
+package store
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/region"
+	"github.com/parterre-kv/parterre/internal/search"
+)
+
+// Collections lists the collections.
+func (s *Store) Collections(ctx context.Context) (api.Collections, error) {
+	if err := s.awaitOpen(ctx); err != nil {
+		return api.Collections{}, err
+	}
+	s.refreshIfPossible(ctx)
+	names := []string{}
+	for _, c := range s.node.Collections() {
+		names = append(names, c.Name)
+	}
+	slices.Sort(names)
+	return api.Collections{Collections: names}, nil
+}
+
+// refreshIfPossible lets a description go on from this server's copy of the
+// catalog while the metadata group is down.
+func (s *Store) refreshIfPossible(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	_ = s.node.Refresh(ctx)
+}
+
+// Declare makes a collection, or adds to one.
+func (s *Store) Declare(ctx context.Context, name string, spec api.Spec) (api.Collection, error) {
+	d, err := declaration(name, spec)
+	if err == nil {
+		_, err = s.declare(ctx, d)
+	}
+	if err != nil {
+		return api.Collection{}, problem(err)
+	}
+	if spec.Position != nil {
+		// A server refreshes by itself for a name that it does not know, but
+		// has no way to notice that "position" means something else.
+		s.node.RefreshAll(ctx)
+	}
+	return s.Describe(ctx, name)
+}
+
+func declaration(name string, spec api.Spec) (*meta.Declare, error) {
+	d := &meta.Declare{Name: name, Axis: spec.Axis}
+	if len(spec.Attributes) > record.MaxAttrs {
+		return nil, tooManyAttributes()
+	}
+	names := slices.Sorted(maps.Keys(spec.Attributes))
+	for _, attr := range names {
+		t, err := record.ParseType(spec.Attributes[attr])
+		if err != nil {
+			return nil, api.Problemf(api.BadRequest, "attribute %s: %v", record.Quote(attr), err)
+		}
+		d.Attributes = append(d.Attributes, record.Attribute{Name: attr, Type: t})
+	}
+	if p := spec.Position; p != nil {
+		if p.Lat == "" || p.Lon == "" || p.Lat == p.Lon {
+			return nil, api.Problemf(api.BadRequest, "position must name two different attributes, as lat and lon")
+		}
+		d.Lat, d.Lon = p.Lat, p.Lon
+		names = append(names, p.Lat, p.Lon)
+	}
+	if spec.Axis != "" {
+		names = append(names, spec.Axis)
+	}
+	for _, attr := range names {
+		if err := checkAttributeName(attr); err != nil {
+			return nil, err
+		}
+	}
+	switch spec.Repartition {
+	case "":
+	case api.Auto, api.Manual:
+		d.Manual = new(spec.Repartition == api.Manual)
+	default:
+		return nil, api.Problemf(api.BadRequest, "repartition must be %q or %q, not %s", api.Auto, api.Manual, record.Quote(spec.Repartition))
+	}
+	return d, nil
+}
+
+func checkAttributeName(name string) *api.Problem {
+	return checkName("an attribute's name", name, api.MaxName)
+}
+
+func tooManyAttributes() *api.Problem {
+	return api.Problemf(api.OverLimit, "a collection may have at most %d attributes", record.MaxAttrs)
+}
+
+// declare commits d, and returns the collection with it in effect.
+func (s *Store) declare(ctx context.Context, d *meta.Declare) (*meta.Collection, error) {
+	for {
+		if _, err := s.find(ctx, d.Name); err != nil {
+			return nil, err
+		}
+		out, err := s.node.Amend(ctx, meta.Command{Declare: d})
+		switch {
+		case err != nil:
+			return nil, err
+		case out.Refusal == meta.Conflict:
+			return nil, api.Problemf(api.Conflict, "%s", out.Reason)
+		case out.Refusal == meta.Full:
+			return nil, api.Problemf(api.OverLimit, "%s", out.Reason)
+		}
+		if c := s.node.Named(d.Name); c != nil && out.Refusal == 0 {
+			return c, nil
+		}
+	}
+}
+
+// Drop deletes a collection, and returns it as it last was, without its regions.
+func (s *Store) Drop(ctx context.Context, name string) (api.Collection, error) {
+	return using(ctx, s, name, func(c *meta.Collection) (api.Collection, error) {
+		c, err := s.refreshed(ctx, c)
+		if err != nil {
+			return api.Collection{}, err
+		}
+		if _, err := s.node.Amend(ctx, meta.Command{Drop: c.ID}); err != nil {
+			return api.Collection{}, err
+		}
+		return outline(c), s.awaitGone(ctx, c)
+	})
+}
+
+// Describe returns a collection and its regions.
+func (s *Store) Describe(ctx context.Context, name string) (api.Collection, error) {
+	return using(ctx, s, name, func(c *meta.Collection) (api.Collection, error) {
+		s.refreshIfPossible(ctx)
+		if c = s.node.Numbered(c.ID); c == nil {
+			return api.Collection{}, noCollection(name)
+		}
+		return s.describe(ctx, c)
+	})
+}
+
+func (s *Store) describe(ctx context.Context, c *meta.Collection) (api.Collection, error) {
+	requests := make([]region.Request, c.Map.Regions())
+	for r := range requests {
+		requests[r] = region.Request{Region: r, Query: region.Query{Collection: c.ID, Map: c.Map, Select: region.Count}}
+	}
+	replies, err := s.node.Ask(ctx, requests)
+	if err != nil {
+		return api.Collection{}, err
+	}
+	for _, reply := range replies {
+		switch reply.Refusal {
+		case region.Dropped:
+			return api.Collection{}, search.ErrDropped
+		case region.Retired:
+			newer, err := s.refreshed(ctx, c)
+			if err != nil {
+				return api.Collection{}, err
+			}
+			return s.describe(ctx, newer)
+		}
+	}
+	touches, err := s.node.Survey(ctx, false, c)
+	if err != nil {
+		return api.Collection{}, err
+	}
+	described := outline(c)
+	for r, reply := range replies {
+		described.Regions = append(described.Regions, api.Region{
+			Group: r, Bounds: bounds(c, r), Records: reply.Count,
+			UpdateTouches: touches[0].UpdateTouches[r], SearchTouches: touches[0].SearchTouches[r],
+		})
+	}
+	return described, nil
+}
+
+func outline(c *meta.Collection) api.Collection {
+	described := api.Collection{
+		Name: c.Name, Attributes: make(map[string]string), Axis: c.AxisName, Repartition: api.Auto,
+		Epoch: c.Map.Epoch(), Moving: c.Phase != meta.Steady, Regions: []api.Region{},
+	}
+	for _, a := range c.Attributes {
+		described.Attributes[a.Name] = a.Type.String()
+	}
+	if p, ok := c.Schema.Position(); ok {
+		described.Position = &api.Position{Lat: c.Attributes[p.Lat].Name, Lon: c.Attributes[p.Lon].Name}
+	}
+	if axis, ok := c.Axis(); ok {
+		described.Axis = c.Attributes[axis].Name
+	}
+	if c.Manual {
+		described.Repartition = api.Manual
+	}
+	return described
+}
+
+func bounds(c *meta.Collection, r int) map[string][2]api.Value {
+	axis, ok := c.Map.Axis()
+	if !ok {
+		return map[string][2]api.Value{}
+	}
+	var span [2]api.Value
+	cuts := c.Map.Cuts()
+	if r > 0 {
+		span[0].Value = record.Value(cuts[r-1].Value)
+	}
+	if r < len(cuts) {
+		span[1].Value = record.Value(cuts[r].Value)
+	}
+	return map[string][2]api.Value{c.Attributes[axis].Name: span}
+}

@@ -1,0 +1,157 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+
+	"github.com/parterre-kv/parterre/edgeindex"
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/cql"
+	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/region"
+	"github.com/parterre-kv/parterre/internal/search"
+)
+
+// tallyPage is how many ids a count fetches at a time when it has to.
+const tallyPage = 50_000
+
+var selections = map[string]region.Select{api.SelectRecords: region.Records, api.SelectIDs: region.IDs, api.SelectCount: region.Count}
+
+// unknownName is a problem that a newer schema might not have.
+type unknownName struct{ *api.Problem }
+
+func (u unknownName) Unwrap() error { return u.Problem }
+
+// Search returns one page of a search, or its count.
+func (s *Store) Search(ctx context.Context, name string, req api.Search) (api.Page, error) {
+	return using(ctx, s, name, func(c *meta.Collection) (api.Page, error) {
+		q, err := query(c, &req)
+		if _, ok := errors.AsType[unknownName](err); ok {
+			if c, err = s.refreshed(ctx, c); err == nil {
+				q, err = query(c, &req)
+			}
+		}
+		if err != nil {
+			return api.Page{}, err
+		}
+		ask := func(requests []region.Request) ([]region.Reply, error) { return s.node.Ask(ctx, requests) }
+		result, err := search.Searcher{Ask: ask, PageBytes: api.MaxPageBytes, TallyPage: tallyPage}.Run(q)
+		if err != nil {
+			return api.Page{}, err
+		}
+		return s.page(ctx, c, &q, result)
+	})
+}
+
+func (s *Store) page(ctx context.Context, c *meta.Collection, q *region.Query, result search.Result) (page api.Page, err error) {
+	page.Regions = result.Regions
+	if result.More {
+		page.Cursor = encodeCursor(q.Order, result.Hits[len(result.Hits)-1].Key())
+	}
+	switch q.Select {
+	case region.Count:
+		page.Count = &result.Count
+	case region.IDs:
+		page.IDs = make([]string, len(result.Hits))
+		for i, hit := range result.Hits {
+			page.IDs[i] = hit.ID
+		}
+	default:
+		records := make([]record.Record, len(result.Hits))
+		for i, hit := range result.Hits {
+			records[i] = hit.Record
+		}
+		page.Records, err = s.present(ctx, c, records)
+	}
+	return page, err
+}
+
+func query(c *meta.Collection, req *api.Search) (region.Query, error) {
+	q := region.Query{Collection: c.ID, Map: c.Map, Limit: api.DefaultPage, Stale: req.Consistency == api.Stale}
+	if req.Limit != nil {
+		q.Limit = *req.Limit
+	}
+	var known bool
+	switch q.Select, known = selections[cmp.Or(req.Select, api.SelectRecords)]; {
+	case !known:
+		return q, api.Problemf(api.BadRequest, "select must be %q, %q or %q, not %s", api.SelectRecords, api.SelectIDs, api.SelectCount, record.Quote(req.Select))
+	case !q.Stale && cmp.Or(req.Consistency, api.Strong) != api.Strong:
+		return q, api.Problemf(api.BadRequest, "consistency must be %q or %q, not %s", api.Strong, api.Stale, record.Quote(req.Consistency))
+	case q.Limit < 1 || q.Limit > api.MaxPage:
+		return q, api.Problemf(api.OverLimit, "limit must be from 1 to %d, not %d", api.MaxPage, q.Limit)
+	case q.Select == region.Count && (req.Cursor != "" || req.Near != nil):
+		return q, api.Problemf(api.BadRequest, "a count covers every match, so it takes no cursor or near")
+	}
+	var err error
+	if q.Filter.Filter, err = filter(c, req); err != nil {
+		return q, err
+	}
+	order, sortType, err := order(c, req)
+	if err != nil || q.Select == region.Count {
+		return q, err
+	}
+	if q.Order = order; req.Cursor != "" {
+		q.After, err = decodeCursor(req.Cursor, order, sortType)
+	}
+	return q, err
+}
+
+func filter(c *meta.Collection, req *api.Search) (*cql.Filter, error) {
+	if req.Filter == "" && len(req.Params) == 0 {
+		return nil, nil
+	}
+	params := make([]record.Value, len(req.Params))
+	for i, p := range req.Params {
+		params[i] = p.Value
+	}
+	f, err := cql.Compile(req.Filter, params, c.Schema)
+	bad, ok := errors.AsType[*cql.Error](err)
+	if !ok {
+		return f, err
+	}
+	p := api.Problemf(api.BadFilter, "%v", bad)
+	if p.Position = bad.Position; bad.UnknownName {
+		return nil, unknownName{p}
+	}
+	return nil, p
+}
+
+// order returns the order that req asks for, and the type of its sort values.
+func order(c *meta.Collection, req *api.Search) (edgeindex.Order, record.Type, error) {
+	var none edgeindex.Order
+	switch near := req.Near; {
+	case near == nil && req.OrderBy == "":
+		return edgeindex.ByID(req.Descending), record.Missing, nil
+	case near == nil:
+		attr, err := orderedAttribute(c, "order_by", req.OrderBy)
+		if err != nil {
+			return none, record.Missing, err
+		}
+		return edgeindex.ByAttr(attr, req.Descending), c.Attributes[attr].Type, nil
+	case req.OrderBy != "" || req.Descending:
+		return none, record.Missing, api.Problemf(api.BadRequest, "near sorts by rising distance, so it takes no order_by or descending")
+	case near.Lat == nil || near.Lon == nil || !(math.Abs(*near.Lat) <= 90 && math.Abs(*near.Lon) <= 180):
+		return none, record.Missing, api.Problemf(api.BadRequest, "near needs a lat from -90 to 90 and a lon from -180 to 180")
+	}
+	position, ok := c.Schema.Position()
+	if !ok {
+		return none, record.Missing, unknownName{api.Problemf(api.BadRequest,
+			"near needs a position, and collection %s has none: declare one, or name the attributes lat and lon", record.Quote(c.Name))}
+	}
+	return edgeindex.Nearest(position, *req.Near.Lat, *req.Near.Lon), record.Float, nil
+}
+
+// orderedAttribute looks up the attribute that a field of a request names.
+func orderedAttribute(c *meta.Collection, field, name string) (record.Attr, error) {
+	attr, t, ok := c.Schema.Lookup(name)
+	switch {
+	case !ok:
+		return 0, unknownName{api.Problemf(api.BadRequest, "%s: unknown attribute %s", field, record.Quote(name))}
+	case !t.Ordered():
+		return 0, api.Problemf(api.BadRequest, "%s: attribute %s is a %v, which has no order", field, record.Quote(name), t)
+	}
+	return attr, nil
+}

@@ -1,0 +1,224 @@
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/node"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/search"
+)
+
+const (
+	// commandBytes is where one home's share of a batch is split, so that no
+	// log entry keeps others waiting for long.
+	commandBytes = 1 << 20
+	// longestWrite ends a server's own retries while their key is still kept.
+	longestWrite = api.KeysKeptFor * 5 / 6
+)
+
+// Write applies ops, each by itself, and in order where they share an id.
+func (s *Store) Write(ctx context.Context, name string, ops []api.Op, opts api.WriteOptions) ([]api.Result, error) {
+	if len(ops) > api.MaxBatch {
+		return nil, notApplied(api.Problemf(api.OverLimit, "a batch may have at most %d operations; this one has %d", api.MaxBatch, len(ops)))
+	}
+	ctx, cancel := context.WithTimeout(ctx, longestWrite)
+	defer cancel()
+	if opts.Key == "" {
+		opts.Key = rand.Text() // the server's own retries need one too
+	}
+	for {
+		b, err := s.prepare(ctx, name, ops)
+		if err != nil {
+			return nil, notApplied(asProblem(err))
+		}
+		if dropped := s.commit(ctx, b, opts); !dropped {
+			return b.results, nil
+		}
+		if err := s.awaitGone(ctx, b.collection); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func notApplied(p *api.Problem) *api.Problem {
+	p.Outcome = api.NotApplied
+	return p
+}
+
+// batch is a request's ops, encoded, with the results of those refused so far.
+type batch struct {
+	collection *meta.Collection
+	ops        []home.Op
+	results    []api.Result
+}
+
+var noAttributes = record.NewSchema(nil, "", "")
+
+// prepare encodes ops, first making the collection and the attributes that they
+// bring into being.
+func (s *Store) prepare(ctx context.Context, name string, ops []api.Op) (*batch, error) {
+	c, err := s.find(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	mayCreate := func(op api.Op) bool { return op.Op != api.Patch && op.Op != api.Delete }
+	if c == nil && len(ops) > 0 && !slices.ContainsFunc(ops, mayCreate) {
+		return nil, noCollection(name)
+	}
+	b := &batch{ops: make([]home.Op, len(ops)), results: make([]api.Result, len(ops))}
+	for fresh := c == nil; ; fresh = true {
+		e := encoder{schema: noAttributes}
+		if b.collection = c; c != nil {
+			e.schema = c.Schema
+		}
+		passed := b.encode(&e, ops)
+		switch {
+		case len(e.implied) > 0 && fresh, c == nil && passed > 0:
+			c, err = s.declare(ctx, &meta.Declare{Name: name, Attributes: e.implied, Implied: true})
+		case e.metUnknown && !fresh:
+			if err = s.node.Refresh(ctx); err == nil {
+				c, err = s.find(ctx, name)
+			}
+		default:
+			return b, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (b *batch) encode(e *encoder, ops []api.Op) (passed int) {
+	for i := range ops {
+		b.results[i] = api.Result{ID: ops[i].ID}
+		var p *api.Problem
+		if b.ops[i], p = e.encode(&ops[i]); p != nil {
+			b.results[i].Error = notApplied(p)
+		} else {
+			passed++
+		}
+	}
+	return passed
+}
+
+// commit sends each home its share of the batch, side by side, and reports
+// whether the collection turned out to be deleted.
+func (s *Store) commit(ctx context.Context, b *batch, opts api.WriteOptions) (dropped bool) {
+	shares := make([][]int, s.node.Groups())
+	for i, result := range b.results {
+		if result.Error == nil {
+			group := s.node.HomeOf(result.ID)
+			shares[group] = append(shares[group], i)
+		}
+	}
+	drops := make([]bool, len(shares))
+	var running sync.WaitGroup
+	for group, share := range shares {
+		send := func() { drops[group] = s.commitShare(ctx, b, group, share, opts) }
+		if len(share) == len(b.ops) && len(share) > 0 {
+			send()
+		} else if len(share) > 0 {
+			running.Go(send)
+		}
+	}
+	running.Wait()
+	return slices.Contains(drops, true)
+}
+
+// commitShare writes the ops with the given indexes, a command at a time. After
+// a failure it tries no more, which keeps the writes to one id in order.
+func (s *Store) commitShare(ctx context.Context, b *batch, group int, share []int, opts api.WriteOptions) (dropped bool) {
+	for part := 0; len(share) > 0; part++ {
+		w := home.Write{Collection: b.collection.ID, Key: partKey(b.collection.ID, opts.Key, part)}
+		for size := 0; len(w.Ops) < len(share) && size < commandBytes; {
+			op := b.ops[share[len(w.Ops)]]
+			w.Ops, size = append(w.Ops, op), size+len(op.Record)
+		}
+		w.Fingerprint = fingerprint(w.Ops)
+		written, err := s.node.Write(ctx, group, w, opts.Stored)
+		if written.Refusal == home.KeyReused {
+			err = api.Problemf(api.KeyReused, "request key %s was already used for a different request", record.Quote(opts.Key))
+		}
+		if errors.Is(err, search.ErrDropped) {
+			return true
+		}
+		if err != nil {
+			b.fail(share[:len(w.Ops)], share[len(w.Ops):], err)
+			return false
+		}
+		for i, result := range written.Results {
+			b.settle(share[i], result)
+		}
+		share = share[len(w.Ops):]
+	}
+	return false
+}
+
+func (b *batch) fail(tried, untried []int, err error) {
+	first, rest := notApplied(asProblem(err)), notApplied(asProblem(err))
+	if u, ok := errors.AsType[*node.Unreachable](err); ok && u.MayHaveApplied {
+		first.Outcome = api.Unknown
+	}
+	for _, i := range tried {
+		b.results[i].Error = first
+	}
+	for _, i := range untried {
+		b.results[i].Error = rest
+	}
+}
+
+func (b *batch) settle(i int, r home.Result) {
+	result := &b.results[i]
+	switch id := result.ID; {
+	case r.Status == home.Applied:
+		result.Version = r.Version
+		return
+	case r.Status == home.Absent:
+		result.Error = noRecord(b.collection, id)
+	case r.Status == home.TooLarge:
+		result.Error = api.Problemf(api.TooLarge, "the patch would take record %s past %d bytes (64 KiB)", record.Quote(id), record.MaxSize)
+	case r.Version == 0:
+		result.Error = api.Problemf(api.ConditionFailed, "the condition failed: record %s does not exist", record.Quote(id))
+	default:
+		result.Error = api.Problemf(api.ConditionFailed, "the condition failed: record %s is at version %d", record.Quote(id), r.Version)
+	}
+	notApplied(result.Error)
+}
+
+// partKey derives the key of one command from the key of its request.
+func partKey(collection uint64, key string, part int) home.Key {
+	text := binary.AppendUvarint(binary.AppendUvarint(make([]byte, 0, 64), collection), uint64(part))
+	sum := sha256.Sum256(append(text, key...))
+	return home.Key(sum[:len(home.Key{})])
+}
+
+// fingerprint digests what ops ask for. It leaves out what a patch removes,
+// since that depends on which attributes existed when it was encoded.
+func fingerprint(ops []home.Op) uint64 {
+	digest := xxhash.New()
+	var numbers []byte
+	for _, op := range ops {
+		r := op.Record
+		if op.Verb == home.Patch {
+			r = r.Patch(r, true)
+		}
+		numbers = append(numbers[:0], byte(op.Verb))
+		for _, n := range [...]uint64{uint64(len(r)), uint64(op.TTL), op.IfVersion} {
+			numbers = binary.AppendUvarint(numbers, n)
+		}
+		_, _ = digest.Write(numbers)
+		_, _ = digest.WriteString(string(r))
+	}
+	return digest.Sum64()
+}
