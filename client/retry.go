@@ -132,7 +132,7 @@ func (k *call) run(ctx context.Context, accept func(reply) *Error) *Error {
 			told = failure
 		}
 
-		wait := max(pause/2+rand.N(pause/2+1), r.retryAfter())
+		wait := r.retryAfter() + pause/2 + rand.N(pause/2+1)
 		end := k.retryUntil()
 		if wait >= time.Until(end) {
 			if end.Equal(k.due) {
