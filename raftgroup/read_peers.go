@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"sync"
+	"time"
 
 	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/rpc"
@@ -20,6 +21,9 @@ import (
 // where the answer also waits behind no disk write.
 
 var readFormat = pack.Format{Name: "Raft read message", Version: 1}
+
+// pollPause is how long a voter that failed to confirm a round is left alone.
+const pollPause = 50 * time.Millisecond
 
 type question struct {
 	// WantIndex asks the leader for a read index. Without it only the term is wanted.
@@ -157,7 +161,7 @@ func (p *poll[R]) question(ctx context.Context, id string, requests <-chan chan<
 			}
 			verdict <- err
 			if err != nil {
-				sleep(ctx, p.group.cfg.ElectionTimeout/20)
+				sleep(ctx, pollPause)
 			}
 		case <-ctx.Done():
 			return

@@ -6,6 +6,9 @@ import (
 	"github.com/hashicorp/raft"
 )
 
+// canvassPause is the wait before a voter that refused a pre-vote is asked again.
+const canvassPause = 50 * time.Millisecond
+
 // watchLeader makes Raft notice silence on time. Left alone it looks only every
 // one to two timeouts, so a dead leader goes unnoticed for up to three, and a
 // new group waits at least one. Voters take turns, in the configuration's
@@ -64,7 +67,7 @@ func (t *Transport) RequestPreVote(id raft.ServerID, addr raft.ServerAddress, re
 		if err == nil && (resp.Granted || resp.Term > req.Term) {
 			return nil
 		}
-		if !t.pause(t.cfg.Timeout/16) || time.Since(began) > t.cfg.Timeout ||
+		if !t.pause(canvassPause) || time.Since(began) > t.cfg.Timeout ||
 			!t.in(raft.Candidate, req.Term-1) || t.backed.Load().After(began) {
 			return err
 		}

@@ -14,6 +14,8 @@ const (
 	maxMessageBytes = 4 << 20
 	// absence is how many timeouts a follower may be away before that is logged.
 	absence = 5
+	// resendPause is the wait between attempts to reach a follower.
+	resendPause = 150 * time.Millisecond
 )
 
 // follower is what the leader of one term knows of another member.
@@ -110,7 +112,7 @@ func fitting(entries []*raft.Log) int {
 func (t *Transport) persist(id raft.ServerID, addr raft.ServerAddress, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) error {
 	for {
 		err := t.call(func() error { return t.NetworkTransport.AppendEntries(id, addr, req, resp) })
-		if err == nil || !t.pause(t.cfg.Timeout/5) || !t.in(raft.Leader, req.Term) {
+		if err == nil || !t.pause(resendPause) || !t.in(raft.Leader, req.Term) {
 			return err
 		}
 	}

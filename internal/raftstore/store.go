@@ -212,12 +212,11 @@ func (s *Store) Claim(member string) error {
 // disk runs one operation on the log file. It reports a failure, and reports a
 // hang while the operation is still stuck.
 func (s *Store) disk(what string, op func() error) (err error) {
-	watchdog := time.AfterFunc(s.opts.Patience, func() {
-		s.opts.Fail(fmt.Errorf("%s: the disk has not answered for %v", what, s.opts.Patience))
-		s.hungOnce.Do(func() { close(s.hung) })
-	})
+	finished := make(chan struct{})
+	watchdog := time.AfterFunc(s.opts.Patience/2, func() { s.watch(what, finished) })
 	defer func() {
 		watchdog.Stop()
+		close(finished)
 		if damage := recover(); damage != nil { // how bolt reports a bad page
 			err = fmt.Errorf("%s is damaged: %v", logFile, damage)
 		}
@@ -227,6 +226,17 @@ func (s *Store) disk(what string, op func() error) (err error) {
 		}
 	}()
 	return op()
+}
+
+// watch waits out the second half of an operation's time. With one timer for
+// all of it, a process that had been suspended would wake to blame the disk.
+func (s *Store) watch(what string, finished <-chan struct{}) {
+	select {
+	case <-finished:
+	case <-time.After(s.opts.Patience / 2):
+		s.opts.Fail(fmt.Errorf("%s: the disk has not answered for %v", what, s.opts.Patience))
+		s.hungOnce.Do(func() { close(s.hung) })
+	}
 }
 
 // Hung is closed once a disk operation has outlasted Options.Patience. Close,
