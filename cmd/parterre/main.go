@@ -1,0 +1,133 @@
+// Parterre is a replicated store that finds records by ranges of their
+// attributes, and moves its region boundaries as demand moves. This program
+// is both its server and its command-line client; see docs/cli.md.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+const (
+	defaultAddr     = "127.0.0.1:7470"
+	defaultPeerAddr = "127.0.0.1:7471"
+)
+
+const (
+	exitOK = iota
+	exitFailure
+	exitWrongCall
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // The first signal asks for a clean stop; a second kills.
+	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+// run carries out one command line, and returns the exit status.
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	root := rootCommand()
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+
+	// Whatever fails before a command starts is the caller's mistake.
+	started := false
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		err := errors.Join(flagsFromEnvironment(cmd.Flags()), cmd.ValidateFlagGroups())
+		started = err == nil
+		return err
+	}
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitOK
+	}
+	fmt.Fprintln(stderr, "parterre:", printableLines(strings.TrimSpace(err.Error())))
+	if _, wrong := errors.AsType[wrongCall](err); wrong || !started {
+		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
+		return exitWrongCall
+	}
+	if network, ok := errors.AsType[*net.OpError](err); ok && network.Op == "dial" {
+		fmt.Fprintln(stderr, "Start a server with 'parterre serve', or name a running one with --addr HOST:PORT.")
+	}
+	return exitFailure
+}
+
+func rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "parterre",
+		Short: "A replicated store with range search, whose regions follow demand",
+		Long: `Parterre is a replicated store that finds records by ranges of their attributes,
+and moves the boundaries between its regions as demand moves.
+
+Every flag can also be set by a variable: --addr by PARTERRE_ADDR, --peer-listen
+by PARTERRE_PEER_LISTEN. The exit status is 0 on success, 1 on failure and 2 on
+a wrong call.`,
+		Example: `  parterre demo
+  parterre serve &
+  parterre put fleet bus-7 lat=30.27 lon=-97.74 battery=12
+  parterre search fleet 'battery < 20'`,
+		SilenceErrors:     true,
+		SilenceUsage:      true,
+		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
+	}
+	for _, group := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"Servers:", []*cobra.Command{demoCommand(), serveCommand()}},
+		{"Records:", []*cobra.Command{putCommand(), getCommand(), deleteCommand(), searchCommand(), importCommand()}},
+		{"Cluster:", []*cobra.Command{statusCommand(), repartitionCommand()}},
+	} {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
+		for _, cmd := range group.commands {
+			cmd.GroupID, cmd.Flags().SortFlags = group.title, false
+			root.AddCommand(cmd)
+		}
+	}
+	return root
+}
+
+// flagsFromEnvironment sets the flags that the command line did not.
+func flagsFromEnvironment(flags *pflag.FlagSet) error {
+	var errs []error
+	flags.VisitAll(func(f *pflag.Flag) {
+		variable := "PARTERRE_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		if value := os.Getenv(variable); value != "" && !f.Changed && f.Name != "help" {
+			if err := flags.Set(f.Name, value); err != nil {
+				errs = append(errs, fmt.Errorf("%s: %w", variable, err))
+			}
+		}
+	})
+	return errors.Join(errs...)
+}
+
+// wrongCall is a mistake in the command line that only the command can see.
+type wrongCall struct{ error }
+
+func wrongCallf(format string, args ...any) error { return wrongCall{fmt.Errorf(format, args...)} }
+
+// takes checks the number of arguments. A most of -1 allows any number.
+func takes(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		switch {
+		case len(args) < least:
+			return fmt.Errorf("too few arguments; the form is: parterre %s", cmd.Use)
+		case len(args) > most && most >= 0:
+			return fmt.Errorf("unexpected argument %q; the form is: parterre %s", args[most], cmd.Use)
+		}
+		return nil
+	}
+}

@@ -1,0 +1,158 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/csvimport/cell"
+)
+
+// nearestByDefault is how many records --near finds without --limit.
+const nearestByDefault = 10
+
+type search struct {
+	flags      *pflag.FlagSet
+	query      client.Query
+	params     []client.Value
+	count, ids bool
+}
+
+func searchCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "search COLLECTION [FILTER]",
+		Short: "Print the records that match a filter",
+		Long: `Print all the records that match a filter, in order of id, as a table or with
+--json as one JSON object a line.
+
+A filter is CQL2 text, which reads like the WHERE clause of SQL. Text goes in
+single quotes, and an attribute name that is not a plain word in double quotes.
+Each ? in it takes the next --param or --text-param.`,
+		Example: `  parterre search fleet "battery < 20 AND kind IN ('bus', 'tram')"
+  parterre search fleet 'DWITHIN(position, POINT(-97.74 30.27), 500)' --count
+  parterre search fleet --order-by battery --descending --limit 5
+  parterre search fleet --near 30.27,-97.74 --limit 3
+  parterre search fleet 'driver = ? AND battery < ?' --text-param "$name" --param 20`,
+		Args: takes(1, 2),
+	}
+	s := &search{flags: cmd.Flags()}
+	s.flags.IntVar(&s.query.Limit, "limit", 0, "stop after `N` records")
+	s.flags.StringVar(&s.query.OrderBy, "order-by", "", "sort by `ATTR`")
+	s.flags.BoolVar(&s.query.Descending, "descending", false, "put the highest first")
+	s.flags.Func("near", "find the 10, or --limit, records nearest to `LAT,LON`", s.setNear)
+	s.flags.BoolVar(&s.count, "count", false, "print only how many records match")
+	s.flags.BoolVar(&s.ids, "ids", false, "print only the ids, one a line")
+	s.flags.BoolVar(&s.query.Stale, "stale", false, "answer without a leader, perhaps missing the latest writes")
+	s.flags.Func("param", "fill the next ? with `VALUE`, a number, bool or time if it looks like one", func(text string) error {
+		s.params = append(s.params, cell.ForClient(cell.Infer(text)))
+		return nil
+	})
+	s.flags.Func("text-param", "fill the next ? with `TEXT`", func(text string) error {
+		s.params = append(s.params, client.String(text))
+		return nil
+	})
+	return clientCommand(cmd, s.run)
+}
+
+func (s *search) setNear(text string) error {
+	latText, lonText, _ := strings.Cut(text, ",")
+	lat, latErr := strconv.ParseFloat(strings.TrimSpace(latText), 64)
+	lon, lonErr := strconv.ParseFloat(strings.TrimSpace(lonText), 64)
+	if onEarth := math.Abs(lat) <= 90 && math.Abs(lon) <= 180; latErr != nil || lonErr != nil || !onEarth {
+		return errors.New("give a latitude within ±90 and a longitude within ±180, such as 30.27,-97.74")
+	}
+	s.query.Near = &client.Point{Lat: lat, Lon: lon}
+	return nil
+}
+
+func (s *search) run(ctx context.Context, c *call, args []string) error {
+	q := &s.query
+	sorted := q.OrderBy != "" || q.Descending
+	switch {
+	case s.flags.Changed("limit") && q.Limit < 1:
+		return wrongCallf("--limit must be at least 1")
+	case s.count && (s.ids || sorted || q.Near != nil || q.Limit > 0):
+		return wrongCallf("--count goes with none of --ids, --limit, --order-by, --descending and --near")
+	case q.Near != nil && sorted:
+		return wrongCallf("--near sorts by distance, so it goes with neither --order-by nor --descending")
+	case q.Near != nil && q.Limit == 0:
+		q.Limit = nearestByDefault
+	}
+	q.Filter, q.PageSize = client.Where(strings.Join(args[1:], ""), s.params...), api.MaxPage
+	if s.count {
+		q.Select = client.SelectCount
+	} else if s.ids {
+		q.Select = client.SelectIDs
+	}
+
+	found, regions := 0, []int{}
+	for page, err := range c.client.Collection(args[0]).Pages(ctx, *q) {
+		if err != nil {
+			return pointAt(q.Filter.String(), err)
+		}
+		if err := c.printPage(page, found > 0); err != nil {
+			return err
+		}
+		found, regions = found+len(page.Records), append(regions, page.Regions...)
+	}
+	if !c.json && !s.count && !s.ids {
+		slices.Sort(regions)
+		c.notef("%s, from %s", count(found, "record"), count(len(slices.Compact(regions)), "region"))
+	}
+	return nil
+}
+
+// printPage gives each page of records a table of its own, so that an answer
+// of any length streams.
+func (c *call) printPage(page client.Page, continued bool) error {
+	if page.Count != nil {
+		fmt.Fprintln(c.stdout, *page.Count)
+	}
+	for _, id := range page.IDs {
+		if !c.json {
+			fmt.Fprintln(c.stdout, plain(id))
+		} else if err := c.printJSON(id); err != nil {
+			return err
+		}
+	}
+	if c.json {
+		for _, rec := range page.Records {
+			if err := c.printJSON(rec); err != nil {
+				return err
+			}
+		}
+	} else if len(page.Records) > 0 {
+		if continued {
+			fmt.Fprintln(c.stdout)
+		}
+		recordTable(page.Records).print(c.stdout)
+	}
+	return c.stdout.Flush()
+}
+
+// pointAt adds to an error in a filter the text around it, and a caret.
+func pointAt(filter string, err error) error {
+	failure, ok := errors.AsType[*client.Error](err)
+	if !ok || failure.Position < 1 {
+		return err
+	}
+	const around = 60
+	text := []rune(filter)
+	for i, r := range text {
+		if isHidden(r) {
+			text[i] = ' '
+		}
+	}
+	at := min(failure.Position-1, len(text))
+	before, after := string(text[max(0, at-around):at]), string(text[at:min(len(text), at+around)])
+	return fmt.Errorf("%w\n  %s%s\n  %s^", err, before, after, strings.Repeat(" ", width(before)))
+}

@@ -1,0 +1,60 @@
+package main
+
+import (
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"github.com/parterre-kv/parterre/cluster"
+)
+
+func serveCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run a server",
+		Long: `Run a server until it is interrupted. With no flags, it is a complete one-server
+store.
+
+For a cluster, give every server the same --join list and the same --expect. The
+cluster forms once, when that many have met. Restarting a server with the same
+flags is always right.`,
+		Example: `  parterre serve
+
+  # On each of three hosts, with its own name and address:
+  parterre serve --name a --listen 10.0.0.1:7470 --peer-listen 10.0.0.1:7471 \
+    --join 10.0.0.1:7471,10.0.0.2:7471,10.0.0.3:7471 --expect 3`,
+		Args: takes(0, 0),
+	}
+	var (
+		config cluster.Config
+		level  slog.Level
+	)
+	flags := cmd.Flags()
+	flags.StringVar(&config.Dir, "data", "parterre-data", "keep the data in `DIR`")
+	flags.StringVar(&config.Name, "name", "", "the server's `NAME`, unique in its cluster (default: one is made and kept)")
+	flags.StringVar(&config.Listen, "listen", defaultAddr, "serve clients on `ADDR`")
+	flags.StringVar(&config.PeerListen, "peer-listen", defaultPeerAddr, "serve other servers on `ADDR`")
+	flags.StringSliceVar(&config.Join, "join", nil, "find the cluster through these peer addresses, `PEER[,...]`")
+	flags.IntVar(&config.Expect, "expect", 0, "form a new cluster when `N` servers have met")
+	flags.TextVar(&level, "log-level", slog.LevelInfo, "log from this `LEVEL` up: debug, info, warn or error")
+
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		switch {
+		case config.Expect < 0:
+			return wrongCallf("--expect may not be negative")
+		case config.Expect > 1 && len(config.Join) == 0:
+			return wrongCallf("--expect %d needs --join, to say where the other servers are", config.Expect)
+		}
+		config.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
+		srv, err := cluster.Start(config)
+		if err != nil {
+			return err
+		}
+		select {
+		case <-cmd.Context().Done():
+		case <-srv.Done():
+		}
+		return srv.Close() // It also says why a server stopped by itself.
+	}
+	return cmd
+}

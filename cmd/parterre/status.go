@@ -1,0 +1,155 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/parterre-kv/parterre/client"
+)
+
+// collectionsPatience bounds the wait for the list of collections, which needs
+// a healthy cluster, when the servers' status is wanted most.
+const collectionsPatience = 3 * time.Second
+
+func statusCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "status [COLLECTION]",
+		Short: "Describe the cluster, or one collection",
+		Long: `Print the cluster's servers, groups and collections, or one collection's
+attributes and regions. Touches measure a region's load over the last few seconds.`,
+		Example: `  parterre status
+  parterre status fleet --json`,
+		Args: takes(0, 1),
+	}
+	return clientCommand(cmd, func(ctx context.Context, c *call, args []string) error {
+		if len(args) == 0 {
+			return clusterStatus(ctx, c)
+		}
+		d, err := c.client.Collection(args[0]).Describe(ctx)
+		if err != nil {
+			return err
+		}
+		if c.json {
+			return c.printJSON(d)
+		}
+		c.printAttributes(d)
+		fmt.Fprintln(c.stdout)
+		c.printRegions(d)
+		return nil
+	})
+}
+
+func clusterStatus(ctx context.Context, c *call) error {
+	status, err := c.client.Status(ctx)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, collectionsPatience)
+	defer cancel()
+	names, err := c.client.Collections(ctx)
+	if err != nil {
+		err = fmt.Errorf("listing the collections: %w", err)
+	} else if names == nil {
+		names = []string{}
+	}
+	if c.json {
+		return cmp.Or(err, c.printJSON(struct {
+			client.Status
+			Collections []string `json:"collections,omitzero"`
+		}{status, names}))
+	}
+
+	servers := table{{"SERVER", "ADDRESS", "GROUP", "STATE"}}
+	for _, s := range status.Servers {
+		state := "down"
+		if s.Up {
+			state = "up"
+		}
+		servers.add(plain(s.Name), plain(s.Addr), strconv.Itoa(s.Group), state)
+	}
+	servers.print(c.stdout)
+	fmt.Fprintln(c.stdout)
+
+	groups := table{{"GROUP", "LEADER", "SERVERS"}}
+	for _, g := range status.Groups {
+		groups.add(strconv.Itoa(g.ID), plain(cmp.Or(g.Leader, "(none)")), list(g.Servers))
+	}
+	groups.print(c.stdout)
+	fmt.Fprintf(c.stdout, "\nMetadata leader: %s\n", plain(cmp.Or(status.MetadataLeader, "(none)")))
+	if err == nil {
+		fmt.Fprintf(c.stdout, "Collections: %s\n", cmp.Or(list(names), "(none)"))
+	}
+	return err
+}
+
+func list(names []string) string {
+	shown := make([]string, len(names))
+	for i, name := range names {
+		shown[i] = plain(name)
+	}
+	return strings.Join(shown, ", ")
+}
+
+func (c *call) printAttributes(d client.Description) {
+	t := table{{"ATTRIBUTE", "TYPE", "ROLE"}}
+	for _, name := range slices.Sorted(maps.Keys(d.Attributes)) {
+		var roles []string
+		if name == d.Axis {
+			roles = append(roles, "axis")
+		}
+		if d.Position != nil && name == d.Position.Lat {
+			roles = append(roles, "latitude")
+		}
+		if d.Position != nil && name == d.Position.Lon {
+			roles = append(roles, "longitude")
+		}
+		t.add(plain(name), plain(string(d.Attributes[name])), cmp.Or(list(roles), missing))
+	}
+	t.print(c.stdout)
+}
+
+func (c *call) printRegions(d client.Description) {
+	t := table{{"REGION", "BOUNDS", "RECORDS", "UPDATE TOUCHES", "SEARCH TOUCHES"}}
+	records := 0
+	for _, r := range d.Regions {
+		records += r.Records
+		bounds := showBounds(r)
+		if len(d.Regions) == 1 {
+			bounds = "everything"
+		}
+		t.add(strconv.Itoa(r.Group), bounds, strconv.Itoa(r.Records),
+			strconv.FormatUint(r.UpdateTouches, 10), strconv.FormatUint(r.SearchTouches, 10))
+	}
+	t.print(c.stdout)
+	fmt.Fprintf(c.stdout, "\n%s, epoch %d, %s repartitioning", count(records, "record"), d.Epoch, plain(string(d.Repartition)))
+	if d.Moving {
+		fmt.Fprint(c.stdout, ", a move is under way")
+	}
+	fmt.Fprintln(c.stdout)
+}
+
+// showBounds writes ranges without < or ≤, since records that lie exactly on a
+// cut may be on either side of it.
+func showBounds(r client.Region) string {
+	var ranges []string
+	for _, name := range slices.Sorted(maps.Keys(r.Bounds)) {
+		text := plain(name)
+		low, high := r.Bounds[name][0], r.Bounds[name][1]
+		if !low.IsNull() {
+			text += " from " + showValue(low)
+		}
+		if !high.IsNull() {
+			text += " up to " + showValue(high)
+		}
+		ranges = append(ranges, text)
+	}
+	return cmp.Or(strings.Join(ranges, ", "), "by hash of id")
+}

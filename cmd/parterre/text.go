@@ -1,0 +1,89 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/parterre-kv/parterre/client"
+)
+
+// missing stands in a table where there is no value.
+const missing = "-"
+
+// plain returns users' text as it is, or in Go's quotes if it could steer a
+// terminal, break a table or be taken for something else.
+func plain(text string) string {
+	if text == "" || text == missing || text[0] == '"' || text != strings.TrimSpace(text) ||
+		!utf8.ValidString(text) || strings.ContainsFunc(text, isHidden) {
+		return strconv.QuoteToGraphic(text)
+	}
+	return text
+}
+
+func isHidden(r rune) bool { return !unicode.IsGraphic(r) }
+
+// printableLines disarms a message, which may repeat a file's name or a server's words.
+func printableLines(message string) string {
+	return strings.Map(func(r rune) rune {
+		if isHidden(r) && r != '\n' && r != '\t' {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, message)
+}
+
+func showValue(v client.Value) string {
+	if v.IsNull() {
+		return missing
+	}
+	return plain(v.String())
+}
+
+// count returns "1 row" or "2 rows".
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}
+
+// table holds rows of equal length, whose cells are safe to print.
+type table [][]string
+
+func (t *table) add(cells ...string) { *t = append(*t, cells) }
+
+func (t table) print(w io.Writer) {
+	widths := make([]int, len(t[0]))
+	for _, row := range t {
+		for i, cell := range row {
+			widths[i] = max(widths[i], width(cell))
+		}
+	}
+	for _, row := range t {
+		last := len(row) - 1
+		for i, cell := range row[:last] {
+			fmt.Fprint(w, cell, strings.Repeat(" ", widths[i]-width(cell)+2))
+		}
+		fmt.Fprintln(w, row[last])
+	}
+}
+
+// width returns the columns that text takes on a terminal: none for an accent,
+// and two for a letter of the East Asian scripts.
+func width(text string) (columns int) {
+	for _, r := range text {
+		switch {
+		case r < utf8.RuneSelf:
+			columns++
+		case unicode.In(r, unicode.Han, unicode.Hangul, unicode.Hiragana, unicode.Katakana):
+			columns += 2
+		case !unicode.In(r, unicode.Mn, unicode.Me):
+			columns++
+		}
+	}
+	return columns
+}
