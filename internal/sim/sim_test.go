@@ -1,0 +1,87 @@
+package sim
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/region"
+)
+
+var (
+	seeds    = flag.Uint64("seeds", 2000, "how many seeds to simulate")
+	onlySeed = flag.Uint64("seed", 0, "simulate only this seed")
+)
+
+func TestPromisesHold(t *testing.T) {
+	first, last := uint64(1), *seeds
+	if testing.Short() {
+		last = 100
+	}
+	if *onlySeed != 0 {
+		first, last = *onlySeed, *onlySeed
+	}
+	seen := make(map[string]int)
+	for seed := first; seed <= last; seed++ {
+		if err := run(seed, intact, seen); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for _, situation := range slices.Sorted(maps.Keys(seen)) {
+		t.Logf("%8d %s", seen[situation], situation)
+	}
+	if last-first < 99 {
+		return
+	}
+
+	// A simulation that never gets into trouble proves nothing.
+	wanted := []string{"write held back", "write repeated", "record expired", "collection deleted", "match found among departures", "count made by ids"}
+	for _, phase := range []meta.Phase{meta.Steady, meta.Filling, meta.Retiring, meta.Sweeping} {
+		for _, event := range []string{"group restarted", "driver restarted", "write acknowledged", "search answered"} {
+			wanted = append(wanted, fmt.Sprint(event, " in phase ", phase))
+		}
+	}
+	for _, reason := range []region.Refusal{region.Retired, region.Behind, region.Pruned} {
+		wanted = append(wanted, fmt.Sprint("search refused for reason ", reason))
+	}
+	for _, situation := range wanted {
+		if seen[situation] == 0 {
+			t.Errorf("never came up: %s", situation)
+		}
+	}
+}
+
+func TestEachSafeguardIsNeeded(t *testing.T) {
+	for name, test := range map[string]struct {
+		without sabotage
+		want    string
+	}{
+		"departures close the move race":       {noDepartures, "missed"},
+		"feed positions keep a count exact":    {noFeedPositions, "a count of"},
+		"a write waits for its regions":        {noAwaitingRegions, "stale"},
+		"an old map is refused before a sweep": {noRetiring, "missed"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			for seed := uint64(1); seed <= 2000; seed++ {
+				if err := run(seed, test.without, make(map[string]int)); err != nil && strings.Contains(err.Error(), test.want) {
+					t.Log(err)
+					return
+				}
+			}
+			t.Errorf("without it, no seed broke a promise with %q", test.want)
+		})
+	}
+}
+
+func TestOneSeedGivesOneRun(t *testing.T) {
+	for seed := uint64(1); seed <= 10; seed++ {
+		once, again := make(map[string]int), make(map[string]int)
+		if err, other := run(seed, intact, once), run(seed, intact, again); err != nil || other != nil || !maps.Equal(once, again) {
+			t.Fatalf("seed %d gave %v (%v), then %v (%v)", seed, once, err, again, other)
+		}
+	}
+}
