@@ -49,7 +49,8 @@ type pledge struct {
 	Cluster string // the id that the cluster will have
 	Size    int
 	Founder card
-	Asked   stamp // of the founder's invitation
+	Asked   stamp  // of the founder's invitation
+	Start   uint64 // of this server, when it pledged
 }
 
 // lockFolder makes dir if need be, and locks it until Close or the process ends.

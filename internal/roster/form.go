@@ -41,7 +41,13 @@ func (a *agent) meet(n note) {
 	}
 
 	known, ok := a.met[from.Card.ID]
-	if ok && !n.stamp().after(known.stamp) || !ok && len(a.met) >= maxServers {
+	if !ok && len(a.met) >= maxServers {
+		return
+	}
+	if ok && !n.stamp().after(known.stamp) {
+		if from == known.standing { // overtaken, but its invitation still holds
+			a.considerPledge(n)
+		}
 		return
 	}
 	a.met[from.Card.ID] = acquaintance{standing: from, stamp: n.stamp(), heardAt: a.step}
@@ -118,7 +124,7 @@ func (a *agent) considerPledge(n note) {
 		a.spreadNews()
 	}
 	if n.Invite == a.Self.ID && a.boundTo() == "" && a.ready && a.objection == nil {
-		next.Pledge = &pledge{Cluster: from.Attempt, Size: from.Expect, Founder: from.Card, Asked: n.stamp()}
+		next.Pledge = &pledge{Cluster: from.Attempt, Size: from.Expect, Founder: from.Card, Asked: n.stamp(), Start: a.Self.Start}
 		_ = a.commit(next) // a failure silences the agent
 	}
 }
@@ -130,7 +136,9 @@ func (a *agent) advance() {
 	}
 	if !a.ready && !slices.ContainsFunc(a.join, func(addr string) bool { return a.contacts[addr].triedAt == 0 }) {
 		a.ready = true
-		a.spreadNews()
+		if founder := a.founder(); founder.ID != a.Self.ID {
+			a.greetNow(founder.PeerAddr)
+		}
 	}
 	leads := a.leads()
 	if a.attempt != nil && (!leads || slices.ContainsFunc(a.attempt.invited, a.lost)) {
@@ -152,16 +160,27 @@ func (a *agent) advance() {
 // leads reports whether founding is this server's job. It is not while another
 // attempt is open, for that one may turn out to have succeeded.
 func (a *agent) leads() bool {
-	if a.expect == 0 || a.objection != nil || a.Pledge != nil {
+	if a.expect == 0 || a.objection != nil || a.Pledge != nil || a.founder().ID != a.Self.ID {
 		return false
 	}
-	for id, m := range a.met {
-		rival := id < a.Self.ID && m.Expect != 0 && !m.Objects
-		if rival || m.Attempt != "" && m.Attempt != a.boundTo() {
+	for _, m := range a.met {
+		if m.Attempt != "" && m.Attempt != a.boundTo() {
 			return false
 		}
 	}
 	return true
+}
+
+// founder returns the lowest id among the servers that could found a cluster,
+// or this server if it knows of none.
+func (a *agent) founder() card {
+	lowest, found := a.Self, a.expect != 0
+	for _, m := range a.met {
+		if m.Expect != 0 && !m.Objects && (!found || m.Card.ID < lowest.ID) {
+			lowest, found = m.Card, true
+		}
+	}
+	return lowest
 }
 
 // surveyed reports whether every known address has had its chance to show a
@@ -224,12 +243,18 @@ func (a *agent) allPledged() bool {
 
 // enter makes the server a member of a cluster, for good.
 func (a *agent) enter(cluster string, seats []seat) {
+	// The founder hands out the roster, with the card that this server pledged with.
+	known := a.Pledge != nil && a.Pledge.Start == a.Self.Start
 	next := a.state
 	next.Pledge, next.Missed = nil, nil
 	next.Cluster, next.Joined = cluster, len(a.join) > 0
 	next.Seats, _ = withCards(seats, a.Self)
-	if a.commit(next) == nil {
-		a.met, a.attempt, a.objection = nil, nil, nil
-		a.approachMembers()
+	if a.commit(next) != nil {
+		return
 	}
+	a.met, a.attempt, a.objection = nil, nil, nil
+	for _, s := range seats {
+		a.told[s.Card.ID] = known
+	}
+	a.approachMembers()
 }

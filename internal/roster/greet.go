@@ -12,15 +12,17 @@ import (
 
 const (
 	service         = "roster"
-	maxDials        = 128
+	maxDials        = 32
 	exchangeTimeout = 10 * time.Second // a silent peer fails sooner; this is for a stuck disk
 	reportEvery     = 3 * time.Second
 
-	// News is sent at once. These pauses only pace the search for servers that
-	// are down, and grow with their number to keep the total rate bounded.
-	firstPause      = 20 * time.Millisecond
-	longestPause    = 500 * time.Millisecond
-	pausePerContact = 20 * time.Millisecond
+	// News is sent at once, so pauses only pace the search for servers that are
+	// down, and the check that the others are still up. Both grow with the
+	// number of addresses, which bounds the total rate.
+	firstRetry      = 20 * time.Millisecond
+	slowestRetry    = 500 * time.Millisecond
+	retryPerAddress = 20 * time.Millisecond
+	checkPerAddress = 100 * time.Millisecond
 )
 
 type dialler func(ctx context.Context, addr, service string) (net.Conn, error)
@@ -84,42 +86,55 @@ func (r *Roster) hurry(addr string) {
 	}
 }
 
+// keepGreeting greets addr for as long as the agent wants.
 func (r *Roster) keepGreeting(addr string, wake chan struct{}) {
-	for pause := firstPause; ; {
+	for pause, retry := firstRetry, firstRetry; ; {
 		select {
 		case <-wake:
-			pause = firstPause
 		case <-time.After(pause):
-			pause *= 2
 		case <-r.open.Done():
 			return
 		}
-		r.mu.Lock()
-		if !r.agent.wants(addr) {
-			delete(r.greeters, addr)
-			r.mu.Unlock()
+		r.dials <- struct{}{} // first, so that the greeting has the latest news
+		greeting, addresses, ok := r.nextGreeting(addr)
+		if !ok {
+			<-r.dials
 			return
 		}
-		greeting := r.agent.greeting(addr)
-		pause = min(pause, max(longestPause, pausePerContact*time.Duration(len(r.greeters))))
-		r.mu.Unlock()
-
 		answer, err := r.exchange(addr, greeting)
+		<-r.dials
+
 		switch {
 		case r.open.Err() != nil:
 			return
 		case err != nil:
 			r.update(func() { r.agent.unanswered(addr, greeting, err) })
+			pause, retry = retry, min(2*retry, max(slowestRetry, time.Duration(addresses)*retryPerAddress))
 		default:
 			r.update(func() { r.agent.answered(addr, greeting, answer) })
+			pause, retry = max(slowestRetry, time.Duration(addresses)*checkPerAddress), firstRetry
 		}
 	}
 }
 
+// nextGreeting returns the note for addr and how many addresses are being
+// greeted, or else retires addr's greeter.
+func (r *Roster) nextGreeting(addr string) (greeting note, addresses int, ok bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.agent.wants(addr) {
+		delete(r.greeters, addr)
+		return note{}, 0, false
+	}
+	select {
+	case <-r.greeters[addr]: // this greeting carries that news too
+	default:
+	}
+	return r.agent.greeting(addr), len(r.greeters), true
+}
+
 // exchange dials anew each time: greetings are few, and a host name may move.
 func (r *Roster) exchange(addr string, greeting note) (note, error) {
-	r.dials <- struct{}{}
-	defer func() { <-r.dials }()
 	ctx, cancel := context.WithTimeout(r.open, exchangeTimeout)
 	defer cancel()
 	client := rpc.NewClient(func(ctx context.Context) (net.Conn, error) { return r.dial(ctx, addr, service) })

@@ -133,6 +133,8 @@ func (ln *line) call(ctx context.Context, request []byte) ([]byte, error) {
 	if f.call, err = ln.register(answer); err != nil {
 		return nil, notSent(err)
 	}
+	ln.link.calls.Add(1)
+	defer ln.link.calls.Add(-1)
 	offset, err := ln.link.trySend(f)
 	if err != nil {
 		ln.unregister(f.call)

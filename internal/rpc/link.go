@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -29,6 +30,7 @@ type link struct {
 	conn   net.Conn
 	limits limits
 	heard  atomic.Bool   // bytes have arrived since the last beat
+	calls  atomic.Int64  // in flight, counted by the link's owner
 	done   chan struct{} // closed when err is set
 
 	mu      sync.Mutex
@@ -139,6 +141,13 @@ func (l *link) take(spare []byte) []byte {
 	defer l.mu.Unlock()
 	for len(l.queue) == 0 && l.err == nil {
 		l.filled.Wait()
+	}
+	if l.calls.Load() > 1 && len(l.queue) < bufferSize {
+		// Other calls may be about to add frames, and a write costs far more
+		// than letting them. A lone call does not wait.
+		l.mu.Unlock()
+		runtime.Gosched()
+		l.mu.Lock()
 	}
 	batch := l.queue
 	l.queue = spare

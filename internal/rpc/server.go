@@ -128,6 +128,7 @@ func (p *peer) receive(f frame) error {
 		}
 		ctx, cancel := callContext(f.timeout)
 		p.running[f.call] = cancel
+		p.link.calls.Add(1)
 		p.server.workers.Go(func() {
 			defer cancel()
 			p.answer(ctx, f)
@@ -156,6 +157,7 @@ func (p *peer) answer(ctx context.Context, request frame) {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		delete(p.running, request.call)
+		p.link.calls.Add(-1)
 	}()
 	reply := frame{kind: kindReply, call: request.call, body: p.server.handler(ctx, request.body)}
 	if size := len(reply.body); size > MaxSize {
