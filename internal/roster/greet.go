@@ -16,13 +16,12 @@ const (
 	exchangeTimeout = 10 * time.Second // a silent peer fails sooner; this is for a stuck disk
 	reportEvery     = 3 * time.Second
 
-	// News is sent at once, so pauses only pace the search for servers that are
-	// down, and the check that the others are still up. Both grow with the
-	// number of addresses, which bounds the total rate.
-	firstRetry      = 20 * time.Millisecond
-	slowestRetry    = 500 * time.Millisecond
-	retryPerAddress = 20 * time.Millisecond
-	checkPerAddress = 100 * time.Millisecond
+	// News is sent at once, and a server that starts greets the others itself.
+	// Pauses only pace the rest: the first retry of an address that failed, and
+	// the check that a server is still up, to which retries back off. Both grow
+	// with the number of addresses, which bounds the total rate.
+	retryPerAddress = 25 * time.Millisecond
+	checkPerAddress = 200 * time.Millisecond
 )
 
 type dialler func(ctx context.Context, addr, service string) (net.Conn, error)
@@ -88,7 +87,7 @@ func (r *Roster) hurry(addr string) {
 
 // keepGreeting greets addr for as long as the agent wants.
 func (r *Roster) keepGreeting(addr string, wake chan struct{}) {
-	for pause, retry := firstRetry, firstRetry; ; {
+	for pause, retry := checkPerAddress, retryPerAddress; ; {
 		select {
 		case <-wake:
 		case <-time.After(pause):
@@ -109,10 +108,10 @@ func (r *Roster) keepGreeting(addr string, wake chan struct{}) {
 			return
 		case err != nil:
 			r.update(func() { r.agent.unanswered(addr, greeting, err) })
-			pause, retry = retry, min(2*retry, max(slowestRetry, time.Duration(addresses)*retryPerAddress))
+			pause, retry = time.Duration(addresses)*retry, min(2*retry, checkPerAddress)
 		default:
 			r.update(func() { r.agent.answered(addr, greeting, answer) })
-			pause, retry = max(slowestRetry, time.Duration(addresses)*checkPerAddress), firstRetry
+			pause, retry = time.Duration(addresses)*checkPerAddress, retryPerAddress
 		}
 	}
 }

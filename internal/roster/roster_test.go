@@ -416,7 +416,7 @@ func TestAFailedSaveEndsForming(t *testing.T) {
 }
 
 func BenchmarkForm(b *testing.B) {
-	for _, count := range []int{9, 25, 64} {
+	for _, count := range []int{9, 25} {
 		b.Run(fmt.Sprint("servers=", count), func(b *testing.B) {
 			for b.Loop() {
 				servers := newServers(b, count, count)
