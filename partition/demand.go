@@ -125,25 +125,18 @@ func (s *stream) split(cuts []regions.Point) []uint64 {
 	return append(loads, s.points.Count()-below)
 }
 
-// Cuts returns k-1 sorted cuts that share the demand evenly among k
-// regions: the quantiles of update and search touches, weighted by ρ. Cuts
-// repeat when there are too few points to go round. It returns false if nothing
-// was touched, or k is below 1.
+// Cuts returns k-1 sorted cuts that share the demand evenly among k regions:
+// the quantiles of update and search touches, weighted by ρ, or the fairest
+// cuts there are when single points are too heavy for that. Cuts repeat when
+// there are too few points to go round. It returns false if nothing was
+// touched, or k is not from 1 to [regions.Slots].
 func (d *Demand) Cuts(k int) (cuts []regions.Point, ok bool) {
 	points, below := d.distribution()
-	if len(points) == 0 || k < 1 {
+	if len(points) == 0 || k < 1 || k > regions.Slots {
 		return nil, false
 	}
-	at := 0
-	for left := k; left > 1; left-- {
-		// Aim at a share of what remains and not at a fixed quantile, so that
-		// the regions after a heavy point split the rest between them.
-		target := below[at] + (1-below[at])/float64(left)
-		at = min(at+1, len(points)-1)
-		for at+1 < len(points) && below[at+1]-target < target-below[at] {
-			at++
-		}
-		cuts = append(cuts, points[at])
+	for _, i := range evenEdges(below, k) {
+		cuts = append(cuts, points[min(i, len(points)-1)])
 	}
 	return cuts, true
 }

@@ -95,10 +95,19 @@ func TestCutsEvenTheLoad(t *testing.T) {
 	}
 }
 
-func TestCutsAroundAHeavyPoint(t *testing.T) {
-	points := draw(200, func(i int) regions.Point { return at(float64(max(0, i-139)), 0) })
-	if got := loads(t, cutsOf(t, updatesAt(points), 4), points); !slices.Equal(got, []uint64{140, 20, 20, 20}) {
-		t.Errorf("regions hold %v", got)
+func TestCutsAroundHeavyPoints(t *testing.T) {
+	for _, c := range []struct {
+		value func(i int) int
+		want  []uint64
+	}{
+		{func(i int) int { return max(i, 139) }, []uint64{140, 20, 20, 20}},
+		{func(i int) int { return min(i, 60) }, []uint64{20, 20, 20, 140}},
+		{func(i int) int { return min(i, 20+i/110) }, []uint64{20, 90, 90}},
+	} {
+		points := draw(200, func(i int) regions.Point { return at(float64(c.value(i)), 0) })
+		if got := loads(t, cutsOf(t, updatesAt(points), len(c.want)), points); partition.JFI(got) < partition.JFI(c.want)-0.001 {
+			t.Errorf("regions hold %v, want %v", got, c.want)
+		}
 	}
 }
 

@@ -22,9 +22,9 @@ func TestDrifted(t *testing.T) {
 			return at(place(i), 0)
 		}))
 	}
-	// stuck sends them to two ids that stay put, which three regions cannot share.
+	// stuck sends nearly all to two ids that stay put, which three regions cannot share.
 	stuck := updatesAt(draw(5000, func(i int) regions.Point {
-		if i%10 == 9 {
+		if i%25 == 0 {
 			return at(0.1*r.Float64(), i)
 		}
 		return at(0.2+0.3*float64(i%2), i%2)
