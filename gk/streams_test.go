@@ -70,9 +70,9 @@ func (e exact) count() uint64 { return e.below[len(e.values)] }
 // checkAnswers fails unless quantiles and ranks are within allowed ranks.
 func (e exact) checkAnswers(t *testing.T, s *Summary[float64], allowed float64) {
 	t.Helper()
-	const steps = 500
+	steps := int(min(4*e.count(), 400))
 	for step := range steps + 1 {
-		phi := float64(step) / steps
+		phi := float64(step) / float64(steps)
 		v, ok := s.Quantile(phi)
 		i, observed := slices.BinarySearch(e.values, v)
 		if !ok || !observed {

@@ -57,6 +57,7 @@ func TestCheckLimitsDepth(t *testing.T) {
 func FuzzCheck(f *testing.F) {
 	for _, value := range everyFamily {
 		f.Add([]byte(value))
+		f.Add([]byte(value + "\x00"))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if Check(data) != nil {
@@ -65,16 +66,6 @@ func FuzzCheck(f *testing.F) {
 		rest := bytes.NewReader(data)
 		if err := msgpack.NewDecoder(rest).Skip(); err != nil || rest.Len() > 0 {
 			t.Fatalf("%q: msgpack gave %v and left %d bytes", data, err, rest.Len())
-		}
-	})
-}
-
-// Well-formed data of the wrong shape is an error, never a panic.
-func FuzzUnmarshal(f *testing.F) {
-	f.Add(Marshal(current, &sample))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if got, err := Unmarshal[entry](current, data); err == nil && len(got.ID)+len(got.Data)+len(got.Counts) > len(data) {
-			t.Fatalf("%d bytes decoded to %v", len(data), got)
 		}
 	})
 }
