@@ -36,9 +36,9 @@ func clientCommand(cmd *cobra.Command, action func(ctx context.Context, c *call,
 		timeout time.Duration
 	)
 	flags := cmd.Flags()
-	flags.StringSliceVar(&config.Addrs, "addr", []string{defaultAddr}, "servers to ask, as `HOST:PORT[,...]`")
+	flags.StringSliceVar(&config.Addrs, "addr", []string{defaultAddr}, "ask the servers at `HOST:PORT[,...]`")
 	flags.BoolVar(&c.json, "json", false, "print JSON")
-	flags.DurationVar(&timeout, "timeout", 0, "give up after this long (default: 30s for each request)")
+	flags.DurationVar(&timeout, "timeout", 0, "give up after time `D` (default: 30s for each request)")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		ctx := cmd.Context()
@@ -54,7 +54,11 @@ func clientCommand(cmd *cobra.Command, action func(ctx context.Context, c *call,
 		}
 		defer c.client.Close()
 		c.stdin, c.stdout, c.stderr = cmd.InOrStdin(), bufio.NewWriter(cmd.OutOrStdout()), cmd.ErrOrStderr()
-		return cmp.Or(action(ctx, &c, args), c.stdout.Flush())
+		err = cmp.Or(action(ctx, &c, args), c.stdout.Flush())
+		if timeout > 0 && errors.Is(err, context.DeadlineExceeded) {
+			return fmt.Errorf("gave up after %v: %w", timeout, err)
+		}
+		return err
 	}
 	return cmd
 }

@@ -15,14 +15,15 @@ func demoCommand() *cobra.Command {
 		Short: "Watch nine servers follow a moving crowd",
 		Long: `Start nine servers on loopback, feed them a generated crowd that gathers and
 wanders, and print a line a second as the cuts between the regions follow it.
-The data lives in a temporary folder, which is removed at the end.`,
+The data lives in a temporary folder, which is removed at the end. If the
+default address is taken, a free port is used.`,
 		Example: `  parterre demo
   parterre demo --duration 30s`,
 		Args: takes(0, 0),
 	}
 	var config demo.Config
-	cmd.Flags().DurationVar(&config.Duration, "duration", 0, "stop after this long (default: at Ctrl-C)")
-	cmd.Flags().StringVar(&config.Listen, "listen", defaultAddr, "serve clients on `ADDR`; if the default is taken, on a free port")
+	cmd.Flags().DurationVar(&config.Duration, "duration", 0, "stop after time `D` (default: at Ctrl-C)")
+	cmd.Flags().StringVar(&config.Listen, "listen", defaultAddr, "serve clients on `ADDR`")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if config.Duration < 0 {

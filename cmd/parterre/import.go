@@ -30,7 +30,7 @@ is checked before anything is written.`,
 		Args: takes(2, 2),
 	}
 	var opts csvimport.Options
-	cmd.Flags().StringSliceVar(&opts.ID, "id", nil, "take ids from `COLUMN[,COLUMN]` (default: a column named id, else the row number)")
+	cmd.Flags().StringSliceVar(&opts.ID, "id", nil, "take ids from `COLUMN[,COLUMN]` (default: id, else row numbers)")
 	cmd.Flags().StringVar(&opts.Time, "time", "", "keep each id's newest row, by the RFC 3339 times in `COLUMN`")
 	return clientCommand(cmd, func(ctx context.Context, c *call, args []string) error {
 		in, name := c.stdin, "standard input"

@@ -97,6 +97,7 @@ a wrong call.`,
 			root.AddCommand(cmd)
 		}
 	}
+	setUpHelp(root)
 	return root
 }
 

@@ -43,10 +43,10 @@ An empty value is missing, so with --patch it removes the attribute.`,
 	}
 	p := &put{flags: cmd.Flags()}
 	p.flags.BoolVar(&p.patch, "patch", false, "change only the given attributes of an existing record")
-	p.flags.DurationVar(&p.ttl, "ttl", 0, "delete the record after this long, such as 30s or 2h")
+	p.flags.DurationVar(&p.ttl, "ttl", 0, "delete the record after time `D`, such as 30s or 2h")
 	p.flags.StringVar(&p.value, "value", "", "store `TEXT` as the opaque value")
 	p.flags.StringVar(&p.valueFile, "value-file", "", "store the bytes of `FILE` as the opaque value")
-	p.flags.StringSliceVar(&p.types, "type", nil, "declare `ATTR=TYPE[,...]`: float, int, string, bool, time or set")
+	p.flags.StringSliceVar(&p.types, "type", nil, "declare each `ATTR=TYPE`: float, int, string, bool, time or set")
 	p.flags.Uint64Var(&p.ifVersion, "if-version", 0, "write only if the record is at version `N`")
 	p.flags.BoolVar(&p.ifAbsent, "if-absent", false, "write only if there is no such record")
 	cmd.MarkFlagsMutuallyExclusive("value", "value-file")

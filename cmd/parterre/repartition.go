@@ -27,7 +27,7 @@ the records.`,
 		Args: takes(1, 1),
 	}
 	axis := cmd.Flags().String("axis", "", "cut on `ATTR` (default: the cluster's choice)")
-	cuts := cmd.Flags().StringSlice("cuts", nil, "cut at `VALUE[,...]`, in rising order and one fewer than there are groups")
+	cuts := cmd.Flags().StringSlice("cuts", nil, "cut at `VALUE[,...]`, rising, and one fewer than there are groups")
 	return clientCommand(cmd, func(ctx context.Context, c *call, args []string) error {
 		collection := c.client.Collection(args[0])
 		plan, err := readPlan(ctx, collection, *axis, *cuts)

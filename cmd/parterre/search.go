@@ -52,7 +52,7 @@ Each ? in it takes the next --param or --text-param.`,
 	s.flags.BoolVar(&s.count, "count", false, "print only how many records match")
 	s.flags.BoolVar(&s.ids, "ids", false, "print only the ids, one a line")
 	s.flags.BoolVar(&s.query.Stale, "stale", false, "answer without a leader, perhaps missing the latest writes")
-	s.flags.Func("param", "fill the next ? with `VALUE`, a number, bool or time if it looks like one", func(text string) error {
+	s.flags.Func("param", "fill the next ? with `VALUE`, typed by its look", func(text string) error {
 		s.params = append(s.params, cell.ForClient(cell.Infer(text)))
 		return nil
 	})

@@ -3,6 +3,8 @@ package csvimport
 import (
 	"fmt"
 	"slices"
+	"strings"
+	"unicode"
 
 	"github.com/parterre-kv/parterre/internal/csvimport/cell"
 	"github.com/parterre-kv/parterre/internal/record"
@@ -12,8 +14,8 @@ import (
 type column struct {
 	declared record.Type   // the collection's own type for it, or Missing
 	fits     []record.Type // those that hold every cell so far, the best first
-	filled   bool          // whether any cell held something
-	typed    bool          // whether any cell, taken alone, was more than text
+	filled   int           // cells that held something
+	typed    int           // those of them that seem meant as more than text
 	misfit   string        // describes the cell that emptied fits
 }
 
@@ -26,18 +28,17 @@ func (c *column) observe(text string, line int) error {
 	if isBlank(text) {
 		return nil
 	}
-	c.filled = true
+	c.filled++
 	if c.declared != record.Missing {
 		if _, err := cell.Read(text, c.declared); err != nil {
 			return fmt.Errorf("%w (the attribute's type is %v)", err, c.declared)
 		}
 		return nil
 	}
-	if len(c.fits) == 0 && c.typed {
-		return nil
-	}
 	v := cell.Infer(text)
-	c.typed = c.typed || v.Type() != record.String
+	if v.Type() != record.String || isFigures(text) {
+		c.typed++
+	}
 	c.fits = slices.DeleteFunc(c.fits, func(t record.Type) bool {
 		_, err := v.As(t)
 		return err != nil
@@ -48,17 +49,24 @@ func (c *column) observe(text string, line int) error {
 	return nil
 }
 
+// isFigures reports whether text may be a number or a time in a form that is
+// not understood, such as (1.5), 1,5 or 01/12/2017.
+func isFigures(text string) bool {
+	isWord := func(r rune) bool { return unicode.IsLetter(r) && r != 'T' }
+	return !strings.ContainsFunc(text, isWord) && strings.ContainsFunc(text, unicode.IsDigit)
+}
+
 // settle returns the column's type, which is Missing if nothing suggests one,
-// and the cell to blame if it is text only in part.
+// and the cell to blame if it is text but seems meant as something else.
 func (c *column) settle() (t record.Type, note string) {
 	switch {
 	case c.declared != record.Missing:
 		return c.declared, ""
-	case !c.filled:
+	case c.filled == 0:
 		return record.Missing, ""
 	case len(c.fits) > 0:
 		return c.fits[0], ""
-	case c.typed:
+	case c.typed >= (c.filled+9)/10: // One number among many names is just a name.
 		return record.String, c.misfit
 	}
 	return record.String, ""

@@ -47,8 +47,8 @@ type Column struct {
 	Name string `json:"name"`
 	// Type is empty for a new column in which every cell is.
 	Type client.Type `json:"type,omitempty"`
-	// Note points at the cell that made text of a column with numbers, times or
-	// bools in it.
+	// Note points at the cell that made text of a column that seems meant for
+	// numbers, times or bools.
 	Note string `json:"note,omitempty"`
 }
 

@@ -16,14 +16,10 @@ type key []int
 // findKey returns the columns with the given names, or else one named id.
 func findKey(t *table, names []string) (key, error) {
 	if len(names) == 0 {
-		i := slices.Index(t.names, "id")
-		if i < 0 {
-			i = slices.IndexFunc(t.names, func(name string) bool { return strings.EqualFold(name, "id") })
+		if i := lookUp(t.names, "id"); i >= 0 {
+			return key{i}, nil
 		}
-		if i < 0 {
-			return nil, nil
-		}
-		return key{i}, nil
+		return nil, nil
 	}
 	var k key
 	for _, name := range names {
@@ -36,9 +32,18 @@ func findKey(t *table, names []string) (key, error) {
 	return k, nil
 }
 
+// lookUp returns the place of a name, or else of the first that differs from it
+// only in case, or else -1.
+func lookUp(names []string, name string) int {
+	if i := slices.Index(names, name); i >= 0 {
+		return i
+	}
+	return slices.IndexFunc(names, func(other string) bool { return strings.EqualFold(other, name) })
+}
+
 // findColumn looks a name up in the header, which must be the current row.
 func findColumn(t *table, name, purpose string) (int, error) {
-	if i := slices.Index(t.names, strings.TrimSpace(name)); i >= 0 {
+	if i := lookUp(t.names, strings.TrimSpace(name)); i >= 0 {
 		return i, nil
 	}
 	const most = 20

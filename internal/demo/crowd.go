@@ -20,7 +20,7 @@ const (
 	idlers   = 0.15 // the share of devices that never join the crowd
 	spread   = 0.08 // the crowd's standard deviation, in towns
 	fidget   = 0.004
-	scatter  = 2 * time.Second // before the crowd first gathers
+	scatter  = time.Second // before the crowd first gathers
 	walkTime = 3 * time.Second
 	stayTime = 12 * time.Second
 )

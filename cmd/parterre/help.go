@@ -1,0 +1,47 @@
+package main
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+func init() { cobra.AddTemplateFunc("flagHelp", flagHelp) }
+
+// setUpHelp lists flags more briefly than pflag does, and makes an unknown
+// topic a wrong call.
+func setUpHelp(root *cobra.Command) {
+	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".LocalFlags.FlagUsages", "flagHelp .LocalFlags"))
+	root.SetHelpCommand(&cobra.Command{
+		Use:   "help [COMMAND]",
+		Short: "Explain a command",
+		Args:  takes(0, 1),
+		RunE: func(_ *cobra.Command, args []string) error {
+			topic, _, err := root.Find(args)
+			if err != nil {
+				return wrongCall{err}
+			}
+			topic.InitDefaultHelpFlag()
+			return topic.Help()
+		},
+	})
+}
+
+func flagHelp(flags *pflag.FlagSet) string {
+	var t table
+	flags.VisitAll(func(f *pflag.Flag) {
+		operand, usage := pflag.UnquoteUsage(f)
+		if f.Value.Type() == "bool" {
+			operand = ""
+		}
+		if preset := strings.Trim(f.DefValue, "[]"); !slices.Contains([]string{"", "0", "0s", "false"}, preset) {
+			usage += " (default: " + preset + ")"
+		}
+		t.add("", strings.TrimSpace("--"+f.Name+" "+operand), usage)
+	})
+	var text strings.Builder
+	t.print(&text)
+	return text.String()
+}
