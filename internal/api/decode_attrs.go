@@ -2,6 +2,7 @@ package api
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/parterre-kv/parterre/internal/record"
@@ -119,5 +120,7 @@ func (d *decoder) set() record.Value {
 	if unfit != "" {
 		return unfit
 	}
-	return record.SetValue(d.members...)
+	// Repeats cost a byte to send, so they go before SetValue makes its copy.
+	slices.Sort(d.members)
+	return record.SetValue(slices.Compact(d.members)...)
 }

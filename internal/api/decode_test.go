@@ -204,14 +204,18 @@ func TestMillionsOfItemsAreNeverBuilt(t *testing.T) {
 	}
 	jsonOps := []byte(`{"ops":[` + strings.Repeat(`{},`, items) + `{}]}`)
 	ops, params := msgpackList("ops", "\x80"), msgpackList("params", "\x00")
+	sets := []byte(packed(t, map[string]any{"params": slices.Repeat([][]string{make([]string, maxMembers)}, 10)}))
 
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	expectProblem(t, UnmarshalStrict(JSON, jsonOps, new(Batch)), OverLimit, "ops is over the limit of 10000 items")
 	expectProblem(t, UnmarshalStrict(Msgpack, ops, new(Batch)), OverLimit, "ops is over the limit of 10000 items")
 	expectProblem(t, UnmarshalStrict(Msgpack, params, new(Search)), OverLimit, "params is over the limit of 10000 items")
+	if err := UnmarshalStrict(Msgpack, sets, new(Search)); err != nil {
+		t.Error(err)
+	}
 	runtime.ReadMemStats(&after)
-	if spent, input := after.TotalAlloc-before.TotalAlloc, len(jsonOps)+len(ops)+len(params); spent > 4*uint64(input) {
+	if spent, input := after.TotalAlloc-before.TotalAlloc, len(jsonOps)+len(ops)+len(params)+len(sets); spent > 4*uint64(input) {
 		t.Errorf("%d bytes of input took %d bytes of memory", input, spent)
 	}
 }
