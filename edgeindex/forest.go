@@ -1,0 +1,139 @@
+package edgeindex
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/parterre-kv/parterre/internal/index"
+)
+
+// tuning holds the thresholds that tests shrink.
+type tuning struct {
+	leafSize int
+	maxTrees int
+	cheap    int   // work, in records read, that is not worth a tree to save
+	minIdle  int64 // ticks for which even a small collection keeps an unused tree
+}
+
+const maxWishes = 64
+
+// forest decides which trees exist, by the rule for renting or buying: a tree
+// is built when searches have wasted about what it costs to build, and dropped
+// when writes have spent about as much on keeping it up unused.
+type forest struct {
+	tuning
+	clock atomic.Int64            // ticks once for each search and each change to a row
+	trees atomic.Pointer[[]*tree] // copied on change, since searches read it unlocked
+
+	// mu guards wishes, and changes to trees by searches. It is held through a
+	// build, so that searches that waste work wait for the tree and leave it the
+	// processor. Others never take it.
+	mu     sync.Mutex
+	wishes []wish
+}
+
+type tree struct {
+	*index.Tree
+	used atomic.Int64 // when it last served a search
+}
+
+// wish is the case for a tree that does not exist.
+type wish struct {
+	shape index.Shape
+	since int64
+	saved int // the work that the tree would have saved since
+}
+
+func (f *forest) all() []*tree {
+	if trees := f.trees.Load(); trees != nil {
+		return *trees
+	}
+	return nil
+}
+
+// find returns the tree of the given shape, or nil.
+func (f *forest) find(shape index.Shape) *tree {
+	for _, t := range f.all() {
+		if *t.Shape() == shape {
+			return t
+		}
+	}
+	return nil
+}
+
+func (f *forest) drop(t *tree) {
+	rest := slices.DeleteFunc(slices.Clone(f.all()), func(other *tree) bool { return other == t })
+	f.trees.Store(&rest)
+}
+
+// replace brings the trees up to date with a change to one row.
+func (f *forest) replace(rows []Record, row uint32, old, next Record) {
+	idle := f.clock.Add(1) - max(f.minIdle, 4*int64(len(rows)))
+	for _, t := range f.all() {
+		if t.used.Load() < idle {
+			f.drop(t)
+		} else {
+			t.Replace(rows, row, old, next)
+		}
+	}
+}
+
+// wish notes that a tree of the given shape would have saved a search some
+// work, and builds it when the savings add up.
+func (f *forest) wish(rows []Record, shape index.Shape, saved int) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.find(shape) != nil {
+		return
+	}
+	i := f.wishFor(shape)
+	f.wishes[i].saved += saved
+	w, full := f.wishes[i], len(f.all()) >= f.maxTrees
+	price := len(rows) * 3 / 2 // the second full scan
+	if full {
+		price = len(rows) * 8
+	}
+	if w.saved < price {
+		return
+	}
+	f.wishes = slices.Delete(f.wishes, i, i+1)
+	if full {
+		// Only a tree that sat unused all the while gives way. So when searches
+		// cycle through too many shapes, some keep their trees and the rest do
+		// without, and nothing is built over and over.
+		stalest := slices.MinFunc(f.all(), func(a, b *tree) int { return cmp.Compare(a.used.Load(), b.used.Load()) })
+		if stalest.used.Load() >= w.since {
+			return
+		}
+		f.drop(stalest)
+	}
+	f.plant(rows, shape)
+}
+
+// wishFor returns the place in wishes of the given shape, for which the weakest
+// wish may have to make room.
+func (f *forest) wishFor(shape index.Shape) int {
+	weakest := 0
+	for i, w := range f.wishes {
+		if w.shape == shape {
+			return i
+		}
+		if w.saved < f.wishes[weakest].saved {
+			weakest = i
+		}
+	}
+	if len(f.wishes) == maxWishes {
+		f.wishes = slices.Delete(f.wishes, weakest, weakest+1)
+	}
+	f.wishes = append(f.wishes, wish{shape: shape, since: f.clock.Load()})
+	return len(f.wishes) - 1
+}
+
+func (f *forest) plant(rows []Record, shape index.Shape) {
+	t := &tree{Tree: index.Build(shape, rows, f.leafSize)}
+	t.used.Store(f.clock.Load())
+	trees := append(slices.Clone(f.all()), t)
+	f.trees.Store(&trees)
+}

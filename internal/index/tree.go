@@ -1,0 +1,154 @@
+// Package index is the structure behind package edgeindex: a k-d tree of row
+// numbers over up to four parts of a record.
+//
+// Inner nodes cut one dimension at an exact Key, so every row has one leaf that
+// its record leads to, whatever the types, clusters and ties of the data. A leaf
+// does not repeat the records' values. It keeps seven bits of each, on a scale
+// of its own, which is enough to pass over nearly all the rows that a search
+// does not want without reading their records. What a tree finds is therefore a
+// superset: the caller has the last word.
+//
+// A tree does not keep the rows. Methods that may need records take the slice
+// that row numbers refer to. Replace must run alone; all else only reads.
+package index
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// Tree files rows by the dimensions of its shape.
+type Tree struct {
+	shape    Shape
+	leafSize int // the most entries that a leaf holds between changes
+	root     *node
+}
+
+// node is a leaf if it has no children. It is two cache lines long, and a
+// descent seldom reads the second.
+type node struct {
+	children [2]*node // below the cut, and from the cut on
+	sizes    [2]int32 // entries under each child
+	lean     int32    // sizes[1] - sizes[0] when the node was made
+	dim      uint8
+	head     head // of cut.Value
+	cut      Key
+
+	entries []entry // in no order
+	scales  []scale // one for each dimension
+}
+
+type entry struct {
+	row  uint32
+	code code
+}
+
+func (n *node) isLeaf() bool { return n.children[0] == nil }
+
+func (n *node) size() int { return int(n.sizes[0]) + int(n.sizes[1]) + len(n.entries) }
+
+func join(dim int, cut Key, below, above *node) *node {
+	n := &node{children: [2]*node{below, above}, dim: uint8(dim), head: headOf(cut.Value), cut: cut}
+	n.sizes = [2]int32{int32(below.size()), int32(above.size())}
+	n.lean = n.sizes[1] - n.sizes[0]
+	return n
+}
+
+// probe is a point made ready to be compared with many cuts.
+type probe struct {
+	point
+	heads [MaxDims]head
+}
+
+func (t *Tree) probe(p point) probe {
+	ready := probe{point: p}
+	for d := range t.shape.n {
+		ready.heads[d] = headOf(p.values[d])
+	}
+	return ready
+}
+
+// side returns the number of the child that p belongs under.
+func (n *node) side(p *probe) int {
+	var above bool
+	switch h := &p.heads[n.dim]; {
+	case h[0] != n.head[0]:
+		above = h[0] > n.head[0]
+	case h[1] != n.head[1]:
+		above = h[1] > n.head[1]
+	default:
+		above = Key{p.values[n.dim], p.id}.compare(n.cut) >= 0
+	}
+	if above {
+		return 1
+	}
+	return 0
+}
+
+// encode returns the code of p on the scales of the leaf n.
+func (n *node) encode(p *point) (c code) {
+	for d := range n.scales {
+		c |= n.scales[d].level(p.values[d]) << (8 * d)
+	}
+	return c
+}
+
+// Shape returns the tree's dimensions.
+func (t *Tree) Shape() *Shape { return &t.shape }
+
+// Replace files row under the record next in place of old. Either may be "",
+// to add or remove the row. Each row that is in the tree afterwards must
+// already have its record in rows.
+func (t *Tree) Replace(rows []record.Record, row uint32, old, next record.Record) {
+	from, to := t.shape.locate(old), t.shape.locate(next)
+	if from == to {
+		return
+	}
+	// Mending reads records, so it waits until the entries agree with them.
+	sound := true
+	t.shape.each(from, func(p point) { sound = t.remove(p, row) && sound })
+	t.shape.each(to, func(p point) { sound = t.add(p, row) && sound })
+	if !sound {
+		t.shape.each(from, func(p point) { t.mend(rows, p) })
+		t.shape.each(to, func(p point) { t.mend(rows, p) })
+	}
+}
+
+// add files row at p, and reports whether all the nodes on the way are sound.
+func (t *Tree) add(p point, row uint32) bool {
+	leaf, sound := t.descend(p, +1)
+	if n := len(leaf.entries); n == cap(leaf.entries) {
+		leaf.entries = append(withRoom(n), leaf.entries...)
+	}
+	leaf.entries = append(leaf.entries, entry{row, leaf.encode(&p)})
+	return sound && t.sound(leaf)
+}
+
+// withRoom allocates for a little more than n entries: append would double.
+func withRoom(n int) []entry { return slices.Grow([]entry(nil), n+n/8+1) }
+
+// remove undoes add, and reports whether all the nodes on the way are sound.
+func (t *Tree) remove(p point, row uint32) bool {
+	leaf, sound := t.descend(p, -1)
+	i, last := slices.Index(leaf.entries, entry{row, leaf.encode(&p)}), len(leaf.entries)-1
+	if i < 0 {
+		panic(fmt.Sprintf("index: row %d, id %q, is not in its leaf of the tree on %v", row, p.id, t.shape.Dims()))
+	}
+	leaf.entries[i] = leaf.entries[last]
+	leaf.entries = leaf.entries[:last]
+	return sound
+}
+
+// descend returns the leaf of p, having added change to the sizes above it.
+func (t *Tree) descend(p point, change int32) (leaf *node, sound bool) {
+	n, ready, sound := t.root, t.probe(p), true
+	for !n.isLeaf() {
+		side := n.side(&ready)
+		n.sizes[side] += change
+		sound = sound && t.sound(n)
+		n = n.children[side]
+	}
+	return n, sound
+}
