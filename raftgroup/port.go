@@ -37,7 +37,7 @@ type Port struct {
 
 	mu       sync.Mutex
 	services map[string]*portListener
-	conns    map[*portConn]struct{}
+	conns    map[*portConn]struct{} // nil once closed
 }
 
 // NewPort takes over l and answers on it as the server whose id is self.
@@ -103,7 +103,7 @@ func (p *Port) DialAddr(ctx context.Context, addr, service string) (net.Conn, er
 // made or accepted.
 func (p *Port) Close() error {
 	p.mu.Lock()
-	if p.open.Err() != nil {
+	if p.conns == nil {
 		p.mu.Unlock()
 		return nil
 	}

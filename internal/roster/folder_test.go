@@ -56,6 +56,24 @@ func TestAFolderKeepsItsIdentity(t *testing.T) {
 	}
 }
 
+func TestAVersion1FolderStillOpens(t *testing.T) {
+	cfg := alone(t.TempDir())
+	if err := os.CopyFS(cfg.Dir, os.DirFS("testdata/v1")); err != nil {
+		t.Fatal(err)
+	}
+	r := open(t, cfg)
+	want := []Member{
+		{ID: "id1", Name: "s1", Addr: cfg.Addr, PeerAddr: cfg.PeerAddr, Voter: true, MetaVoter: true},
+		{ID: "id2", Name: "s2", Addr: "10.0.0.2:7470", PeerAddr: "10.0.0.2:7471"},
+	}
+	if r.ClusterID() != "c1" || !slices.Equal(r.Members(), want) {
+		t.Errorf("it holds cluster %q with %+v", r.ClusterID(), r.Members())
+	}
+	if err := r.Prepare(func() error { return errSimulated }); err != nil {
+		t.Errorf("it was prepared again: %v", err)
+	}
+}
+
 func TestOpenRefusesWrongSettings(t *testing.T) {
 	one := state{Self: card{ID: "id", Name: "s1"}, Cluster: "c", Seats: make([]seat, 1)}
 	three := state{Self: one.Self, Cluster: "c", Seats: make([]seat, 3)}

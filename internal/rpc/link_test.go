@@ -84,6 +84,26 @@ func TestASlowHandlerIsNotTakenForSilence(t *testing.T) {
 	})
 }
 
+func TestServerCloseFailsCallsAndWaitsForHandlers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, began := newPipes(), time.Now()
+		s := Serve(p, func(ctx context.Context, request []byte) []byte {
+			<-ctx.Done()
+			time.Sleep(time.Minute)
+			return request
+		})
+		c := NewClient(p.dial)
+		defer c.Close()
+		result := callAsync(t.Context(), c, "hold")
+		synctest.Wait()
+		s.Close()
+		if took := time.Since(began); took != time.Minute {
+			t.Errorf("Close took %v, and the handler a minute", took)
+		}
+		wantUnknown(t, <-result, "lost")
+	})
+}
+
 func TestASilentServerFailsCallsAndIsDialledAgain(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, began := newPipes(), time.Now()
@@ -203,6 +223,9 @@ func TestRepliesWaitForAClientThatReadsSlowly(t *testing.T) {
 }
 
 func TestAClientThatNeverReadsIsDropped(t *testing.T) {
+	if testing.Short() {
+		t.Skip("queues megabytes of refusals")
+	}
 	synctest.Test(t, func(t *testing.T) {
 		full := patient()
 		full.queuedBytes, full.calls = 1, 0

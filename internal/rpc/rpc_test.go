@@ -160,23 +160,6 @@ func TestTheHandlerSharesTheCallersContext(t *testing.T) {
 	}
 }
 
-func TestServerCloseFailsCallsAndWaitsForHandlers(t *testing.T) {
-	g := newGate()
-	var finished atomic.Bool
-	s := startServer(t, func(ctx context.Context, request []byte) []byte {
-		defer finished.Store(true)
-		return g.handle(ctx, request)
-	}, patient())
-	c, _ := clientOf(t, s, patient())
-	result := callAsync(t.Context(), c, "hold")
-	<-g.entered
-	s.Close()
-	if !finished.Load() {
-		t.Error("Close returned before the handler")
-	}
-	wantUnknown(t, <-result, "lost")
-}
-
 func TestClientCloseFailsCallsAndEndsHandlers(t *testing.T) {
 	g := newGate()
 	c, _ := clientOf(t, startServer(t, g.handle, patient()), patient())
