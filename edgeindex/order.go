@@ -1,8 +1,8 @@
 package edgeindex
 
 import (
-	"cmp"
 	"math"
+	"strings"
 
 	"github.com/parterre-kv/parterre/internal/geo"
 	"github.com/parterre-kv/parterre/internal/record"
@@ -70,26 +70,25 @@ func (o Order) Key(r Record) (Key, bool) {
 // Compare returns a negative number if a comes before b, a positive one if it
 // comes after, and zero if they are the same place.
 func (o Order) Compare(a, b Key) int {
-	switch o.By {
-	case SortAttr:
-		if a.Value != b.Value {
-			return o.directed(cmp.Compare(a.Value, b.Value))
-		}
-	case SortDistance:
-		if a.Value != b.Value {
-			return cmp.Compare(a.Value, b.Value)
-		}
-	default:
-		return o.directed(cmp.Compare(a.ID, b.ID))
+	c := strings.Compare(o.lead(a), o.lead(b))
+	switch {
+	case c == 0:
+		return strings.Compare(a.ID, b.ID)
+	case o.falls():
+		return -c
 	}
-	return cmp.Compare(a.ID, b.ID)
+	return c
 }
 
-func (o Order) directed(rising int) int {
-	if o.Descending {
-		return -rising
+// lead returns the part of k that is compared first.
+func (o Order) lead(k Key) string {
+	if o.By == SortAttr || o.By == SortDistance {
+		return string(k.Value)
 	}
-	return rising
+	return k.ID
 }
+
+// falls reports whether the leads of the keys fall.
+func (o Order) falls() bool { return o.Descending && o.By != SortDistance }
 
 func (o Order) centredOnEarth() bool { return math.Abs(o.Lat) <= 90 && math.Abs(o.Lon) <= 180 }

@@ -1,6 +1,10 @@
 package edgeindex
 
-import "slices"
+import (
+	"encoding/binary"
+	"math/bits"
+	"slices"
+)
 
 // page keeps the first few of the records offered to it, in an order.
 type page struct {
@@ -36,20 +40,66 @@ func (p *page) offer(r Record) {
 	}
 	p.hits = append(p.hits, hit{key, r})
 	if len(p.hits) == 2*p.size || len(p.hits) == p.size && !p.full {
-		p.sort()
-		p.hits, p.full, p.last = p.hits[:p.size], true, p.hits[p.size-1].key
+		kept := make([]hit, p.size, 2*p.size)
+		for i, place := range p.ranking()[:p.size] {
+			kept[i] = p.hits[place]
+		}
+		p.hits, p.full, p.last = kept, true, kept[p.size-1].key
 	}
-}
-
-func (p *page) sort() {
-	slices.SortFunc(p.hits, func(a, b hit) int { return p.order.Compare(a.key, b.key) })
 }
 
 func (p *page) finish() (records []Record, more bool) {
-	p.sort()
 	records = make([]Record, min(len(p.hits), p.size-1))
-	for i := range records {
-		records[i] = p.hits[i].record
+	for i, place := range p.ranking()[:len(records)] {
+		records[i] = p.hits[place].record
 	}
 	return records, len(p.hits) >= p.size
+}
+
+// ranking returns the places of the hits, in order.
+//
+// Sorting is much of a narrow search, and numbers sort several times faster
+// than keys. So it sorts numbers that have the first telling bytes of a key in
+// their high bits and its place in the rest, and compares keys only where those
+// bytes tie.
+func (p *page) ranking() []uint64 {
+	ranks, skip := make([]uint64, len(p.hits)), p.sharedBytes()
+	placeBits := uint64(1)<<bits.Len(uint(len(ranks))) - 1
+	for i := range p.hits {
+		var head [8]byte
+		copy(head[:], p.order.lead(p.hits[i].key)[skip:])
+		rank := binary.BigEndian.Uint64(head[:])
+		if p.order.falls() {
+			rank = ^rank
+		}
+		ranks[i] = rank&^placeBits | uint64(i)
+	}
+	slices.Sort(ranks)
+	for rest := ranks; len(rest) > 0; {
+		head, n := rest[0]&^placeBits, 0
+		for ; n < len(rest) && rest[n]&^placeBits == head; n++ {
+			rest[n] &= placeBits
+		}
+		if n > 1 {
+			slices.SortFunc(rest[:n], func(a, b uint64) int { return p.order.Compare(p.hits[a].key, p.hits[b].key) })
+		}
+		rest = rest[n:]
+	}
+	return ranks
+}
+
+// sharedBytes returns the length of the prefix that the leads of all hits share.
+func (p *page) sharedBytes() int {
+	if len(p.hits) == 0 {
+		return 0
+	}
+	shared := p.order.lead(p.hits[0].key)
+	for i := range p.hits {
+		lead, n := p.order.lead(p.hits[i].key), 0
+		for n < len(shared) && n < len(lead) && lead[n] == shared[n] {
+			n++
+		}
+		shared = shared[:n]
+	}
+	return len(shared)
 }

@@ -128,10 +128,10 @@ func (s *search) gather(budget int) bool {
 
 // collect returns the rows that may be in b from the tree that makes the least
 // work of it, or no tree if none keeps to the budget. Collecting is much quicker
-// than reading the records, so it tries the trees, the likeliest first.
+// than reading the records, so it simply tries them.
 func (s *search) collect(b box, budget int) (best *tree, rows []uint32, work int) {
 	var spare []uint32
-	for _, a := range s.approaches(b) {
+	for _, a := range s.approaches(make([]approach, 0, 4), b) {
 		found, cost := a.tree.Collect(spare[:0], &a.window, budget)
 		if cost > budget {
 			spare, s.work = found, s.work+cost/index.EntriesPerRead
@@ -152,7 +152,8 @@ type approach struct {
 	limited, free int // how many of the tree's dimensions the box limits, and does not
 }
 
-func (s *search) approaches(b box) (all []approach) {
+// approaches appends to all the ways to look for b, the likeliest first.
+func (s *search) approaches(all []approach, b box) []approach {
 	for _, t := range s.forest.all() {
 		dims := t.Shape().Dims()
 		window, limited := b.window(t.Shape())

@@ -22,6 +22,7 @@ func newWalk(s *search, t *tree) *walk {
 		window, _ := b.window(t.Shape())
 		w.windows = append(w.windows, window)
 	}
+	s.best.reset(s.best.size)
 	w.enqueue(t.Root())
 	return w
 }

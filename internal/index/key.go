@@ -1,7 +1,6 @@
 package index
 
 import (
-	"cmp"
 	"encoding/binary"
 	"math/bits"
 	"strings"
@@ -20,7 +19,10 @@ type Key struct {
 }
 
 func (k Key) compare(other Key) int {
-	return cmp.Or(cmp.Compare(k.Value, other.Value), cmp.Compare(k.ID, other.ID))
+	if k.Value != other.Value {
+		return strings.Compare(string(k.Value), string(other.Value))
+	}
+	return strings.Compare(k.ID, other.ID)
 }
 
 // A word stands for the start of a string: its first 7 bytes, padded with

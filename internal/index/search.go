@@ -21,7 +21,7 @@ const EntriesPerRead = 16
 // gives up as soon as that exceeds budget. If the shape has members, a row may
 // be appended more than once.
 func (t *Tree) Collect(dst []uint32, w *Window, budget int) (rows []uint32, work int) {
-	c := collector{rows: dst, budget: budget}
+	c := collector{rows: slices.Grow(dst, 2*t.leafSize), budget: budget}
 	var low, high point
 	for d := range t.shape.n {
 		low.values[d], high.values[d] = w[d].Low, w[d].High

@@ -33,6 +33,7 @@ type node struct {
 	sizes    [2]int32 // entries under each child
 	lean     int32    // sizes[1] - sizes[0] when the node was made
 	dim      uint8
+	headOnly bool // whether head says all there is to say of cut
 	head     head // of cut.Value
 	cut      Key
 
@@ -51,6 +52,7 @@ func (n *node) size() int { return int(n.sizes[0]) + int(n.sizes[1]) + len(n.ent
 
 func join(dim int, cut Key, below, above *node) *node {
 	n := &node{children: [2]*node{below, above}, dim: uint8(dim), head: headOf(cut.Value), cut: cut}
+	n.headOnly = n.head[1].whole() && cut.ID == ""
 	n.sizes = [2]int32{int32(below.size()), int32(above.size())}
 	n.lean = n.sizes[1] - n.sizes[0]
 	return n
@@ -79,7 +81,7 @@ func (n *node) side(p *probe) int {
 	case h[1] != n.head[1]:
 		above = h[1] > n.head[1]
 	default:
-		above = Key{p.values[n.dim], p.id}.compare(n.cut) >= 0
+		above = n.headOnly || Key{p.values[n.dim], p.id}.compare(n.cut) >= 0
 	}
 	if above {
 		return 1
