@@ -20,11 +20,11 @@
 // A context's deadline is passed on to the server. A call that meets a network
 // error, a hung server or a cluster that cannot answer yet is tried again on
 // another server, until the deadline or, without one, for 30 seconds. When no
-// server accepts a connection, it fails after about two seconds.
+// server accepts a connection, it fails within three seconds.
 //
 // Every write carries a request key, so that it is applied once however often
-// it is sent. Servers keep keys for a limited time, so a write is never retried
-// for more than 30 seconds.
+// it is sent. Servers keep keys for a limited time, so a write of records is
+// never retried for more than 30 seconds.
 //
 // # Errors
 //

@@ -80,7 +80,7 @@ func (f *fake) requests() []seen {
 func answer[T any](doc T) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", api.Msgpack.ContentType())
-		w.Write(must(api.Marshal(api.Msgpack, &doc)))
+		_, _ = w.Write(must(api.Marshal(api.Msgpack, &doc)))
 	}
 }
 
@@ -96,7 +96,7 @@ func refuse(p *api.Problem) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", api.ProblemType)
 		w.WriteHeader(p.Status)
-		w.Write(must(api.Marshal(api.JSON, p)))
+		_, _ = w.Write(must(api.Marshal(api.JSON, p)))
 	}
 }
 
@@ -192,7 +192,7 @@ func eventually(t *testing.T, what string, holds func() bool) {
 }
 
 // failureOf returns err, which must be an *Error that matches each of kinds.
-func failureOf(t *testing.T, err error, kinds ...error) *Error {
+func failureOf(t *testing.T, err error, kinds ...error) Error {
 	t.Helper()
 	failure, ok := errors.AsType[*Error](err)
 	if !ok {
@@ -203,7 +203,7 @@ func failureOf(t *testing.T, err error, kinds ...error) *Error {
 			t.Fatalf("got %q (%s), want %q", err, failure.Code, kind)
 		}
 	}
-	return failure
+	return *failure
 }
 
 func must[T any](v T, err error) T {

@@ -27,7 +27,7 @@ func plain(status int) http.HandlerFunc {
 
 func cutShort(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Length", "100")
-	w.Write([]byte("short"))
+	_, _ = w.Write([]byte("short"))
 }
 
 func checkRepeats(t *testing.T, requests []seen, want int) {
@@ -279,7 +279,7 @@ func TestRepliesThatCannotBeUsed(t *testing.T) {
 		"is that a Parterre server": plain(200),
 		"cannot use the reply":      answer([]int{1}),
 		`404 Not Found: "<p>\x1b[2`: plain(404),
-		"307 Temporary Redirect":    http.RedirectHandler("/elsewhere", 307).ServeHTTP,
+		"307 Temporary Redirect":    http.RedirectHandler("/elsewhere", http.StatusTemporaryRedirect).ServeHTTP,
 	} {
 		f := newFake(t, handler)
 		_, err := open(t, l, f.addr).Put(t.Context(), "a", nil)

@@ -16,7 +16,7 @@ type Query struct {
 	// OrderBy names the attribute to sort by, with ties in order of id.
 	OrderBy    string
 	Descending bool
-	// Near asks for the Limit records nearest to a point, nearest first.
+	// Near sorts by distance from a point, nearest first, in place of OrderBy.
 	Near *Point
 	// Limit, if not 0, is the most records to return over all pages.
 	Limit int
@@ -97,8 +97,6 @@ func (q Query) pageSize() int {
 	switch {
 	case q.Limit == 0:
 		return q.PageSize
-	case q.Near != nil: // The nearest records come in one page, or are refused.
-		return q.Limit
 	case q.PageSize == 0:
 		return min(q.Limit, api.MaxPage)
 	}
