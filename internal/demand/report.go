@@ -13,10 +13,9 @@ import (
 // The zero Report is empty. Its methods do not change it.
 type Report struct {
 	// UpdateTouches and SearchTouches count by region over the Window, or as much
-	// of it as was in Epoch, and RecentTouches over its newer half.
+	// of it as was in Epoch.
 	Epoch                        uint64
 	UpdateTouches, SearchTouches []uint64
-	RecentTouches                partition.Touches
 
 	// Earlier and Recent summarise the two halves of the Window on Axis, and
 	// Records a census. Each may be nil.
@@ -26,7 +25,7 @@ type Report struct {
 
 func newReport(epoch uint64, regionCount int) Report {
 	all := partition.NewTouches(regionCount)
-	return Report{Epoch: epoch, UpdateTouches: all.Updates, SearchTouches: all.Searches, RecentTouches: partition.NewTouches(regionCount)}
+	return Report{Epoch: epoch, UpdateTouches: all.Updates, SearchTouches: all.Searches}
 }
 
 func (r Report) touches() partition.Touches {
@@ -88,13 +87,12 @@ func Merge(reports []Report, regionCount int) (Report, error) {
 }
 
 func (r Report) addCounts(other Report) error {
-	for _, counts := range [][]uint64{other.UpdateTouches, other.SearchTouches, other.RecentTouches.Updates, other.RecentTouches.Searches} {
+	for _, counts := range [][]uint64{other.UpdateTouches, other.SearchTouches} {
 		if len(counts) != 0 && len(counts) != len(r.UpdateTouches) {
 			return fmt.Errorf("a demand report of epoch %d counts %d regions, not %d", other.Epoch, len(counts), len(r.UpdateTouches))
 		}
 	}
 	r.touches().Add(other.touches())
-	r.RecentTouches.Add(other.RecentTouches)
 	return nil
 }
 
@@ -112,17 +110,15 @@ func (r Report) Cuts(k int) (cuts []regions.Point, ok bool) {
 }
 
 // Drifted returns new cuts on v.Axis if the load under v.Map has become uneven
-// and they would clearly help; [partition.Drifted] has the rule. An uncut map
-// that spreads the load evenly by id is even, and so is never left this way.
+// and they would clearly help; [partition.Drifted] has the rule. A map that is
+// not yet cut on the axis gives way as soon as there is demand to go by, since
+// under it no search of that axis is local.
 func (r Report) Drifted(v View) (cuts []regions.Point, ok bool) {
 	if !v.HasAxis || r.Axis != v.Axis || r.Earlier == nil || r.Recent == nil {
 		return nil, false
 	}
-	if axis, cut := v.Map.Axis(); cut && axis == int(v.Axis) {
-		return partition.Drifted(r.Recent.Touches(v.Map.Cuts()), r.Earlier, r.Recent)
+	if axis, cut := v.Map.Axis(); !cut || axis != int(v.Axis) {
+		return r.Cuts(v.Map.Regions())
 	}
-	if r.Epoch != v.Map.Epoch() || len(r.RecentTouches.Updates) != v.Map.Regions() {
-		return nil, false
-	}
-	return partition.Drifted(r.RecentTouches, r.Earlier, r.Recent)
+	return partition.Drifted(r.Recent.Touches(v.Map.Cuts()), r.Earlier, r.Recent)
 }

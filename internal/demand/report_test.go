@@ -47,7 +47,7 @@ func expectCuts(t *testing.T, r Report, tolerance float64, want ...float64) {
 	}
 }
 
-func reportOf(v View, changes []Change) Report {
+func reportOf(v View, changes []record.Change) Report {
 	tracker := NewTracker()
 	tracker.Updated(start, v, changes)
 	return tracker.Report(start, v, true)
@@ -106,7 +106,7 @@ func TestCensus(t *testing.T) {
 	expectCuts(t, Census(x, created(creations(1, 7, 8)), 0), 0, 7, 7)
 }
 
-func TestDriftFromCounts(t *testing.T) {
+func TestFirstCutsOnAnAxis(t *testing.T) {
 	uncut := View{Map: regions.Uncut(1, 3), Axis: x, HasAxis: true}
 	onY, err := regions.Cut(1, int(y), thirds(t, 1).Map.Cuts()) // no record has y, so one region gets all
 	if err != nil {
@@ -117,15 +117,17 @@ func TestDriftFromCounts(t *testing.T) {
 		tracked, asked View
 		want           bool
 	}{
-		"uncut and even":               {uncut, uncut, false},
-		"uneven on another axis":       {lopsided, lopsided, true},
-		"counted under another epoch":  {lopsided, View{Map: regions.Uncut(2, 3), Axis: x, HasAxis: true}, false},
+		"uncut":                        {uncut, uncut, true},
+		"cut on another axis":          {lopsided, lopsided, true},
 		"summarised on another axis":   {lopsided, View{Map: onY, Axis: 0, HasAxis: true}, false},
 		"no longer has an axis at all": {lopsided, View{Map: onY, Axis: x}, false},
 	} {
 		if _, moved := gather(t, 3, reportOf(c.tracked, creations(3000, 0, 1))).Drifted(c.asked); moved != c.want {
 			t.Errorf("%s: moved = %v", name, moved)
 		}
+	}
+	if _, moved := gather(t, 3, reportOf(uncut, creations(20, 0, 1))).Drifted(uncut); moved {
+		t.Error("twenty writes brought the first cuts")
 	}
 }
 
@@ -143,10 +145,10 @@ type simulation struct {
 func (s *simulation) run(d time.Duration, write func(i int) (id int, at float64)) (moves int, fairness float64) {
 	for range d / blockSpan {
 		s.now = s.now.Add(blockSpan)
-		var batches [3][]Change
+		var batches [3][]record.Change
 		for i := range 2000 {
 			id, at := write(i)
-			change := Change{s.stored[id], placed(id, at)}
+			change := record.Change{s.stored[id], placed(id, at)}
 			batches[id%3], s.stored[id] = append(batches[id%3], change), change.New
 		}
 		var reports []Report

@@ -39,9 +39,6 @@ func (v View) sameAxis(other View) bool {
 	return v.HasAxis == other.HasAxis && (!v.HasAxis || v.Axis == other.Axis)
 }
 
-// Change is one write. Old is empty if it creates, and New if it deletes.
-type Change struct{ Old, New record.Record }
-
 // Tracker follows one collection on one server. It is safe for concurrent use.
 // Callers may lag behind one another, so a View with an older map than one
 // already seen restarts nothing.
@@ -69,7 +66,7 @@ func NewTracker() *Tracker {
 }
 
 // Updated observes a batch of writes.
-func (t *Tracker) Updated(now time.Time, v View, changes []Change) {
+func (t *Tracker) Updated(now time.Time, v View, changes []record.Change) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	open := t.advance(now, v)
@@ -114,9 +111,6 @@ func (t *Tracker) Report(now time.Time, v View, withSummaries bool) Report {
 
 	r := newReport(v.Map.Epoch(), v.Map.Regions())
 	if v.Map.Epoch() == t.view.Map.Epoch() {
-		for _, b := range recent {
-			r.RecentTouches.Add(b.touches)
-		}
 		for _, b := range t.blocks {
 			r.touches().Add(b.touches)
 		}
@@ -176,7 +170,7 @@ func (t *Tracker) restartSummaries() {
 	}
 }
 
-func countUpdates(touches partition.Touches, m regions.Map, changes []Change) {
+func countUpdates(touches partition.Touches, m regions.Map, changes []record.Change) {
 	if m.Regions() == 0 {
 		return
 	}

@@ -27,15 +27,15 @@ func holding(id int, v record.Value) record.Record {
 func placed(id int, at float64) record.Record { return holding(id, record.FloatValue(at)) }
 
 // creations returns n new records, rising evenly from low to high.
-func creations(n int, low, high float64) []Change {
-	changes := make([]Change, n)
+func creations(n int, low, high float64) []record.Change {
+	changes := make([]record.Change, n)
 	for i := range changes {
 		changes[i].New = placed(i, low+(high-low)*float64(i)/float64(n))
 	}
 	return changes
 }
 
-func created(changes []Change) (records []record.Record) {
+func created(changes []record.Change) (records []record.Record) {
 	for _, c := range changes {
 		records = append(records, c.New)
 	}
@@ -69,7 +69,7 @@ func summarised(r Report) []uint64 {
 
 func TestCountsByRegion(t *testing.T) {
 	tracker, v := NewTracker(), thirds(t, 1)
-	tracker.Updated(start, v, []Change{
+	tracker.Updated(start, v, []record.Change{
 		{New: placed(1, 0.5)},
 		{Old: placed(1, 0.5), New: placed(1, 0.6)},
 		{Old: placed(1, 0.6), New: placed(1, 0.9)},
@@ -121,7 +121,6 @@ func TestTouchesAge(t *testing.T) {
 		r := tracker.Report(start.Add(c.after), v, true)
 		expectCounts(t, summarised(r), c.earlier, c.recent)
 		expectCounts(t, r.UpdateTouches, c.earlier+c.recent, 0, 0)
-		expectCounts(t, r.RecentTouches.Updates, c.recent, 0, 0)
 	}
 }
 
@@ -163,7 +162,7 @@ func TestSamplesAreFewAndFair(t *testing.T) {
 			"runs":  func(i int) int { return i * 3 / size },
 			"turns": func(i int) int { return i % 3 },
 		} {
-			tracker, v, batch := NewTracker(), thirds(t, 1), make([]Change, size)
+			tracker, v, batch := NewTracker(), thirds(t, 1), make([]record.Change, size)
 			for i := range batch {
 				batch[i].New = placed(i, 0.1+0.4*float64(region(i)))
 			}
@@ -230,10 +229,10 @@ func TestConcurrentUse(t *testing.T) {
 	expectCounts(t, r.SearchTouches, 0, 800, 0)
 }
 
-func moves(r *rand.Rand, n int) []Change {
-	changes := make([]Change, n)
+func moves(r *rand.Rand, n int) []record.Change {
+	changes := make([]record.Change, n)
 	for i := range changes {
-		changes[i] = Change{placed(i, r.Float64()), placed(i, r.Float64())}
+		changes[i] = record.Change{placed(i, r.Float64()), placed(i, r.Float64())}
 	}
 	return changes
 }

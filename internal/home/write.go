@@ -66,9 +66,6 @@ const (
 	KeysFull
 )
 
-// Change is one record before and after a write. Either may be "".
-type Change struct{ Old, New record.Record }
-
 // Written is the outcome of a Write.
 type Written struct {
 	Refusal Refusal
@@ -77,7 +74,7 @@ type Written struct {
 	// is searchable. That covers earlier changes to the same ids too.
 	Await []uint64 `msgpack:"-"`
 	// Changes is what happened just now, which for a retry is nothing.
-	Changes []Change `msgpack:"-"`
+	Changes []record.Change `msgpack:"-"`
 }
 
 // Write applies w, unless its key shows that it already has been.
@@ -95,9 +92,9 @@ func (h *Home) Write(w *Write) Written {
 		return Written{Refusal: Backlogged}
 	default:
 		out.Results = make([]Result, len(w.Ops))
-		out.Changes = make([]Change, 0, len(w.Ops))
+		out.Changes = make([]record.Change, 0, len(w.Ops))
 		for i, op := range w.Ops {
-			var change Change
+			var change record.Change
 			if out.Results[i], change = h.apply(c, op, w.Now); out.Results[i].Status == Applied {
 				out.Changes = append(out.Changes, change)
 			}
@@ -108,7 +105,7 @@ func (h *Home) Write(w *Write) Written {
 	return out
 }
 
-func (h *Home) apply(c *collection, op Op, now int64) (Result, Change) {
+func (h *Home) apply(c *collection, op Op, now int64) (Result, record.Change) {
 	hash, old := c.find(op.Record.ID())
 	var version uint64
 	if old != "" {
@@ -116,7 +113,7 @@ func (h *Home) apply(c *collection, op Op, now int64) (Result, Change) {
 	}
 	next, status := op.on(old, version)
 	if status != Applied {
-		return Result{Status: status, Version: version}, Change{}
+		return Result{Status: status, Version: version}, record.Change{}
 	}
 	h.position++
 	if next != "" {
@@ -124,7 +121,7 @@ func (h *Home) apply(c *collection, op Op, now int64) (Result, Change) {
 	}
 	h.replace(c, hash, old, next)
 	h.feedChange(c, hash, old, next)
-	return Result{Version: h.position}, Change{old, next}
+	return Result{Version: h.position}, record.Change{Old: old, New: next}
 }
 
 func (c *collection) find(id string) (hash uint64, r record.Record) {

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/demand"
-	"github.com/parterre-kv/parterre/internal/home"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/shard"
@@ -56,13 +55,9 @@ func viewOf(c *meta.Collection) demand.View {
 	return demand.View{Map: c.Map, Axis: axis, HasAxis: ok && c.Map.Regions() > 1}
 }
 
-func (n *Node) noteUpdates(collection uint64, changes []home.Change) {
+func (n *Node) noteUpdates(collection uint64, changes []record.Change) {
 	if t, view := n.tracker(collection); t != nil && len(changes) > 0 {
-		cs := make([]demand.Change, len(changes))
-		for i := range cs {
-			cs[i] = demand.Change(changes[i])
-		}
-		t.Updated(time.Now(), view, cs)
+		t.Updated(time.Now(), view, changes)
 	}
 }
 

@@ -36,6 +36,10 @@ type Field struct {
 // Strings that its methods return share its memory.
 type Record string
 
+// Change is one record before and after a write. Old is empty if the write
+// creates it, and New if it deletes it.
+type Change struct{ Old, New Record }
+
 // New returns a record with version 0 and no expiry. It sorts fields, whose
 // attributes must differ. A field with a missing value reads as absent, but
 // removes that attribute when the record is used as a patch.
