@@ -40,10 +40,7 @@ type Filter struct {
 // Compile reads a filter, filling its placeholders from params. Blank text
 // matches everything. Any error is an *Error.
 func Compile(text string, params []record.Value, schema *record.Schema) (*Filter, error) {
-	s := Source{Text: text, Params: slices.Clone(params), Columns: make([]column, len(schema.Attributes()))}
-	for i, a := range schema.Attributes() {
-		s.Columns[i] = column{a.Name, record.Attr(i), a.Type}
-	}
+	s := Source{Text: text, Params: slices.Clone(params), Columns: columnsOf(schema)}
 	if p, ok := schema.Position(); ok {
 		s.Position = &position{s.Columns[p.Lat], s.Columns[p.Lon]}
 	}

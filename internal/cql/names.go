@@ -8,6 +8,28 @@ import (
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
+func columnsOf(schema *record.Schema) []column {
+	columns := make([]column, len(schema.Attributes()))
+	for i, a := range schema.Attributes() {
+		columns[i] = column{a.Name, record.Attr(i), a.Type}
+	}
+	return columns
+}
+
+// UnknownAttribute words the refusal of a name that the schema lacks, as a
+// filter's error would.
+func UnknownAttribute(schema *record.Schema, name string) string {
+	return unknownColumn(columnsOf(schema), name)
+}
+
+func unknownColumn(columns []column, name string) string {
+	hint := "the collection has no attributes yet"
+	if len(columns) > 0 {
+		hint = "the nearest known name is " + record.Quote(nearest(columns, name))
+	}
+	return "unknown attribute " + record.Quote(name) + "; " + hint
+}
+
 func indexOf(columns []column, name string) int {
 	return slices.IndexFunc(columns, func(c column) bool { return c.Name == name })
 }
@@ -19,14 +41,11 @@ func (p *parser) column(t token) *column {
 	name := t.name()
 	i := indexOf(p.source.Columns, name)
 	if i < 0 {
-		hint := "the collection has no attributes yet"
-		if len(p.source.Columns) > 0 {
-			hint = "the nearest known name is " + record.Quote(nearest(p.source.Columns, name))
-		}
+		message := unknownColumn(p.source.Columns, name)
 		if t.kind == tokenQuoted {
-			hint += " (if you meant text, use single quotes)"
+			message += " (if you meant text, use single quotes)"
 		}
-		panic(p.unknownName(t, "unknown attribute "+record.Quote(name)+"; "+hint))
+		panic(p.unknownName(t, message))
 	}
 	if indexOf(p.used.Columns, name) < 0 {
 		p.used.Columns = append(p.used.Columns, p.source.Columns[i])

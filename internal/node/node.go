@@ -62,7 +62,7 @@ type Node struct {
 // begins to serve its peers.
 func Start(cfg Config) (*Node, error) {
 	ctx, stop := context.WithCancel(context.Background())
-	n := &Node{roster: cfg.Roster, self: cfg.Roster.Self(), log: cfg.Logger, stop: stop, stopped: ctx.Done()}
+	n := &Node{roster: cfg.Roster, self: cfg.Roster.Self(), log: withNames(cfg.Logger, cfg.Roster), stop: stop, stopped: ctx.Done()}
 	service := cfg.Roster.ClusterID() + "/node"
 	n.connect(cfg.Port, service)
 
@@ -114,7 +114,7 @@ func (n *Node) openReplicas(cfg Config) (err error) {
 	config := func(name string) raftgroup.Config {
 		return raftgroup.Config{
 			Name: n.roster.ClusterID() + "/" + name, Dir: filepath.Join(cfg.Dir, "groups", name),
-			ID: n.self.ID, Port: cfg.Port, Logger: n.log.With("group", name),
+			ID: n.self.ID, Port: cfg.Port, Logger: n.log,
 		}
 	}
 	dataConfig, metaConfig := config(fmt.Sprint(n.self.Group)), config("metadata")

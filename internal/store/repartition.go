@@ -97,7 +97,7 @@ func plannedAxis(c *meta.Collection, name string) (record.Attr, error) {
 
 func givenCuts(c *meta.Collection, axis record.Attr, given []api.Value) ([]regions.Point, error) {
 	if k := c.Map.Regions(); len(given) != k-1 {
-		return nil, api.Problemf(api.BadRequest, "cuts: this cluster has %d regions, so it needs %d, not %d", k, k-1, len(given))
+		return nil, api.Problemf(api.BadRequest, "there must be one cut fewer than groups: this cluster has %d, so give %d cuts, not %d", k, k-1, len(given))
 	}
 	cuts := make([]regions.Point, len(given))
 	for i, cut := range given {

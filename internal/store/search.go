@@ -149,7 +149,7 @@ func orderedAttribute(c *meta.Collection, field, name string) (record.Attr, erro
 	attr, t, ok := c.Schema.Lookup(name)
 	switch {
 	case !ok:
-		return 0, unknownName{api.Problemf(api.BadRequest, "%s: unknown attribute %s", field, record.Quote(name))}
+		return 0, unknownName{api.Problemf(api.BadRequest, "%s: %s", field, cql.UnknownAttribute(c.Schema, name))}
 	case !t.Ordered():
 		return 0, api.Problemf(api.BadRequest, "%s: attribute %s is a %v, which has no order", field, record.Quote(name), t)
 	}

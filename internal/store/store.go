@@ -6,6 +6,7 @@ package store
 import (
 	"context"
 	"errors"
+	"net/http"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -137,7 +138,11 @@ func problem(err error) error {
 	if err == nil {
 		return nil
 	}
-	return asProblem(err)
+	p := asProblem(err)
+	if p.Status < http.StatusInternalServerError {
+		p.Outcome = api.NotApplied // a request at fault changes nothing
+	}
+	return p
 }
 
 func asProblem(err error) *api.Problem {

@@ -214,11 +214,18 @@ func fingerprint(ops []home.Op) uint64 {
 			r = r.Patch(r, true)
 		}
 		numbers = append(numbers[:0], byte(op.Verb))
-		for _, n := range [...]uint64{uint64(len(r)), uint64(op.TTL), op.IfVersion} {
+		for _, n := range [...]uint64{uint64(len(r)), uint64(op.TTL), op.IfVersion, bit(op.IfAbsent), bit(op.IfPresent)} {
 			numbers = binary.AppendUvarint(numbers, n)
 		}
 		_, _ = digest.Write(numbers)
 		_, _ = digest.WriteString(string(r))
 	}
 	return digest.Sum64()
+}
+
+func bit(set bool) uint64 {
+	if set {
+		return 1
+	}
+	return 0
 }
