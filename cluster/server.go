@@ -39,6 +39,10 @@ type Config struct {
 	Expect int
 	// Logger receives the server's log. If nil, nothing is logged.
 	Logger *slog.Logger
+
+	// detour, if set, swaps each peer's address for another, so that tests can
+	// cut the links between servers.
+	detour func(addr string) string
 }
 
 // drainFor is how long Close lets requests in progress finish.
@@ -85,9 +89,16 @@ func Start(cfg Config) (_ *Server, err error) {
 	s.stop = stop
 	go func() {
 		defer close(s.done)
-		port := raftgroup.NewPort(peers, members.ID(), members.Resolve)
+		port := raftgroup.NewPort(peers, members.ID(), func(id string) (string, bool) {
+			addr, ok := members.Resolve(id)
+			if ok && cfg.detour != nil {
+				addr = cfg.detour(addr)
+			}
+			return addr, ok
+		})
 		err := s.run(ctx, clients, node.Config{Dir: cfg.Dir, Roster: members, Port: port, Logger: s.log})
 		s.err = errors.Join(err, members.Close(), port.Close())
+		s.log.Info("stopped")
 	}()
 	return s, nil
 }

@@ -22,6 +22,8 @@ type Config struct {
 	Dir     string // each server gets a folder in it
 	Listen  string // the first server's address for clients; a free port if empty
 	Logger  *slog.Logger
+	// Adjust, if set, may change each server's settings before it starts.
+	Adjust func(i int, cfg *cluster.Config)
 }
 
 // Cluster is a set of servers named s1, s2 and so on. Its methods, apart from
@@ -44,6 +46,9 @@ func Start(ctx context.Context, cfg Config) (*Cluster, error) {
 			sc.Listen = cfg.Listen
 		} else {
 			sc.Join = []string{c.configs[0].PeerListen}
+		}
+		if cfg.Adjust != nil {
+			cfg.Adjust(i, &sc)
 		}
 		server, err := startOnFreePorts(&sc)
 		if err != nil {
@@ -81,6 +86,9 @@ func (c *Cluster) Addrs() []string {
 	}
 	return addrs
 }
+
+// PeerAddr returns the address at which other servers reach server i.
+func (c *Cluster) PeerAddr(i int) string { return c.configs[i].PeerListen }
 
 // WaitReady waits until every running server is ready.
 func (c *Cluster) WaitReady(ctx context.Context) error {

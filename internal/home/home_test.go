@@ -1,0 +1,145 @@
+package home
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/parterre-kv/parterre/internal/feed"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/regions"
+)
+
+// The simulation covers a home among its regions. These tests cover its limits.
+
+const things = 1
+
+var roomy = Limits{Backlog: 1 << 20, Keys: 1 << 20, Step: 1000}
+
+func put(id string, x int64) Op {
+	return Op{Verb: Put, Record: record.New(id, []record.Field{{Value: record.IntValue(x)}}, "")}
+}
+
+func write(key byte, ops ...Op) *Write { return &Write{Collection: things, Key: Key{key}, Ops: ops} }
+
+// cutHome returns home 0 of three, with x cut at 10 and 20 and nothing queued.
+func cutHome(t *testing.T, limits Limits) *Home {
+	t.Helper()
+	m, err := regions.Cut(2, 0, []regions.Point{{Value: string(record.IntValue(10))}, {Value: string(record.IntValue(20))}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	h := New(0, 3, limits)
+	for _, step := range []func() bool{func() bool { return h.Fill(things, m) }, func() bool { return h.Sweep(things, 2) }} {
+		if !step() {
+			t.Fatal("the repartition stalled")
+		}
+		for region := range 3 {
+			h.Delivered(region, math.MaxUint64)
+		}
+	}
+	return h
+}
+
+func TestKeysLastForKeyAges(t *testing.T) {
+	h := New(0, 1, roomy)
+	first := h.Write(write(1, put("a", 1))).Results
+	for age := 1; age <= KeyAges; age++ {
+		h.Age()
+		h.Write(write(byte(100+age), put("b", 1)))
+		if again := h.Write(write(1, put("a", 1))).Results; slices.Equal(again, first) != (age < KeyAges) {
+			t.Errorf("at age %d, a retry of %v gave %v", age, first, again)
+		}
+	}
+}
+
+func TestFullKeysHoldBackOnlyNewRequests(t *testing.T) {
+	h := New(0, 1, Limits{Backlog: 1 << 20, Keys: 1})
+	h.Write(write(1, put("a", 1)))
+	if retry, fresh := h.Write(write(1, put("a", 1))), h.Write(write(2, put("b", 1))); retry.Refusal != 0 || fresh.Refusal != KeysFull || h.Get(things, "b") != "" {
+		t.Errorf("got %+v and %+v", retry, fresh)
+	}
+	for range KeyAges {
+		h.Age()
+	}
+	if h.HasKeys() || h.Write(write(2, put("b", 1))).Refusal != 0 {
+		t.Error("old keys made no room")
+	}
+}
+
+func TestResultsPack(t *testing.T) {
+	results := []Result{{Version: 1 << 50}, {Version: 1<<50 + 1}, {Status: Absent}, {Status: ConditionFailed, Version: 7}, {Status: TooLarge, Version: 3}}
+	if got := unpackResults(packResults(results)); !slices.Equal(got, results) {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestBacklogHoldsBackOnlyWritesToThatRegion(t *testing.T) {
+	h := cutHome(t, Limits{Backlog: 1000, Keys: 1 << 20, Step: 1000})
+	key := byte(1)
+	for ; h.Write(write(key, put(fmt.Sprint(key), 25))).Refusal != Backlogged; key++ {
+		if key > 20 {
+			t.Fatal("the outbox has no limit")
+		}
+	}
+	if h.Write(write(100, put("1", 15))).Refusal != Backlogged {
+		t.Error("a record left a region whose outbox is full")
+	}
+	if out := h.Write(write(101, put("other", 15))); out.Refusal != 0 || out.Await[2] != 0 {
+		t.Errorf("a write that does not concern the full region gave %+v", out)
+	}
+	if h.Fill(things, regions.Uncut(3, 3)) {
+		t.Error("a repartition added to the backlog")
+	}
+	h.Delivered(2, math.MaxUint64)
+	if out := h.Write(write(key, put(fmt.Sprint(key), 25))); out.Refusal != 0 || len(out.Changes) != 1 {
+		t.Errorf("once there was room, the same request gave %+v", out)
+	}
+}
+
+func TestWriteAwaitsEarlierChangesToItsID(t *testing.T) {
+	h := cutHome(t, roomy)
+	h.Write(write(1, put("a", 25)))
+	left := h.Write(write(2, put("a", 15))).Results[0].Version
+	h.Delivered(2, left-1)
+	out := h.Write(write(3, put("a", 16)))
+	if want := []uint64{0, out.Results[0].Version, left}; !slices.Equal(out.Await, want) {
+		t.Errorf("it awaits %v, want %v", out.Await, want)
+	}
+	departure := h.Pending(2, 0, 1).Items[0]
+	if departure.Kind != feed.Remove || !slices.Equal(departure.Exits, []feed.Exit{{Epoch: 2, To: 1}}) {
+		t.Errorf("region 2 is sent %+v", departure)
+	}
+}
+
+func TestExpiryFollowsTheLatestWrite(t *testing.T) {
+	h := New(0, 1, roomy)
+	for i, id := range []string{"patched", "replaced", "renewed", "dropped"} {
+		op := put(id, 1)
+		op.TTL = 100
+		h.Write(&Write{Collection: things + uint64(i/3), Key: Key{byte(i)}, Now: 1000, Ops: []Op{op}})
+	}
+	h.Retain(func(collection uint64) bool { return collection == things })
+	patch := func(id string, ttl int64) Op { return Op{Verb: Patch, Record: put(id, 2).Record, TTL: ttl} }
+	h.Write(&Write{Collection: things, Key: Key{9}, Now: 1050, Ops: []Op{patch("patched", 0), put("replaced", 2), patch("renewed", 100)}})
+
+	for _, step := range []struct {
+		now  int64
+		left int
+	}{{1099, 3}, {1100, 2}, {1149, 2}, {1150, 1}, {math.MaxInt64, 1}} {
+		h.Expire(step.now)
+		if _, left := h.Sample(things, 1); left != step.left || h.Due(step.now) {
+			t.Errorf("at %d, %d records are left, want %d", step.now, left, step.left)
+		}
+	}
+	var removed []string
+	for _, it := range h.Pending(0, 0, math.MaxInt).Items {
+		if it.Kind == feed.Remove {
+			removed = append(removed, it.Record.ID())
+		}
+	}
+	if want := []string{"patched", "renewed"}; !slices.Equal(removed, want) {
+		t.Errorf("the feed removes %q, want each of %q once", removed, want)
+	}
+}

@@ -1,0 +1,67 @@
+package shard
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+	"testing"
+	"unsafe"
+
+	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/pack"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/region"
+	"github.com/parterre-kv/parterre/regions"
+)
+
+func snapshotOfOneRecord(t *testing.T) (*Shard, []byte) {
+	t.Helper()
+	s := New(0, 1, Standard())
+	_, err := s.Apply(Command{Write: &home.Write{Collection: 1, Ops: []home.Op{{Verb: home.Put, Record: record.New("a", nil, "data")}}}})
+	var snapshot bytes.Buffer
+	if err := errors.Join(err, s.Snapshot()(&snapshot)); err != nil {
+		t.Fatal(err)
+	}
+	return s, snapshot.Bytes()
+}
+
+func TestHomeAndRegionShareOneCopy(t *testing.T) {
+	written, snapshot := snapshotOfOneRecord(t)
+	restored := New(0, 1, Standard())
+	if err := restored.Restore(bytes.NewReader(snapshot)); err != nil {
+		t.Fatal(err)
+	}
+	for name, s := range map[string]*Shard{"written": written, "restored": restored} {
+		hits := s.Search(&region.Request{Query: region.Query{Collection: 1, Map: regions.Uncut(1, 1), Limit: 2}}).Hits
+		if len(hits) != 1 || unsafe.StringData(string(hits[0].Record)) != unsafe.StringData(string(s.Home.Get(1, "a"))) {
+			t.Errorf("%s: the region has %v, which is not the home's copy", name, hits)
+		}
+	}
+}
+
+func TestUnusableSnapshotsAreRefused(t *testing.T) {
+	_, snapshot := snapshotOfOneRecord(t)
+	for length := range len(snapshot) {
+		if New(0, 1, Standard()).Restore(bytes.NewReader(snapshot[:length])) == nil {
+			t.Fatalf("%d of %d bytes passed for a snapshot", length, len(snapshot))
+		}
+	}
+	if err := New(0, 3, Standard()).Restore(bytes.NewReader(snapshot)); err == nil || !strings.Contains(err.Error(), "groups") {
+		t.Errorf("another cluster's snapshot gave %v", err)
+	}
+	snapshot[0]++
+	if err := New(0, 1, Standard()).Restore(bytes.NewReader(snapshot)); !errors.Is(err, pack.ErrNewerFormat) {
+		t.Errorf("a newer snapshot gave %v", err)
+	}
+}
+
+func TestUnknownCommandsAreNotSkipped(t *testing.T) {
+	newer := Command{Age: true}.Encode()
+	newer[0]++
+	if _, err := Decode(newer); !errors.Is(err, pack.ErrNewerFormat) {
+		t.Errorf("a newer command gave %v", err)
+	}
+	if _, err := New(0, 1, Standard()).Apply(Command{}); err == nil {
+		t.Error("an empty command was applied")
+	}
+}
