@@ -1,0 +1,76 @@
+// Package layers holds the tests that keep imports running one way.
+package layers
+
+import (
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const module = "github.com/parterre-kv/parterre/"
+
+// layers lists every package, lowest first. A package may import only from the
+// layers before its own.
+var layers = [][]string{
+	{"internal/pack", "internal/record", "internal/geo"},
+	{"gk", "regions", "internal/cql", "internal/index", "internal/table"},
+	{"edgeindex", "partition", "internal/feed", "internal/meta"},
+	{"internal/home", "internal/region", "internal/demand"},
+	{"internal/shard", "internal/search"},
+	// The layers above do no I/O.
+	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
+	{"raftgroup", "client", "internal/httpapi"},
+	{"internal/roster", "internal/csvimport/cell"},
+	{"internal/node", "internal/csvimport"},
+	{"internal/store"},
+	{"cluster"},
+	{"internal/local"},
+	{"internal/demo"},
+	{"cmd/parterre", "internal/sim", "internal/layers"},
+}
+
+const pureLayers = 5
+
+func list(t *testing.T, args ...string) []string {
+	t.Helper()
+	out, err := exec.CommandContext(t.Context(), "go", append([]string{"list"}, args...)...).Output()
+	if err != nil {
+		t.Fatalf("go list %q: %v", args, err)
+	}
+	return strings.Split(strings.TrimSpace(string(out)), "\n")
+}
+
+func layerOf(path string) int {
+	return slices.IndexFunc(layers, func(layer []string) bool { return slices.Contains(layer, strings.TrimPrefix(path, module)) })
+}
+
+func TestImportsRunDownward(t *testing.T) {
+	impure := []string{"os", "net", "net/http", "context", "syscall", "log", "log/slog", "crypto/rand", "math/rand"}
+	for _, line := range list(t, "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"...") {
+		fields := strings.Fields(line)
+		path, layer := fields[0], layerOf(fields[0])
+		if layer < 0 {
+			t.Errorf("%s is in no layer", path)
+			continue
+		}
+		for _, imported := range fields[1:] {
+			if strings.HasPrefix(imported, module) && layerOf(imported) >= layer {
+				t.Errorf("%s imports %s, which is not below it", path, imported)
+			}
+			if layer < pureLayers && slices.Contains(impure, imported) {
+				t.Errorf("%s must do no I/O, but imports %s", path, imported)
+			}
+		}
+	}
+}
+
+func TestClientPullsInNoServer(t *testing.T) {
+	allowed := []string{"client", "regions", "internal/api", "internal/record", "internal/pack"}
+	for _, path := range list(t, "-deps", module+"client") {
+		own, ours := strings.CutPrefix(path, module)
+		if ours && !slices.Contains(allowed, own) || strings.Contains(path, "raft") || strings.Contains(path, "bolt") {
+			t.Errorf("client depends on %s", path)
+		}
+	}
+}
