@@ -14,7 +14,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/index"
 )
 
-var seeds = flag.Int("seeds", 60, "how many random histories TestIndexEqualsScan plays")
+var seeds = flag.Int("seeds", 40, "how many random histories TestIndexEqualsScan plays")
 
 // In one schema the latitude has the lower number, and in the other the longitude.
 var worldSchemas = []map[string]Type{

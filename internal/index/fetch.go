@@ -9,8 +9,9 @@ import (
 )
 
 const (
-	cacheLine = 64
-	batchSize = 32
+	cacheLine      = 64
+	entriesPerLine = cacheLine / 8
+	batchSize      = 32
 )
 
 // Fetch yields the numbered rows with their records, in the order given.

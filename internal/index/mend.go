@@ -25,9 +25,8 @@ func (t *Tree) sound(n *node) bool {
 func abs(n int) int { return max(n, -n) }
 
 // mend makes anew the nodes on the way to p that are not sound.
-func (t *Tree) mend(rows []record.Record, p point) {
-	ready, turn := t.probe(p), 0
-	for cell, link := t.Root(), &t.root; ; {
+func (t *Tree) mend(rows []record.Record, p *probe) {
+	for cell, link, turn := t.Root(), &t.root, 0; ; {
 		if n := *link; !t.sound(n) {
 			if t.shape.n == 1 && n.size() > 2*t.leafSize && !n.isLeaf() {
 				*link = regroup(n)
@@ -39,7 +38,7 @@ func (t *Tree) mend(rows []record.Record, p point) {
 		if n.isLeaf() {
 			return
 		}
-		side := n.side(&ready)
+		side := n.side(p)
 		cell.node = n
 		cell, link, turn = cell.child(side), &n.children[side], int(n.dim)+1
 	}

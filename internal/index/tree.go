@@ -12,13 +12,6 @@
 // that row numbers refer to. Replace must run alone; all else only reads.
 package index
 
-import (
-	"fmt"
-	"slices"
-
-	"github.com/parterre-kv/parterre/internal/record"
-)
-
 // Tree files rows by the dimensions of its shape.
 type Tree struct {
 	shape    Shape
@@ -99,58 +92,3 @@ func (n *node) encode(p *point) (c code) {
 
 // Shape returns the tree's dimensions.
 func (t *Tree) Shape() *Shape { return &t.shape }
-
-// Replace files row under the record next in place of old. Either may be "",
-// to add or remove the row. Each row that is in the tree afterwards must
-// already have its record in rows.
-func (t *Tree) Replace(rows []record.Record, row uint32, old, next record.Record) {
-	from, to := t.shape.locate(old), t.shape.locate(next)
-	if from == to {
-		return
-	}
-	// Mending reads records, so it waits until the entries agree with them.
-	sound := true
-	t.shape.each(from, func(p point) { sound = t.remove(p, row) && sound })
-	t.shape.each(to, func(p point) { sound = t.add(p, row) && sound })
-	if !sound {
-		t.shape.each(from, func(p point) { t.mend(rows, p) })
-		t.shape.each(to, func(p point) { t.mend(rows, p) })
-	}
-}
-
-// add files row at p, and reports whether all the nodes on the way are sound.
-func (t *Tree) add(p point, row uint32) bool {
-	leaf, sound := t.descend(p, +1)
-	if n := len(leaf.entries); n == cap(leaf.entries) {
-		leaf.entries = append(withRoom(n), leaf.entries...)
-	}
-	leaf.entries = append(leaf.entries, entry{row, leaf.encode(&p)})
-	return sound && t.sound(leaf)
-}
-
-// withRoom allocates for a little more than n entries: append would double.
-func withRoom(n int) []entry { return slices.Grow([]entry(nil), n+n/8+1) }
-
-// remove undoes add, and reports whether all the nodes on the way are sound.
-func (t *Tree) remove(p point, row uint32) bool {
-	leaf, sound := t.descend(p, -1)
-	i, last := slices.Index(leaf.entries, entry{row, leaf.encode(&p)}), len(leaf.entries)-1
-	if i < 0 {
-		panic(fmt.Sprintf("index: row %d, id %q, is not in its leaf of the tree on %v", row, p.id, t.shape.Dims()))
-	}
-	leaf.entries[i] = leaf.entries[last]
-	leaf.entries = leaf.entries[:last]
-	return sound
-}
-
-// descend returns the leaf of p, having added change to the sizes above it.
-func (t *Tree) descend(p point, change int32) (leaf *node, sound bool) {
-	n, ready, sound := t.root, t.probe(p), true
-	for !n.isLeaf() {
-		side := n.side(&ready)
-		n.sizes[side] += change
-		sound = sound && t.sound(n)
-		n = n.children[side]
-	}
-	return n, sound
-}
