@@ -64,7 +64,8 @@ func TestIterationEnds(t *testing.T) {
 	more := answer(api.Page{Records: []api.Record{{ID: "a"}, {ID: "b"}}, Cursor: "b"})
 	f := newFake(t, more, more, answer(api.Page{Cursor: "c"}), refuse(problem(api.BadCursor, "")))
 	records := open(t, testLimits(), f.addr).Records(t.Context(), Query{})
-	for range records {
+	for r, err := range records {
+		must(r, err)
 		break
 	}
 	if n := len(f.requests()); n != 1 {

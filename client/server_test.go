@@ -212,7 +212,7 @@ func TestEveryFilter(t *testing.T) {
 		}
 	}
 
-	_, err := c.Search(t.Context(), client.Query{Filter: client.And(client.Eq("n", 1), client.Eq("nmae", "x"))})
+	_, err := c.Search(t.Context(), client.Query{Filter: client.And(client.Eq("n", 1), client.Eq("names", "x"))})
 	wantErr(t, err, client.ErrInvalid, `"name"`)
 	if failure, ok := errors.AsType[*client.Error](err); ok && failure.Position != len(`"n" = ? AND "`) {
 		t.Errorf("%q has position %d", err, failure.Position)
@@ -239,7 +239,11 @@ func TestJSONIsWhatHTTPSays(t *testing.T) {
 		"POST " + path + `/search {"select":"count"}`: must(things.Search(ctx, client.Query{Select: client.SelectCount})),
 	} {
 		words := append(strings.Fields(request), "")
-		reply := must(http.DefaultClient.Do(must(http.NewRequestWithContext(ctx, words[0], "http://"+serverAddr()+words[1], strings.NewReader(words[2])))))
+		req := must(http.NewRequestWithContext(ctx, words[0], "http://"+serverAddr()+words[1], strings.NewReader(words[2])))
+		reply, err := http.DefaultClient.Do(req)
+		if err != nil {
+			t.Fatal(err)
+		}
 		want := must(io.ReadAll(reply.Body))
 		reply.Body.Close()
 		if got := must(json.Marshal(doc)); !reflect.DeepEqual(parseJSON(got), parseJSON(want)) {
