@@ -22,7 +22,6 @@ type raftLogger struct {
 
 // worthWarning holds the errors that only Raft sees, and that keep a follower behind.
 var worthWarning = map[string]bool{
-	"failed to send snapshot to":           true,
 	"failed to create snapshot to install": true,
 	"failed to copy snapshot":              true,
 	"failed to finalize snapshot":          true,

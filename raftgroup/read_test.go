@@ -173,6 +173,7 @@ func TestReadersShareTheNextRoundAndNeverTheCurrent(t *testing.T) {
 func TestReadWithoutALeader(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, "abc", "", Config{ElectionTimeout: never})
+	f.between("a", nothing)
 	a := f.start("a")
 	leader, changed := a.Leader()
 	if err := a.Read(f.ctx); leader != "" || !errors.Is(err, ErrNotLeader) {
@@ -180,7 +181,9 @@ func TestReadWithoutALeader(t *testing.T) {
 	}
 
 	// No timer of Raft's will fire, so a must be asking again by itself.
+	f.await("a has asked in vain", func() bool { return f.cables[[2]string{"a", "b"}].refusals() > 0 })
 	f.start("b")
+	f.between("a", everything)
 	select {
 	case <-changed:
 	case <-f.ctx.Done():

@@ -159,13 +159,23 @@ func (t *Transport) noteContact(id raft.ServerID, term uint64, err error) {
 	}
 }
 
-// InstallSnapshot sends a snapshot. It first waits for the follower to answer:
-// each failed attempt adds to Raft's backoff and reads the snapshot through.
+// InstallSnapshot sends a snapshot, once the follower answers: each failed
+// attempt adds to Raft's backoff and reads the snapshot through. A failure is
+// reported as a refusal, which Raft retries without waiting for a new entry.
 func (t *Transport) InstallSnapshot(id raft.ServerID, addr raft.ServerAddress, req *raft.InstallSnapshotRequest, resp *raft.InstallSnapshotResponse, data io.Reader) error {
 	ping := &raft.AppendEntriesRequest{RPCHeader: req.RPCHeader, Term: req.Term}
-	if err := t.persist(id, addr, ping, new(raft.AppendEntriesResponse)); err != nil {
+	var pong raft.AppendEntriesResponse
+	if err := t.persist(id, addr, ping, &pong); err != nil {
 		return err
 	}
 	t.update(id, req.Term, func(f *follower) { f.wants = req.LastLogIndex })
-	return t.NetworkTransport.InstallSnapshot(id, addr, req, resp, data)
+	err := t.NetworkTransport.InstallSnapshot(id, addr, req, resp, data)
+	if err == nil {
+		return nil
+	}
+	t.cfg.Logger.Debug("snapshot not installed", "member", string(id), "error", err)
+	// Raft counts a refusal as contact, so there must be some.
+	err = t.persist(id, addr, ping, &pong)
+	*resp = raft.InstallSnapshotResponse{Term: pong.Term}
+	return err
 }

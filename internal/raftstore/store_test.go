@@ -93,7 +93,10 @@ func (r *rig) wantFailure(want string) {
 }
 
 func TestWhatASnapshotLeavesOfTheLog(t *testing.T) {
-	const last = trimStep + 100
+	last := uint64(trimStep + 100)
+	if testing.Short() {
+		last = 100
+	}
 	for name, c := range map[string]struct{ index, term, wanted, first, last uint64 }{
 		"our own keeps half the floor":     {last - 10, 1, math.MaxUint64, last - 14, last},
 		"and what a follower wants":        {last - 10, 1, 20, 20, last},
