@@ -129,6 +129,24 @@ func TestExpirySurvivesPatchAndFailover(t *testing.T) {
 	f.wantIDs("brief", "", "lasting")
 }
 
+func TestStaleSearchIsNotServedFromAnUnloadedReplica(t *testing.T) {
+	f := start(t, 9)
+	f.fill("fleet", 90, func(i int) string { return fmt.Sprintf(`{"x":%d}`, i) })
+	const stale = `{"select":"count","consistency":"stale"}`
+
+	// Server 8 returns to hear from the metadata group, but not from its own.
+	for i := 6; i < 9; i++ {
+		f.check(f.Stop(i))
+	}
+	f.check(f.Restart(8))
+	f.eventually("the catalog at server 8", func() bool { return len(f.at(8, "GET /v1/collections", "").Collections) == 1 })
+	if r := f.at(8, "POST fleet/search?timeout=500ms", stale); r.Code != "unavailable" {
+		t.Errorf("got %d %s", r.HTTP, r.text)
+	}
+	f.check(f.Restart(7))
+	f.eventually("a whole answer", func() bool { return f.at(8, "POST fleet/search", stale).Count == 90 })
+}
+
 func (f *fixture) restartAll() {
 	f.t.Helper()
 	f.http.CloseIdleConnections()

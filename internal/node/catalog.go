@@ -31,12 +31,7 @@ func (n *Node) Collections() (all []*meta.Collection) {
 // Refresh brings this server's copy of the catalog up to date, waiting for the
 // metadata group to have a leader. The error is always an *Unreachable.
 func (n *Node) Refresh(ctx context.Context) error {
-	return n.retry(ctx, n.metaRoute, func() *failure {
-		if err := n.meta.group.Read(ctx); err != nil {
-			return fail(err, false).Failure
-		}
-		return nil
-	})
+	return n.catchUp(ctx, n.metaRoute, n.meta.group.Read)
 }
 
 // RefreshAll has every server that answers promptly refresh its copy. One that

@@ -51,6 +51,7 @@ type Node struct {
 	server    *rpc.Server
 	feeders   []*feeder // by region; nil for this server's own
 	trackers  trackers
+	caughtUp  atomic.Bool // the data replica has been up to date since it started
 	wasReady  atomic.Bool
 
 	stop    context.CancelFunc
@@ -82,6 +83,7 @@ func Start(cfg Config) (*Node, error) {
 			n.workers.Go(func() { n.data.whileLeading(ctx, func(ctx context.Context) { n.feed(ctx, f) }) })
 		}
 	}
+	n.workers.Go(func() { n.caughtUp.Store(n.catchUp(ctx, n.routes[n.self.Group], n.data.group.Read) == nil) })
 	n.workers.Go(func() { n.data.whileLeading(ctx, n.keepHome) })
 	n.workers.Go(func() { n.meta.whileLeading(ctx, n.driveTasks) })
 	n.workers.Go(func() { n.meta.whileLeading(ctx, n.followDemand) })

@@ -124,6 +124,10 @@ func (n *Node) Ask(ctx context.Context, requests []region.Request) ([]region.Rep
 func needsBarrier(req *region.Request) bool { return !req.Query.Stale && req.Seen == nil }
 
 func (n *Node) serveSearch(req *region.Request) *response {
+	if req.Query.Stale && !n.caughtUp.Load() {
+		// Just after a restart, the state may lack far more than recent writes.
+		return &response{Reply: &region.Reply{Refusal: region.Behind}}
+	}
 	var reply region.Reply
 	n.data.view(func(s *shard.Shard) { reply = s.Search(req) })
 	n.noteSearch(req.Query.Collection, reply.Touched)

@@ -63,6 +63,16 @@ func (n *Node) call(ctx context.Context, r *route, req *request) (resp *response
 	return resp, err
 }
 
+// catchUp passes a read barrier on this server's own replica of a group.
+func (n *Node) catchUp(ctx context.Context, r *route, barrier func(context.Context) error) error {
+	return n.retry(ctx, r, func() *failure {
+		if err := barrier(ctx); err != nil {
+			return fail(err, false).Failure
+		}
+		return nil
+	})
+}
+
 // retry repeats attempt, with growing pauses, until it succeeds or ctx ends.
 func (n *Node) retry(ctx context.Context, r *route, attempt func() *failure) error {
 	failed := Unreachable{Group: r.name, Cause: "the deadline passed"}
