@@ -48,6 +48,9 @@ func TestRepartitionTakesEachPhaseOnce(t *testing.T) {
 		done = append(done, Command{Advance: &task.Then})
 		apply(t, c, done[len(done)-1])
 	}
+	for _, late := range done[:2] {
+		apply(t, c, late)
+	}
 	if out := apply(t, c, move); out.Refusal != Busy || len(c.Tasks()) != 0 {
 		t.Errorf("a repeated move gave %+v and %+v", out, c.Tasks())
 	}
