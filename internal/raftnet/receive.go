@@ -79,7 +79,11 @@ func (t *Transport) relay() {
 	for {
 		select {
 		case rpc := <-t.inbox:
-			rpc.RespChan <- t.handle(rpc)
+			// Once stopping, Raft may still be reading a snapshot from the
+			// connection, which an answer would hand to a second reader.
+			if reply := t.handle(rpc); t.ctx.Err() == nil {
+				rpc.RespChan <- reply
+			}
 		case <-t.noticed:
 			t.deliverNotice(t.latestNotice())
 		case <-t.ctx.Done():

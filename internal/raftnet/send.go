@@ -110,6 +110,11 @@ func fitting(entries []*raft.Log) int {
 
 // persist repeats a request until it is answered or the term of office ends.
 func (t *Transport) persist(id raft.ServerID, addr raft.ServerAddress, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) error {
+	// Raft builds a request entry by entry, off its main goroutine. One finished
+	// after the term ended may join this leader's entries to its successor's.
+	if t.deposed(req.Term) {
+		return raft.ErrLeadershipLost
+	}
 	for {
 		err := t.call(func() error { return t.NetworkTransport.AppendEntries(id, addr, req, resp) })
 		if err == nil || !t.pause(resendPause) || !t.in(raft.Leader, req.Term) {

@@ -15,6 +15,10 @@ import (
 // snapshot on its main goroutine, and would wait for good on a vanished sender.
 const idleLimit = 15 * time.Second
 
+// slowestRate is the bytes a second that a link must carry. A call is allowed
+// time for its size, or a large append would time out on a slow link for ever.
+const slowestRate = 64 << 10
+
 var errDial = errors.New("cannot connect")
 
 // stream is a raft.StreamLayer that can close the connections it made, which
@@ -88,17 +92,39 @@ func (s *stream) Close() error {
 
 type conn struct {
 	net.Conn
-	stream *stream
-	dialed raft.ServerAddress // empty if the peer dialed us
+	stream   *stream
+	dialed   raft.ServerAddress // empty if the peer dialed us
+	deadline time.Time          // of the call that we are making
 }
 
-func (c *conn) Read(p []byte) (int, error) {
-	if c.dialed == "" {
-		if err := c.SetReadDeadline(time.Now().Add(idleLimit)); err != nil {
+func (c *conn) SetDeadline(t time.Time) error {
+	c.deadline = t
+	return c.Conn.SetDeadline(t)
+}
+
+func (c *conn) Write(p []byte) (int, error) {
+	if !c.deadline.IsZero() {
+		allowance := time.Duration(len(p)) * time.Second / slowestRate
+		if err := c.SetDeadline(c.deadline.Add(allowance)); err != nil {
 			return 0, err
 		}
 	}
-	return c.Conn.Read(p)
+	return c.Conn.Write(p)
+}
+
+func (c *conn) Read(p []byte) (int, error) {
+	if c.dialed != "" {
+		return c.Conn.Read(p)
+	}
+	if err := c.SetReadDeadline(time.Now().Add(idleLimit)); err != nil {
+		return 0, err
+	}
+	n, err := c.Conn.Read(p)
+	if err != nil {
+		// Raft would read on, and take the rest of a stalled snapshot for messages.
+		c.Close()
+	}
+	return n, err
 }
 
 func (c *conn) Close() error {

@@ -3,7 +3,8 @@
 // standing between Raft and the wire in both directions:
 //
 //   - send.go keeps a returning follower out of Raft's long backoff, bounds a
-//     message in bytes, and tracks what log the followers still need;
+//     message in bytes, silences a deposed leader, and tracks what log the
+//     followers still need;
 //   - receive.go answers heartbeats while Raft is at the disk, brings the commit
 //     index forward, and keeps a follower from looping on snapshots;
 //   - election.go starts elections on time and keeps them from splitting.
@@ -126,6 +127,17 @@ func (t *Transport) in(state raft.RaftState, term uint64) bool {
 	select {
 	case <-t.started:
 		return t.ctx.Err() == nil && t.raft.State() == state && t.raft.CurrentTerm() == term
+	default:
+		return false
+	}
+}
+
+// deposed reports whether this member has ceased to lead in term. Before Start
+// it can have heard of no successor.
+func (t *Transport) deposed(term uint64) bool {
+	select {
+	case <-t.started:
+		return !t.in(raft.Leader, term)
 	default:
 		return false
 	}

@@ -2,6 +2,7 @@ package raftnet
 
 import (
 	"context"
+	"errors"
 	"io"
 	"log/slog"
 	"net"
@@ -57,10 +58,13 @@ func (p *pair) Restore(io.ReadCloser) error {
 	return nil
 }
 
-func newPair(t *testing.T) *pair {
+func newPair(t *testing.T) *pair { return newPairOn(t, (*pair).transport) }
+
+func newPairOn(t *testing.T, transport func(p *pair, id string) *Transport) *pair {
 	p := &pair{T: t, log: &slowLog{InmemStore: raft.NewInmemStore(), stalling: make(chan struct{})}}
-	p.follower = p.transport("follower")
-	p.leader = p.transport("leader")
+	p.follower = transport(p, "follower")
+	p.leader = transport(p, "leader")
+	t.Cleanup(func() { p.must(errors.Join(p.leader.Close(), p.follower.Close())) })
 	conf := raft.DefaultConfig()
 	conf.LocalID, conf.Logger = "follower", hclog.NewNullLogger()
 	conf.HeartbeatTimeout, conf.ElectionTimeout = time.Hour, 2*time.Hour
@@ -81,15 +85,13 @@ func (p *pair) must(err error) {
 func (p *pair) transport(id string) *Transport {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	p.must(err)
-	t := New(context.Background(), Config{
+	return New(context.Background(), Config{
 		ID: id, Listener: l, Timeout: time.Hour,
 		Logger: slog.New(slog.DiscardHandler), RaftLogger: hclog.NewNullLogger(),
 		Dial: func(ctx context.Context, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "tcp", p.follower.cfg.Listener.Addr().String())
 		},
 	})
-	p.Cleanup(func() { p.must(t.Close()) })
-	return t
 }
 
 var header = raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte("leader"), Addr: []byte("leader")}
