@@ -6,7 +6,6 @@ import (
 	"runtime"
 
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 )
 
 // trimStep is how many entries one transaction deletes, with appends kept waiting.
@@ -54,29 +53,6 @@ func (l Log) StoreLogs(entries []*raft.Log) error { return exitOn(l.s.append(ent
 // DeleteRange removes a tail that conflicts with the leader's log. The store
 // trims the head by itself; Raft must be configured never to.
 func (l Log) DeleteRange(from, to uint64) error { return exitOn(l.s.truncate(from, to)) }
-
-// Get returns a value that Set stored.
-func (l Log) Get(key []byte) ([]byte, error) { return l.s.bolt.Get(key) }
-
-// GetUint64 returns a value that SetUint64 stored.
-func (l Log) GetUint64(key []byte) (uint64, error) { return l.s.bolt.GetUint64(key) }
-
-// Set stores a value and syncs it.
-func (l Log) Set(key, value []byte) error {
-	return exitOn(l.s.disk("store "+string(key), func() error { return l.s.bolt.Set(key, value) }))
-}
-
-// SetUint64 stores a number and syncs it.
-func (l Log) SetUint64(key []byte, value uint64) error {
-	return exitOn(l.s.disk("store "+string(key), func() error {
-		// Raft writes the term back unchanged at every start and every lost campaign.
-		old, err := l.s.bolt.GetUint64(key)
-		if errors.Is(err, raftboltdb.ErrKeyNotFound) || (err == nil && old != value) {
-			return l.s.bolt.SetUint64(key, value)
-		}
-		return err
-	}))
-}
 
 func (s *Store) bounds() (first, last uint64) {
 	s.mu.Lock()

@@ -1,6 +1,7 @@
 package raftstore
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -117,12 +118,22 @@ func (k *sink) Close() error {
 		// Raft would take this one for the newest.
 		return errors.Join(fmt.Errorf("the leader's snapshot of entry %d has overtaken this one", newest), k.Cancel())
 	}
-	if err := k.SnapshotSink.Close(); err != nil {
-		// If all that failed is the removal of the old one, which Windows
-		// refuses while it is being sent, the next attempt mends that.
-		return errors.Join(err, k.removeUnfinished())
+	folder := filepath.Join(k.s.dir, snapshotDir)
+	err := k.SnapshotSink.Close()
+	if _, missing := os.Stat(filepath.Join(folder, k.ID())); missing != nil {
+		return errors.Join(cmp.Or(err, missing), k.removeUnfinished())
 	}
-	err := k.s.adoptSnapshot()
+	// It is in place and will be taken for the newest, so Raft must not hear of a
+	// failure: it would go on needing the log that this snapshot lets us trim.
+	if err != nil {
+		err = syncDir(folder)
+	}
+	if err == nil {
+		// The file store overlooks an old snapshot that it removed only in part.
+		// What resists, as on Windows while it is being sent, goes the next time.
+		_ = sweep(folder, func(name string) bool { return name != k.ID() && !strings.HasSuffix(name, unfinishedSuffix) })
+		err = k.s.adoptSnapshot()
+	}
 	if err != nil {
 		k.s.opts.Fail(err)
 	}

@@ -25,8 +25,6 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/parterre-kv/parterre/internal/pack"
 )
@@ -70,7 +68,8 @@ type Store struct {
 	index    logIndex
 	snapshot raft.SnapshotMeta // the newest; zero if there is none
 
-	members raft.Configuration
+	members  raft.Configuration
+	voteTerm uint64 // of the vote being stored; only Raft's main goroutine votes
 }
 
 // Create makes a folder whose log holds the first configuration. It is built
@@ -117,19 +116,6 @@ func bootstrap(dir string, first raft.Configuration) error {
 	return errors.Join(err, bolt.Close(), syncDir(dir))
 }
 
-func openBolt(dir string) (*raftboltdb.BoltStore, error) {
-	bolt, err := raftboltdb.New(raftboltdb.Options{
-		Path:                    filepath.Join(dir, logFile),
-		MsgpackUseNewTimeFormat: true,
-		// Otherwise every commit rewrites the free list, which trimming makes long.
-		BoltOptions: &bbolt.Options{Timeout: lockWait, NoFreelistSync: true, FreelistType: bbolt.FreelistMapType},
-	})
-	if errors.Is(err, bolterrors.ErrTimeout) {
-		return nil, errors.New("the folder is in use by another replica")
-	}
-	return bolt, err
-}
-
 // Open opens a folder that Create made, checks every entry in its log, and
 // finishes whatever a crash interrupted.
 func Open(dir string, opts Options) (*Store, error) {
@@ -162,7 +148,7 @@ func checkFolder(dir string) error {
 	if info, err := os.Stat(filepath.Join(dir, logFile)); err != nil || info.Size() == 0 {
 		return fmt.Errorf("the folder is damaged: %s is missing or empty", logFile)
 	}
-	return nil
+	return checkPages(dir)
 }
 
 func (s *Store) load() (err error) {
@@ -217,15 +203,12 @@ func (s *Store) disk(what string, op func() error) (err error) {
 	defer func() {
 		watchdog.Stop()
 		close(finished)
-		if damage := recover(); damage != nil { // how bolt reports a bad page
-			err = fmt.Errorf("%s is damaged: %v", logFile, damage)
-		}
 		if err != nil {
 			err = fmt.Errorf("%s: %w", what, err)
 			s.opts.Fail(err)
 		}
 	}()
-	return op()
+	return guarded(op)
 }
 
 // watch waits out the second half of an operation's time. With one timer for

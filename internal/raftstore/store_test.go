@@ -1,7 +1,11 @@
 package raftstore
 
 import (
+	"bytes"
+	"encoding/binary"
+	"errors"
 	"io"
+	"io/fs"
 	"math"
 	"os"
 	"path/filepath"
@@ -233,4 +237,94 @@ func TestIndexAgreesWithAPlainList(t *testing.T) {
 			},
 		})
 	})
+}
+
+// Raft grants a repeated vote without a look at the candidate's log.
+func TestCrashWhileVotingInventsNoVote(t *testing.T) {
+	r := newRig(t)
+	termKey, candidateKey := []byte("LastVoteTerm"), []byte("LastVoteCand")
+	wantVote := func(term uint64, candidate string) {
+		t.Helper()
+		r.reopen()
+		gotTerm, _ := r.Store.Log().GetUint64(termKey)
+		if got, _ := r.Store.Log().Get(candidateKey); gotTerm != term || string(got) != candidate {
+			t.Errorf("voted for %q in term %d; want %q in term %d", got, gotTerm, candidate, term)
+		}
+	}
+	r.must(r.Store.Log().SetUint64(termKey, 2))
+	r.must(r.Store.Log().Set(candidateKey, []byte("a")))
+	wantVote(2, "a")
+	r.must(r.Store.Log().SetUint64(termKey, 3))
+	wantVote(2, "a")
+}
+
+// untidySink saves its snapshot and then fails, as when the old one cannot be removed.
+type untidySink struct{ raft.SnapshotSink }
+
+func (k untidySink) Close() error { return errors.Join(k.SnapshotSink.Close(), fs.ErrPermission) }
+
+func TestSnapshotThatIsInPlaceCountsAsSaved(t *testing.T) {
+	r := newRig(t)
+	r.grow(5)
+	installed := &sink{untidySink{r.begin(r.files, 9, 2)}, r.Store, 9}
+	if err := installed.Close(); err != nil {
+		// Raft then carries on from its log, and its own next snapshot must leave that alone.
+		r.must(r.begin(r.Snapshots(), 3, 1).Close())
+		t.Errorf("Raft was told %q, and entry 4, which it has yet to apply, is held: %v", err, r.Holds(4, 1))
+	}
+	if r.SnapshotIndex() != 9 {
+		t.Errorf("the snapshot is of entry %d; want 9", r.SnapshotIndex())
+	}
+}
+
+func TestHalfRemovedSnapshotGoesWithTheNext(t *testing.T) {
+	r := newRig(t)
+	r.grow(5)
+	r.must(os.MkdirAll(filepath.Join(r.dir, snapshotDir, "1-2-3", "state.bin"), 0o700))
+	r.must(r.begin(r.Snapshots(), 5, 1).Close())
+	if left, _ := os.ReadDir(filepath.Join(r.dir, snapshotDir)); len(left) != 1 {
+		t.Errorf("the snapshots are %v; want one", left)
+	}
+}
+
+func TestDamagedPagesAreRefused(t *testing.T) {
+	page := os.Getpagesize()
+	key := func(index uint64) []byte { return binary.BigEndian.AppendUint64(nil, index) }
+	for name, damage := range map[string]func([]byte) []byte{
+		"zeroed":    func(file []byte) []byte { return append(file[:2*page], make([]byte, len(file)-2*page)...) },
+		"cut short": func(file []byte) []byte { return file[:3*page] },
+		"one page": func(file []byte) []byte {
+			at := bytes.Index(file, key(497)) / page * page
+			clear(file[at : at+page])
+			return file
+		},
+		"one key": func(file []byte) []byte { return bytes.ReplaceAll(file, key(497), key(7)) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			r.grow(600)
+			r.must(r.Close())
+			path := filepath.Join(r.dir, logFile)
+			file, err := os.ReadFile(path)
+			r.must(err)
+			r.must(os.WriteFile(path, damage(file), 0o600))
+			if _, err := Open(r.dir, r.opts); err == nil || !strings.Contains(err.Error(), "damaged") {
+				t.Errorf("got %v; want an error that says the log is damaged", err)
+			}
+		})
+	}
+}
+
+// Bolt reads through a memory map, where a failing disk is a fault and not an error.
+func TestUnreadablePageIsAFailure(t *testing.T) {
+	r := newRig(t)
+	r.grow(50)
+	r.index.recent = nil
+	if err := os.Truncate(filepath.Join(r.dir, logFile), int64(2*os.Getpagesize())); err != nil {
+		t.Skip("this system does not cut a mapped file short:", err)
+	}
+	if r.Holds(20, 1) {
+		t.Error("the entry was read")
+	}
+	r.wantFailure("log.db is damaged")
 }
