@@ -111,7 +111,8 @@ func (c *Collection) Repartition(ctx context.Context, plan Plan) (Description, e
 	return c.description(ctx, req)
 }
 
-// Drop deletes the collection and all its records.
+// Drop deletes the collection and all its records, or fails with
+// [ErrCollectionNotFound].
 func (c *Collection) Drop(ctx context.Context) error {
 	req := c.request(http.MethodDelete)
 	req.key, req.lengthy = newKey(), true

@@ -130,6 +130,7 @@ func TestAnyTextNamesThings(t *testing.T) {
 			t.Errorf("%q: listed %v, dropped with %v", name, listed, err)
 		}
 		wantErr(t, errOf(named.Describe(ctx)), client.ErrCollectionNotFound, "")
+		wantErr(t, named.Drop(ctx), client.ErrCollectionNotFound, "")
 	}
 }
 

@@ -68,6 +68,13 @@ func UnmarshalStrict[T any](c Codec, data []byte, v *T) error {
 	return unmarshal(&decoder{codec: c, strict: true}, data, v)
 }
 
+// UnmarshalMetered is UnmarshalStrict for a server, whose memory has a limit. A
+// document can take twenty times the room of its bytes, so charge is told of
+// that growth as it happens, and stops the decoding by returning an error.
+func UnmarshalMetered[T any](c Codec, data []byte, v *T, charge func(bytes int64) error) error {
+	return unmarshal(&decoder{codec: c, strict: true, charge: charge}, data, v)
+}
+
 func unmarshal[T any](d *decoder, data []byte, v *T) error {
 	var fresh T
 	if err := d.document(data, reflect.ValueOf(&fresh).Elem()); err != nil {

@@ -15,7 +15,8 @@ type decoder struct {
 	tokenizer
 	codec  Codec
 	strict bool
-	path   []step // to the value being read, for messages
+	charge func(bytes int64) error // may be nil
+	path   []step                  // to the value being read, for messages
 	attrsScratch
 }
 
@@ -74,6 +75,14 @@ func (d *decoder) into(v reflect.Value, t token) error {
 	return d.scalar(v, t)
 }
 
+// grew accounts for room that the document takes beyond the text that it holds.
+func (d *decoder) grew(bytes int) error {
+	if d.charge == nil {
+		return nil
+	}
+	return d.charge(int64(bytes))
+}
+
 func (d *decoder) descend(to step, v reflect.Value, t token) error {
 	d.path = append(d.path, to)
 	err := d.into(v, t)
@@ -130,6 +139,9 @@ func (d *decoder) list(v reflect.Value, t token) error {
 		}
 		if i == v.Cap() {
 			v.Grow(i + 1)
+			if err := d.grew((v.Cap() - i) * int(v.Type().Elem().Size())); err != nil {
+				return err
+			}
 		}
 		v.SetLen(i + 1)
 		if err := d.descend(step{index: i}, v.Index(i), t); err != nil {

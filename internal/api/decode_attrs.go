@@ -12,6 +12,9 @@ import (
 // byte, so no record could hold more.
 const maxMembers = record.MaxSize
 
+// attrBytes is the room that a decoded Attr takes, with a number for its value.
+const attrBytes = 48
+
 // These are made once, since a single byte of msgpack can ask for one.
 var (
 	unfitObject    = record.UnfitValue("an attribute cannot hold an object")
@@ -62,7 +65,7 @@ func (d *decoder) attrs(into *Attrs, t token) error {
 	}
 	*into = append(make(Attrs, 0, len(attrs)), attrs...)
 	d.previous, d.current = *into, attrs
-	return nil
+	return d.grew(len(attrs) * attrBytes)
 }
 
 func (d *decoder) checkDistinct(attrs Attrs) error {

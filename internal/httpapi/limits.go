@@ -14,7 +14,7 @@ import (
 // limits bounds what clients can make one server hold.
 type limits struct {
 	requests  int64         // in flight
-	bodyBytes int64         // of the requests in flight
+	bodyBytes int64         // of the requests in flight, as sent and as decoded
 	receive   time.Duration // for a body to arrive
 	send      time.Duration // for a reply to leave
 	linger    time.Duration // for a refused body to be discarded
@@ -22,7 +22,7 @@ type limits struct {
 
 var defaultLimits = limits{
 	requests:  4096,
-	bodyBytes: 8 * api.MaxRequest,
+	bodyBytes: 16 * api.MaxRequest,
 	receive:   30 * time.Second,
 	send:      time.Minute,
 	linger:    2 * time.Second,
@@ -102,7 +102,7 @@ func (c *call) readBody() error {
 }
 
 // makeRoom grows a full body buffer. The budget is charged as bytes arrive, not
-// as they are declared, or eight idle connections could hold all of it.
+// as they are declared, or a few idle connections could hold all of it.
 func (c *call) makeRoom() error {
 	if len(c.body) < cap(c.body) {
 		return nil
@@ -112,12 +112,20 @@ func (c *call) makeRoom() error {
 		most = c.r.ContentLength
 	}
 	size := min(max(2*c.heldBytes, 8<<10), most)
-	if !c.bodyBytes.take(size - c.heldBytes) {
-		return refuse(api.Overloaded, "this server is at its limit of %d bytes of request bodies in flight", c.limits.bodyBytes)
+	if err := c.hold(size - c.heldBytes); err != nil {
+		return err
 	}
-	c.heldBytes = size
 	// The spare byte leaves room to learn whether the body ends there.
 	c.body = append(make([]byte, 0, size+1), c.body...)
+	return nil
+}
+
+// hold charges bytes to the budget until the request is answered.
+func (c *call) hold(bytes int64) error {
+	if !c.bodyBytes.take(bytes) {
+		return refuse(api.Overloaded, "this server is at its limit of %d bytes of request bodies in flight", c.limits.bodyBytes)
+	}
+	c.heldBytes += bytes
 	return nil
 }
 

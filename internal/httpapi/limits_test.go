@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/record"
 )
 
 const chunked = "Transfer-Encoding: chunked"
@@ -135,4 +136,41 @@ func TestDeclaredBytesHoldNoBudget(t *testing.T) {
 		t.Fatalf("got %q, %v", line, err)
 	}
 	f.expectOK(f.do("PUT"+bus, padded(80_000)), "bus")
+}
+
+func TestDecodedDocumentsAreCharged(t *testing.T) {
+	l := patient()
+	l.bodyBytes = 100_000
+	f := serve(t, l)
+	batch := func(ops int, op string) string { return `{"ops":[` + strings.Repeat(op+",", ops-1) + op + `]}` }
+	var attrs []string
+	for i := range 200 {
+		attrs = append(attrs, fmt.Sprintf(`"%d":1`, i))
+	}
+	wide := `{"op":"put","id":"bus","attrs":{` + strings.Join(attrs, ",") + `}}`
+	const path = "POST /v1/collections/fleet/batch"
+
+	// Each body is under a third of the budget.
+	f.expectProblem(f.do(path, batch(20, wide)), api.Overloaded, api.NotApplied, "100000 bytes")
+	f.expectProblem(f.do(path, batch(5000, "{}")), api.Overloaded, api.NotApplied, "100000 bytes")
+	f.expectCalls()
+	f.expectOK(f.do(path, batch(5, wide)), "bus")
+	f.expectOK(f.do("PUT"+bus, padded(100_000)), "bus") // All was given back.
+}
+
+// Were it refused, no retry could ever succeed.
+func TestLargestDocumentFitsTheBudget(t *testing.T) {
+	widest := api.Batch{Ops: make([]api.Op, 1)}
+	for i := range record.MaxAttrs {
+		widest.Ops[0].Attrs = append(widest.Ops[0].Attrs, api.Attr{Name: fmt.Sprint(i), Value: record.IntValue(1)})
+	}
+	body, err := api.Marshal(api.JSON, &widest)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var perOp int64
+	err = api.UnmarshalMetered(api.JSON, body, new(api.Batch), func(bytes int64) error { perOp += bytes; return nil })
+	if most := api.MaxRequest + api.MaxBatch*perOp; err != nil || perOp == 0 || most > defaultLimits.bodyBytes {
+		t.Errorf("a batch may be charged %d bytes of %d (%v)", most, defaultLimits.bodyBytes, err)
+	}
 }

@@ -23,7 +23,7 @@ func refuse(code api.Code, format string, args ...any) error {
 // decode reads the body as a T. No body is an empty T.
 func decode[T any](c *call) (doc T, err error) {
 	if len(c.body) > 0 {
-		err = api.UnmarshalStrict(c.bodyCodec, c.body, &doc)
+		err = api.UnmarshalMetered(c.bodyCodec, c.body, &doc, c.hold)
 		c.body = nil
 	}
 	if p, ok := errors.AsType[*api.Problem](err); ok {
@@ -60,10 +60,13 @@ func (c *call) fail(err error) {
 	if c.status != 0 {
 		panic(http.ErrAbortHandler) // half a reply must not pass for a whole one
 	}
-	if c.isWrite() {
-		p.Outcome = cmp.Or(p.Outcome, api.Unknown)
-	} else {
+	switch {
+	case !c.isWrite():
 		p.Outcome = ""
+	case p.Code == api.CollectionNotFound:
+		p.Outcome = cmp.Or(p.Outcome, api.NotApplied)
+	default:
+		p.Outcome = cmp.Or(p.Outcome, api.Unknown)
 	}
 	header := c.w.Header()
 	header.Del("ETag")
