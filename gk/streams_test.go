@@ -78,7 +78,8 @@ func (e exact) checkAnswers(t *testing.T, s *Summary[float64], allowed float64) 
 		if !ok || !observed {
 			t.Fatalf("n=%d: Quantile(%v) = %v, %v, which was not observed", e.count(), phi, v, ok)
 		}
-		want, first, last := max(1, math.Ceil(phi*float64(e.count()))), float64(e.below[i]+1), float64(e.below[i+1])
+		ceiling := (uint64(step)*e.count() + uint64(steps) - 1) / uint64(steps)
+		want, first, last := float64(max(1, ceiling)), float64(e.below[i]+1), float64(e.below[i+1])
 		if max(first-want, want-last) > allowed {
 			t.Fatalf("n=%d: Quantile(%v) has ranks %v to %v, want %v ± %v", e.count(), phi, first, last, want, allowed)
 		}

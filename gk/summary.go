@@ -142,7 +142,7 @@ func (s *Summary[T]) Quantile(phi float64) (v T, ok bool) {
 		return v, false
 	}
 	s.flush()
-	rank := max(1, uint64(math.Ceil(phi*float64(s.count))))
+	rank := rankAt(phi, s.count)
 	// Find the neighbours whose bounds are centred on either side of rank. The
 	// first errs most by falling short and the second by passing it, together by
 	// no more than their gap. So the better one is within half of that.
@@ -151,6 +151,16 @@ func (s *Summary[T]) Quantile(phi float64) (v T, ok bool) {
 		i--
 	}
 	return s.tuples[i].value, true
+}
+
+// rankAt returns ⌈φn⌉, or 1 for 0. The product of floats can land just past a
+// whole number, as 0.07 × 100 does, so the rank below is tried by division.
+func rankAt(phi float64, n uint64) uint64 {
+	rank := math.Ceil(phi * float64(n))
+	if (rank-1)/float64(n) >= phi {
+		rank--
+	}
+	return uint64(max(1, rank))
 }
 
 // Rank returns how many observations are less than v, to within εn. It never

@@ -145,3 +145,15 @@ func BenchmarkInsert(b *testing.B) {
 		})
 	}
 }
+
+func TestExactPercentilesAreNotRoundedUp(t *testing.T) {
+	s := summarise(t, 0)
+	for v := 1.0; v <= 100; v++ {
+		succeed(t, s.Insert(v))
+	}
+	for want := 1.0; want <= 100; want++ {
+		if got, _ := s.Quantile(want / 100); got != want {
+			t.Errorf("quantile %v of 1 to 100 is %v", want/100, got)
+		}
+	}
+}
