@@ -17,7 +17,8 @@ import (
 )
 
 // Index holds one record for each id. It has no schema, but all its records
-// must agree on the type of each attribute, as those of one [Schema] do.
+// must agree on the type of each attribute, as those of one [Schema] do. The
+// zero Index is empty and ready for use.
 type Index struct {
 	rows   []record.Record // without gaps: trees and ids refer to a record by its place here
 	ids    idTable
@@ -25,12 +26,15 @@ type Index struct {
 }
 
 // New returns an empty index.
-func New() *Index {
-	return &Index{forest: forest{tuning: tuning{leafSize: 128, maxTrees: 8, cheap: 512, minIdle: 1 << 16}}}
-}
+func New() *Index { return &Index{forest: forest{tuning: defaultTuning}} }
 
-// Put inserts r, or replaces the record that has its id.
+var defaultTuning = tuning{leafSize: 128, maxTrees: 8, cheap: 512, minIdle: 1 << 16}
+
+// Put inserts r, which must not be "", or replaces the record that has its id.
 func (x *Index) Put(r Record) {
+	if x.forest.tuning == (tuning{}) {
+		x.forest.tuning = defaultTuning
+	}
 	row, found := x.ids.find(x.rows, r.ID())
 	if !found {
 		row = uint32(len(x.rows))
@@ -85,7 +89,7 @@ type Query struct {
 	Keep   func(Record) bool // if not nil, a further condition; it may be asked twice about a record
 	Order  Order
 	After  *Key // if not nil, the page begins strictly after this key
-	Limit  int  // the most records to return
+	Limit  int  // the most records to return; 0 for all
 }
 
 // Search returns the first matches in the query's order, and whether another

@@ -11,13 +11,18 @@ import (
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
+// These types are shared with the server. Of their methods, only those named
+// here are part of this package's interface, and the bytes of a Record or a Value
+// are no part of it.
 type (
-	// Record is an immutable record, made by [Schema.Record]; "" is no record.
+	// Record is an immutable record, made by [Schema.Record]; "" is no record,
+	// and its methods panic.
 	// Its method ID returns its id, and Get the [Value] of an [Attr].
 	Record = record.Record
 
 	// Value is a typed value; "" is a missing one. Its method Type says which of
-	// Float, Int, Text, Bool, Time and Members may be called to read it.
+	// Float, Int, Text, Bool, Time and Members may be called to read it; another
+	// panics or returns nonsense. String formats any value.
 	Value = record.Value
 
 	// Type is the type of an attribute.

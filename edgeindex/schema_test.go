@@ -3,6 +3,7 @@ package edgeindex
 import (
 	"fmt"
 	"math"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -49,5 +50,21 @@ func TestMissingIsNotZero(t *testing.T) {
 	page, more := x.Search(Query{Filter: must(fleetSchema.Filter("battery BETWEEN 0 AND 5")), Limit: 1})
 	if len(page) != 1 || page[0].ID() != "empty" || more {
 		t.Errorf("found %q, more %v; want only the empty battery", page, more)
+	}
+}
+
+func TestZeroIndexAndZeroLimit(t *testing.T) {
+	schema := must(NewSchema(map[string]Type{"n": Int}))
+	var x Index
+	if page, more := x.Search(Query{}); len(page) != 0 || more {
+		t.Errorf("an empty index gave %d records, more %v", len(page), more)
+	}
+	for n := range 2000 {
+		x.Put(must(schema.Record(strconv.Itoa(n), map[string]any{"n": n})))
+	}
+	for range 5 { // Enough to build a tree.
+		if page, more := x.Search(Query{Filter: must(schema.Filter("n < 3"))}); len(page) != 3 || more {
+			t.Fatalf("got %d records, more %v; want all 3", len(page), more)
+		}
 	}
 }

@@ -39,7 +39,10 @@ func (s *search) count() int {
 }
 
 func (s *search) page(order Order, after *Key, limit int) (records []Record, more bool) {
-	s.best = &page{order: order, after: after, size: min(max(limit, 0), len(s.rows)) + 1}
+	if limit <= 0 || limit > len(s.rows) {
+		limit = len(s.rows)
+	}
+	s.best = &page{order: order, after: after, size: limit + 1}
 	if t := s.forest.find(order.shape()); t != nil {
 		s.race(t)
 	} else {
