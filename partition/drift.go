@@ -11,7 +11,7 @@ const (
 
 // Drifted returns new cuts if moving to them is worthwhile. recent is the
 // latest demand, current is how it falls on today's regions, and earlier is the
-// demand of the stretch before. It says to move when all of these hold:
+// demand of the stretch before, or nil. It says to move when all of these hold:
 //
 //   - The new cuts raise the weighted JFI by 0.02, by a quarter of what it
 //     lacks, and by more than chance could in so few operations.
@@ -19,6 +19,7 @@ const (
 //     [Demand.Enough] to tell. Any trail splits evenly in hindsight, but cuts
 //     behind a clock or a passing spike help nobody.
 //   - No one id draws most of the demand, as a record is in one region at a time.
+//     Ids are told apart by the Hash of their points.
 func Drifted(current Touches, earlier, recent *Demand) (cuts []regions.Point, ok bool) {
 	k, rho := len(current.Updates), recent.Rho()
 	fairness := current.WeightedJFI(rho)
@@ -30,8 +31,10 @@ func Drifted(current Touches, earlier, recent *Demand) (cuts []regions.Point, ok
 	if cuts, ok = recent.Cuts(k); !ok || !helps(cuts) || recent.hottestShare() > hotShare {
 		return nil, false
 	}
-	if foreseen, ok := earlier.Cuts(k); ok && earlier.Enough(k) && !helps(foreseen) {
-		return nil, false
+	if earlier != nil && earlier.Enough(k) {
+		if foreseen, ok := earlier.Cuts(k); ok && !helps(foreseen) {
+			return nil, false
+		}
 	}
 	return cuts, true
 }

@@ -49,6 +49,7 @@ func TestDrifted(t *testing.T) {
 		{"leaning", spread(5000, 0, 0.85), spread(5000, 0, 0.85), true},
 		{"a crowd has gathered", spread(5000, 0.1, 0.2), spread(5000, 0.1, 0.2), true},
 		{"a crowd after a quiet spell", spread(3, 0, 1), spread(500, 0.1, 0.2), true},
+		{"a crowd with no past", nil, spread(500, 0.1, 0.2), true},
 		{"a spike, so far", spread(5000, 0, 1), spread(5000, 0.1, 0.2), false},
 		{"a trickle", spread(30, 0.1, 0.2), spread(30, 0.1, 0.2), false},
 		{"a clock", spread(5000, 1, 2), spread(5000, 2, 3), false},
