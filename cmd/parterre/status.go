@@ -119,9 +119,9 @@ func (c *call) printAttributes(d client.Description) {
 func (c *call) printRegions(d client.Description) {
 	t := table{{"REGION", "BOUNDS", "RECORDS", "UPDATE TOUCHES", "SEARCH TOUCHES"}}
 	records := 0
-	for _, r := range d.Regions {
+	for i, r := range d.Regions {
 		records += r.Records
-		bounds := showBounds(r)
+		bounds := showBounds(r, i == len(d.Regions)-1)
 		if len(d.Regions) == 1 {
 			bounds = "everything"
 		}
@@ -137,8 +137,9 @@ func (c *call) printRegions(d client.Description) {
 }
 
 // showBounds writes ranges without < or ≤, since records that lie exactly on a
-// cut may be on either side of it.
-func showBounds(r client.Region) string {
+// cut may be on either side of it. Only the last region is unbounded above: in
+// another, a null there is a cut among the records that lack the attribute.
+func showBounds(r client.Region, last bool) string {
 	var ranges []string
 	for _, name := range slices.Sorted(maps.Keys(r.Bounds)) {
 		text := plain(name)
@@ -146,8 +147,13 @@ func showBounds(r client.Region) string {
 		if !low.IsNull() {
 			text += " from " + showValue(low)
 		}
-		if !high.IsNull() {
+		switch {
+		case !high.IsNull():
 			text += " up to " + showValue(high)
+		case !last:
+			text = "no " + text
+		case low.IsNull():
+			text = "any " + text
 		}
 		ranges = append(ranges, text)
 	}

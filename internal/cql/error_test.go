@@ -114,6 +114,7 @@ func TestUnknownNames(t *testing.T) {
 		position      int
 	}{
 		{fleet, `batery < 3`, `unknown attribute "batery"; the nearest known name is "battery"`, 1},
+		{fleet, `id = 'a'`, `a record's id is not an attribute`, 1},
 		{fleet, `active OR KIND = 'a'`, `is "kind"`, 11},
 		{fleet, `"wind speed" > 1`, `is "Wind speed (m/s)"`, 1},
 		{fleet, `A_CONTAINS(tag, ())`, `is "tags"`, 12},

@@ -27,6 +27,9 @@ func unknownColumn(columns []column, name string) string {
 	if len(columns) > 0 {
 		hint = "the nearest known name is " + record.Quote(nearest(columns, name))
 	}
+	if name == "id" {
+		hint += " (a record's id is not an attribute)"
+	}
 	return "unknown attribute " + record.Quote(name) + "; " + hint
 }
 
