@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/parterre-kv/parterre/internal/disk"
 )
 
 const (
@@ -126,7 +128,7 @@ func (k *sink) Close() error {
 	// It is in place and will be taken for the newest, so Raft must not hear of a
 	// failure: it would go on needing the log that this snapshot lets us trim.
 	if err != nil {
-		err = syncDir(folder)
+		err = disk.SyncDir(folder)
 	}
 	if err == nil {
 		// The file store overlooks an old snapshot that it removed only in part.

@@ -26,6 +26,7 @@ import (
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
+	"github.com/parterre-kv/parterre/internal/disk"
 	"github.com/parterre-kv/parterre/internal/pack"
 )
 
@@ -80,7 +81,7 @@ func Create(dir string, first raft.Configuration) error {
 		return fs.ErrExist
 	}
 	parent, prefix := filepath.Dir(dir), "."+filepath.Base(dir)+".new-"
-	if err := makeDir(parent); err != nil {
+	if err := disk.MakeDir(parent); err != nil {
 		return err
 	}
 	aside, err := os.MkdirTemp(parent, prefix)
@@ -96,11 +97,11 @@ func Create(dir string, first raft.Configuration) error {
 	}
 	// Leftovers of a crashed attempt are harmless, so failing to remove them is too.
 	_ = sweep(parent, func(name string) bool { return strings.HasPrefix(name, prefix) })
-	return syncDir(parent)
+	return disk.SyncDir(parent)
 }
 
 func bootstrap(dir string, first raft.Configuration) error {
-	if err := writeSynced(filepath.Join(dir, formatFile), []byte{folderFormat.Version}); err != nil {
+	if err := disk.Replace(filepath.Join(dir, formatFile), []byte{folderFormat.Version}); err != nil {
 		return err
 	}
 	if err := os.Mkdir(filepath.Join(dir, snapshotDir), 0o700); err != nil {
@@ -113,7 +114,7 @@ func bootstrap(dir string, first raft.Configuration) error {
 	conf := raft.DefaultConfig()
 	conf.LocalID = "unused"
 	err = raft.BootstrapCluster(conf, sealing{bolt}, bolt, raft.NewDiscardSnapshotStore(), nil, first)
-	return errors.Join(err, bolt.Close(), syncDir(dir))
+	return errors.Join(err, bolt.Close(), disk.SyncDir(dir))
 }
 
 // Open opens a folder that Create made, checks every entry in its log, and
@@ -228,3 +229,14 @@ func (s *Store) Hung() <-chan struct{} { return s.hung }
 
 // Close releases the folder.
 func (s *Store) Close() error { return s.bolt.Close() }
+
+// sweep removes the children of dir whose names match.
+func sweep(dir string, match func(name string) bool) error {
+	children, err := os.ReadDir(dir)
+	for _, child := range children {
+		if match(child.Name()) {
+			err = errors.Join(err, os.RemoveAll(filepath.Join(dir, child.Name())))
+		}
+	}
+	return err
+}

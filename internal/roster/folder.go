@@ -2,7 +2,6 @@ package roster
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -12,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/parterre-kv/parterre/internal/disk"
 	"github.com/parterre-kv/parterre/internal/pack"
 )
 
@@ -29,7 +29,6 @@ const fileMagic = "parterre roster\n"
 var fileFormat = pack.Format{Name: "roster file", Version: 1}
 
 var (
-	errLocked  = errors.New("another server is using it")
 	errDamaged = errors.New("the roster file is damaged; restore it from a copy of this server's folder")
 )
 
@@ -58,7 +57,7 @@ func lockFolder(dir string) (io.Closer, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, fmt.Errorf("make data folder: %w", err)
 	}
-	lock, err := openLocked(filepath.Join(dir, lockFile))
+	lock, err := disk.Lock(filepath.Join(dir, lockFile))
 	if err != nil {
 		return nil, fmt.Errorf("data folder %s: %w", dir, err)
 	}
@@ -97,7 +96,7 @@ func adoptFolder(dir string) error {
 		return errors.New("it has Raft data but no roster file, which says whose data that is; restore the file or use an empty folder")
 	}
 	// The folder may be new. Its parent need not be readable, hence no error.
-	_ = syncFolder(filepath.Join(dir, ".."))
+	_ = disk.SyncDir(filepath.Join(dir, ".."))
 	return nil
 }
 
@@ -105,21 +104,8 @@ func adoptFolder(dir string) error {
 func saveState(dir string, s state) error {
 	body := pack.Marshal(fileFormat, &s)
 	data := binary.BigEndian.AppendUint32(append([]byte(fileMagic), body...), crc32.ChecksumIEEE(body))
-	if err := replaceFile(filepath.Join(dir, rosterFile), data); err != nil {
+	if err := disk.Replace(filepath.Join(dir, rosterFile), data); err != nil {
 		return fmt.Errorf("save the roster: %w", err)
 	}
 	return nil
-}
-
-func replaceFile(path string, data []byte) error {
-	f, err := os.OpenFile(path+".tmp", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(data)
-	if err = cmp.Or(err, f.Sync(), f.Close()); err != nil {
-		os.Remove(f.Name())
-		return err
-	}
-	return renameDurably(f.Name(), path)
 }

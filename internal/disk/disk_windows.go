@@ -1,4 +1,4 @@
-package roster
+package disk
 
 import (
 	"errors"
@@ -8,7 +8,8 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-func openLocked(path string) (*os.File, error) {
+// Lock opens and locks a file, until it is closed or the process ends.
+func Lock(path string) (*os.File, error) {
 	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, err
@@ -17,7 +18,7 @@ func openLocked(path string) (*os.File, error) {
 	if err := windows.LockFileEx(windows.Handle(f.Fd()), flags, 0, 1, 0, new(windows.Overlapped)); err != nil {
 		f.Close()
 		if errors.Is(err, windows.ERROR_LOCK_VIOLATION) {
-			return nil, errLocked
+			return nil, ErrLocked
 		}
 		return nil, fmt.Errorf("lock %s: %w", path, err)
 	}
@@ -39,5 +40,14 @@ func renameDurably(from, to string) error {
 	return nil
 }
 
-// syncFolder has nothing to do: Windows journals folders and cannot sync them.
-func syncFolder(string) error { return nil }
+// SyncDir has nothing to do: Windows journals folders and cannot sync them.
+func SyncDir(string) error { return nil }
+
+// Free returns the bytes that may still be written in a folder.
+func Free(dir string) (free uint64, err error) {
+	path, err := windows.UTF16PtrFromString(dir)
+	if err == nil {
+		err = windows.GetDiskFreeSpaceEx(path, &free, nil, nil)
+	}
+	return free, err
+}
