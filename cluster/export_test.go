@@ -2,3 +2,6 @@ package cluster
 
 // SetDetour sends a server's connections to its peers by other addresses.
 func SetDetour(cfg *Config, detour func(addr string) string) { cfg.detour = detour }
+
+// SetFreeSpace replaces a server's measure of its disk.
+func SetFreeSpace(cfg *Config, free func(dir string) (uint64, error)) { cfg.freeSpace = free }

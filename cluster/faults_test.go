@@ -40,6 +40,11 @@ func TestUnreachableRegionIsNamed(t *testing.T) {
 	if r := f.do(alive[0]+"?timeout=1s", `{"attrs":{"x":50.5}}`); r.Code != "unavailable" || r.Outcome != "unknown" {
 		t.Errorf("a write whose earlier change has not been indexed: %d %s", r.HTTP, r.text)
 	}
+	f.eventually("every server blaming the right group", func() bool {
+		return !slices.ContainsFunc([]int{0, 2, 3, 5}, func(server int) bool {
+			return !strings.Contains(f.at(server, alive[0]+"?timeout=500ms", `{"attrs":{"x":50.5}}`).Detail, "group 2 has yet")
+		})
+	})
 	f.links.heal()
 	f.ok(alive[0], `{"attrs":{"x":50.5}}`)
 	f.wantIDs("gap", "x = 1000")
@@ -149,7 +154,6 @@ func TestStaleSearchIsNotServedFromAnUnloadedReplica(t *testing.T) {
 
 func (f *fixture) restartAll() {
 	f.t.Helper()
-	f.http.CloseIdleConnections()
 	f.check(f.Close())
 	for i := range f.Addrs() {
 		f.check(f.Restart(i))
@@ -163,8 +167,11 @@ func TestRepartitionOutlivesEveryServer(t *testing.T) {
 	f.fill("moved", 3000, func(i int) string { return fmt.Sprintf(`{"x":%d}`, i) })
 	f.cut("moved", "x", "100, 200")
 
-	// With a group cut off the move begins, and cannot end.
-	f.split(0, 1, 2)
+	// While group 1 cannot feed group 0, the move begins, and cannot end.
+	f.links.cut(func(l link) bool {
+		return l.from/3 == 1 && slices.Contains([]string{f.PeerAddr(0), f.PeerAddr(1), f.PeerAddr(2)}, l.to)
+	})
+	f.avoid(0, 1, 2, 3, 4, 5)
 	f.eventually("a move that has begun", func() bool {
 		r := f.do("POST moved/repartition?timeout=1s", `{"cuts":[1000,2000]}`)
 		return strings.Contains(r.Detail, "repartition has")

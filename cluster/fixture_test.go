@@ -30,19 +30,26 @@ const patience = 60 * time.Second
 type fixture struct {
 	*local.Cluster
 	t     *testing.T
+	dir   string
 	links *links
 	http  *http.Client
 	via   *atomic.Pointer[[]int] // the servers that requests go to, in turn
 	turn  *atomic.Int64
+	free  *atomic.Uint64 // bytes on every server's disk
 }
 
 func start(t *testing.T, servers int) *fixture {
 	t.Helper()
-	f := &fixture{t: t, links: newLinks(), http: &http.Client{Transport: &http.Transport{}}, via: new(atomic.Pointer[[]int]), turn: new(atomic.Int64)}
+	f := &fixture{
+		t: t, dir: t.TempDir(), links: newLinks(), http: &http.Client{Transport: &http.Transport{}},
+		via: new(atomic.Pointer[[]int]), turn: new(atomic.Int64), free: new(atomic.Uint64),
+	}
+	f.free.Store(1 << 40)
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
 	var err error
-	f.Cluster, err = local.Start(ctx, local.Config{Servers: servers, Dir: t.TempDir(), Adjust: func(i int, cfg *cluster.Config) {
+	f.Cluster, err = local.Start(ctx, local.Config{Servers: servers, Dir: f.dir, Adjust: func(i int, cfg *cluster.Config) {
+		cluster.SetFreeSpace(cfg, func(string) (uint64, error) { return f.free.Load(), nil })
 		cluster.SetDetour(cfg, func(addr string) string { return f.links.detour(link{i, addr}) })
 	}})
 	if err != nil {
@@ -87,6 +94,12 @@ func (f *fixture) split(servers ...int) {
 	}
 	f.links.cut(func(l link) bool { return slices.Contains(servers, l.from) != slices.Contains(addrs, l.to) })
 	f.avoid(servers...)
+}
+
+// Restart also forgets connections to the server as it was.
+func (f *fixture) Restart(i int) error {
+	defer f.http.CloseIdleConnections()
+	return f.Cluster.Restart(i)
 }
 
 func (f *fixture) check(err error) {

@@ -17,6 +17,7 @@ func TestContract(t *testing.T) {
 			f.run("put, patch and delete", testLifecycle)
 			f.run("conditions", testConditions)
 			f.run("request keys", testRequestKeys)
+			f.run("many patches of a large record", testManyPatchesOfALargeRecord)
 			f.run("batches", testBatches)
 			f.run("refused values", testRefusedValues)
 			f.run("limits", testLimits)
@@ -56,6 +57,7 @@ func testLifecycle(t *testing.T, f *fixture) {
 		t.Errorf("versions %d, %d, %d do not rise", got.Version, deleted.Version, again.Version)
 	}
 	f.refused("PATCH nowhere/records/a", `{"attrs":{"n":1}}`, "collection_not_found", `"nowhere"`)
+	f.refused("PUT nowhere/records/a", `{}`, "collection_not_found", `"nowhere"`, "If-Match", "*")
 	f.refused("GET nowhere", "", "collection_not_found", `"nowhere"`)
 }
 
@@ -99,6 +101,8 @@ func testRequestKeys(t *testing.T, f *fixture) {
 		t.Errorf("a retry gave version %d, not %d", again.Version, once.Version)
 	}
 	f.refused("PATCH keys/records/a", `{"attrs":{"n":3}}`, "key_reused", `"k"`, "Idempotency-Key", "k")
+	f.refused("PATCH keys/records/a", `{"attrs":{"n":1,"other":null}}`, "key_reused", `"k"`, "Idempotency-Key", "k")
+	f.ok("PATCH keys/records/a", `{"attrs":{"later":null,"n":1}}`, "Idempotency-Key", "k")
 	f.wantIDs("keys", "n = 2 AND later = 2", "a")
 
 	// This batch takes several commands at each home.
@@ -108,6 +112,17 @@ func testRequestKeys(t *testing.T, f *fixture) {
 	if first, again := f.ok("POST keys/batch", big, "Idempotency-Key", "b"), f.ok("POST keys/batch", big, "Idempotency-Key", "b"); first.text != again.text {
 		t.Errorf("a retried batch answered %.200s, not %.200s", again.text, first.text)
 	}
+}
+
+// Each patch makes a new copy of the record, so the home takes a few at a time.
+func testManyPatchesOfALargeRecord(t *testing.T, f *fixture) {
+	f.ok("PUT large/records/a", fmt.Sprintf(`{"attrs":{"text":%q}}`, strings.Repeat("x", 60_000)))
+	patches := batchOf(100, func(i int) string { return fmt.Sprintf(`{"op":"patch","id":"a","attrs":{"n":%d}}`, i) })
+	first, again := f.ok("POST large/batch", patches, "Idempotency-Key", "k"), f.ok("POST large/batch", patches, "Idempotency-Key", "k")
+	if got := f.ok("GET large/records/a", ""); first.text != again.text || first.Results[99].Version != got.Version {
+		t.Errorf("version %d after %.200s and %.200s", got.Version, first.text, again.text)
+	}
+	f.wantIDs("large", "n = 99", "a")
 }
 
 func testBatches(t *testing.T, f *fixture) {
@@ -180,11 +195,18 @@ func testDeclaring(t *testing.T, f *fixture) {
 	if got = f.ok("GET declared", ""); got.Axis != "Latitude" || string(got.Position) != `{"lat":"Latitude","lon":"lng"}` {
 		t.Errorf("got %s", got.text)
 	}
-	f.ok("PUT declared", `{"position":{"lat":"y","lon":"x"}}`)
-	f.wantIDs("declared", "DWITHIN(position, POINT(60 50), 1)", "a")
+	f.ok("PUT declared", `{"position":{"lat":"Latitude","lon":"lng"}}`)
+	f.refused("PUT declared", `{"position":{"lat":"y","lon":"x"}}`, "conflict", "cannot change")
+	f.ok("PUT plane/records/a", `{"attrs":{"y":50,"x":60,"name":"a"}}`)
+	f.refused("PUT plane", `{"position":{"lat":"name","lon":"x"}}`, "conflict", `"name"`)
+	f.ok("PUT plane", `{"position":{"lat":"y","lon":"x"}}`)
+	f.wantIDs("plane", "DWITHIN(position, POINT(60 50), 1)", "a")
+	f.ok("PUT empty", `{"attributes":{"a":"int","b":"time"}}`)
+	if got = f.ok("POST empty/repartition", `{"axis":"b"}`); got.Axis != "b" {
+		t.Errorf("got %s", got.text)
+	}
 	f.refused("PUT declared", `{"attributes":{"size":"float"}}`, "conflict", `"size"`)
 	f.refused("PUT declared", `{"attributes":{"size":"number"}}`, "bad_request", `"number"`)
-	f.refused("PUT declared", `{"position":{"lat":"name","lon":"x"}}`, "conflict", `"name"`)
 	f.refused("PUT declared", `{"axis":"tags"}`, "conflict", `"tags"`)
 	f.refused("PUT declared", `{"repartition":"often"}`, "bad_request", `"often"`)
 	f.refused("POST declared/repartition", `{"axis":"sise"}`, "bad_request", `"size"`)

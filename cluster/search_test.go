@@ -237,3 +237,42 @@ func testFollowingDemand(_ *testing.T, f *fixture) {
 		return !slices.ContainsFunc(regions, func(r region) bool { return r.Records < 150 || r.UpdateTouches == 0 })
 	})
 }
+
+func TestLongNamesCountTowardsAPage(t *testing.T) {
+	f := start(t, 1)
+	var attrs []string
+	for i := range 100 {
+		attrs = append(attrs, fmt.Sprintf(`"%0255d":true`, i))
+	}
+	for _, prefix := range []string{"a", "b"} {
+		f.ok("POST wordy/batch", batchOf(400, func(i int) string {
+			return fmt.Sprintf(`{"op":"put","id":"%s%d","attrs":{%s}}`, prefix, i, strings.Join(attrs, ","))
+		}))
+	}
+	cursors := 0
+	if got := f.pages("wordy", `"limit":1000`, func([]string) { cursors++ }); len(slices.Compact(got)) != 800 || cursors != 1 {
+		t.Errorf("got %d records and %d cursors", len(got), cursors)
+	}
+}
+
+func TestCostlySearchEndsAtItsDeadlineAndHoldsNothingUp(t *testing.T) {
+	f := start(t, 1)
+	f.fill("costly", 5000, func(int) string { return fmt.Sprintf(`{"s":%q}`, strings.Repeat("a", 1000)) })
+	term := "s LIKE '%" + strings.Repeat("_a", 100) + "b%'"
+	search := fmt.Sprintf(`{"filter":%q}`, strings.Repeat(term+" OR ", 50)+term) // minutes of work
+
+	answered := make(chan reply, 1)
+	go func() { answered <- f.do("POST costly/search?timeout=10m", search) }()
+	f.eventually("a second search ended by its deadline", func() bool {
+		return strings.Contains(f.do("POST costly/search?timeout=500ms", search).Detail, "search needs longer")
+	})
+	f.ok("PUT costly/records/a", `{}`)
+	f.ok("GET costly/records/a", "")
+	if len(answered) > 0 {
+		t.Fatalf("the first search is over: %.200s", (<-answered).text)
+	}
+	f.check(f.Close())
+	if r := <-answered; r.HTTP == 200 {
+		t.Errorf("a search that was cut short answered %.200s", r.text)
+	}
+}

@@ -14,6 +14,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/disk"
 	"github.com/parterre-kv/parterre/internal/httpapi"
 	"github.com/parterre-kv/parterre/internal/node"
 	"github.com/parterre-kv/parterre/internal/roster"
@@ -40,9 +41,9 @@ type Config struct {
 	// Logger receives the server's log. If nil, nothing is logged.
 	Logger *slog.Logger
 
-	// detour, if set, swaps each peer's address for another, so that tests can
-	// cut the links between servers.
-	detour func(addr string) string
+	// Tests set these, to cut the links between servers and to fill their disks.
+	detour    func(addr string) string
+	freeSpace func(dir string) (uint64, error)
 }
 
 // drainFor is how long Close lets requests in progress finish.
@@ -63,6 +64,9 @@ type Server struct {
 // the cluster has formed.
 func Start(cfg Config) (_ *Server, err error) {
 	cfg.Dir = cmp.Or(cfg.Dir, "parterre-data")
+	if cfg.freeSpace == nil {
+		cfg.freeSpace = disk.Free
+	}
 	clients, err := listen("clients", cmp.Or(cfg.Listen, "127.0.0.1:7470"))
 	if err != nil {
 		return nil, err
@@ -96,7 +100,7 @@ func Start(cfg Config) (_ *Server, err error) {
 			}
 			return addr, ok
 		})
-		err := s.run(ctx, clients, node.Config{Dir: cfg.Dir, Roster: members, Port: port, Logger: s.log})
+		err := s.run(ctx, clients, node.Config{Dir: cfg.Dir, Roster: members, Port: port, Logger: s.log, FreeSpace: cfg.freeSpace})
 		s.err = errors.Join(err, members.Close(), port.Close())
 		s.log.Info("stopped")
 	}()

@@ -86,7 +86,7 @@ func (x *Index) Records() []Record { return slices.Clone(x.rows) }
 // Query asks for one page of records.
 type Query struct {
 	Filter *Filter           // nil matches all
-	Keep   func(Record) bool // if not nil, a further condition; it may be asked twice about a record
+	Keep   func(Record) bool // if not nil, a further condition, asked before the filter and perhaps twice
 	Order  Order
 	After  *Key // if not nil, the page begins strictly after this key
 	Limit  int  // the most records to return; 0 for all

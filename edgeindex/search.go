@@ -54,7 +54,7 @@ func (s *search) page(order Order, after *Key, limit int) (records []Record, mor
 
 // examine is the judge of every record that may match.
 func (s *search) examine(r Record) {
-	if (s.filter == nil || s.filter.Match(r)) && (s.keep == nil || s.keep(r)) {
+	if (s.keep == nil || s.keep(r)) && (s.filter == nil || s.filter.Match(r)) {
 		s.matched++
 		if s.best != nil {
 			s.best.offer(r)

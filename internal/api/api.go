@@ -21,10 +21,11 @@ const (
 	MaxBatch     = 10_000   // operations in a batch
 	MaxPage      = 10_000   // records in a page
 	DefaultPage  = 1_000
-	MaxName      = 255 // bytes of a collection's or an attribute's name
-	MaxKey       = 255 // bytes of a request key
+	MaxName      = 255              // bytes of a collection's or an attribute's name
+	MaxKey       = 255              // bytes of a request key
+	LongestWrite = 50 * time.Second // how long a server goes on trying one write
 	KeysKeptFor  = time.Minute
-	MaxPageBytes = 16 << 20 // stored bytes after which a page ends early
+	MaxPageBytes = 16 << 20 // bytes after which a page ends early
 	// MaxList bounds every list in a document, be it ops, records or params.
 	MaxList = max(MaxBatch, MaxPage)
 	// MaxTimeout is the most that a request's timeout parameter may ask for.
@@ -43,6 +44,14 @@ type Attr struct {
 
 // Attrs is written as an object. Names do not repeat.
 type Attrs []Attr
+
+// Size returns the bytes of the names and values.
+func (attrs Attrs) Size() (size int) {
+	for _, a := range attrs {
+		size += len(a.Name) + len(a.Value)
+	}
+	return size
+}
 
 // Status describes the cluster as one server sees it.
 type Status struct {

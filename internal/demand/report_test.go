@@ -148,7 +148,7 @@ func (s *simulation) run(d time.Duration, write func(i int) (id int, at float64)
 		var batches [3][]record.Change
 		for i := range 2000 {
 			id, at := write(i)
-			change := record.Change{s.stored[id], placed(id, at)}
+			change := record.Change{Old: s.stored[id], New: placed(id, at)}
 			batches[id%3], s.stored[id] = append(batches[id%3], change), change.New
 		}
 		var reports []Report

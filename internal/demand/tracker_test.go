@@ -232,7 +232,7 @@ func TestConcurrentUse(t *testing.T) {
 func moves(r *rand.Rand, n int) []record.Change {
 	changes := make([]record.Change, n)
 	for i := range changes {
-		changes[i] = record.Change{placed(i, r.Float64()), placed(i, r.Float64())}
+		changes[i] = record.Change{Old: placed(i, r.Float64()), New: placed(i, r.Float64())}
 	}
 	return changes
 }

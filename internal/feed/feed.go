@@ -52,9 +52,18 @@ type Batch struct {
 	// item for it between there and the first of Items.
 	After uint64
 	Items []Item
-	// Moves holds, for every region, the position of the last change that
-	// moved a record into or out of it, or deleted one from it.
-	Moves []uint64
+	// Moves has an entry for each collection among the items.
+	Moves []Moves
+	// Confirmed holds, for every region, a position that it has committed.
+	Confirmed []uint64
+}
+
+// Moves holds, for every region, the position of the last change that moved one
+// of a collection's records into or out of it, or deleted one from it.
+type Moves struct {
+	_msgpack   struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
+	Collection uint64
+	Last       []uint64
 }
 
 // Locate returns the region that m assigns to r, whose id has the given hash.

@@ -40,9 +40,10 @@ func (q *Queue) DropThrough(position uint64) []Item {
 	return dropped
 }
 
-// Shrink drops the oldest items until the queue weighs no more than limit.
-func (q *Queue) Shrink(limit int) {
-	for q.weight > limit {
+// Shrink drops the oldest items until the queue weighs no more than limit, but
+// none past the given position.
+func (q *Queue) Shrink(limit int, through uint64) {
+	for q.weight > limit && q.items[0].Position <= through {
 		q.dropFirst()
 	}
 }

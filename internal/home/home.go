@@ -19,6 +19,7 @@ import (
 type Limits struct {
 	Backlog int // bytes queued for one region before writes to it are held back
 	Keys    int // bytes of remembered requests before writes are held back
+	Output  int // bytes of records that one Write may make before it stops short
 	Step    int // records that one command of a repartition or of expiry handles
 }
 
@@ -32,7 +33,6 @@ type Home struct {
 	position    uint64
 	collections map[uint64]*collection
 	outboxes    []outbox // by region
-	moves       []uint64 // by region; see feed.Batch
 	deadlines   *btree.BTreeG[deadline]
 	keys        keys
 }
@@ -42,6 +42,7 @@ type collection struct {
 	placement
 	slots [regions.Slots]table.Table
 	count int
+	moves []uint64 // by region; see feed.Moves
 }
 
 // New returns the empty home of one of k groups.
@@ -51,7 +52,6 @@ func New(group, k int, limits Limits) *Home {
 		limits:      limits,
 		collections: make(map[uint64]*collection),
 		outboxes:    make([]outbox, k),
-		moves:       make([]uint64, k),
 		deadlines:   btree.NewBTreeGOptions(deadline.before, btree.Options{NoLocks: true}),
 	}
 }
@@ -61,7 +61,8 @@ func New(group, k int, limits Limits) *Home {
 func (h *Home) open(id uint64) *collection {
 	c := h.collections[id]
 	if c == nil {
-		c = &collection{id: id, placement: placement{Map: regions.Uncut(id, len(h.outboxes))}}
+		k := len(h.outboxes)
+		c = &collection{id: id, placement: placement{Map: regions.Uncut(id, k)}, moves: make([]uint64, k)}
 		h.collections[id] = c
 	}
 	return c

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/parterre-kv/parterre/internal/feed"
@@ -15,7 +16,7 @@ import (
 
 const things = 1
 
-var roomy = Limits{Backlog: 1 << 20, Keys: 1 << 20, Step: 1000}
+var roomy = Limits{Backlog: 1 << 20, Keys: 1 << 20, Output: 1 << 20, Step: 1000}
 
 func put(id string, x int64) Op {
 	return Op{Verb: Put, Record: record.New(id, []record.Field{{Value: record.IntValue(x)}}, "")}
@@ -76,7 +77,7 @@ func TestResultsPack(t *testing.T) {
 }
 
 func TestBacklogHoldsBackOnlyWritesToThatRegion(t *testing.T) {
-	h := cutHome(t, Limits{Backlog: 1000, Keys: 1 << 20, Step: 1000})
+	h := cutHome(t, Limits{Backlog: 1000, Keys: 1 << 20, Output: 1 << 20, Step: 1000})
 	key := byte(1)
 	for ; h.Write(write(key, put(fmt.Sprint(key), 25))).Refusal != Backlogged; key++ {
 		if key > 20 {
@@ -106,6 +107,9 @@ func TestWriteAwaitsEarlierChangesToItsID(t *testing.T) {
 	out := h.Write(write(3, put("a", 16)))
 	if want := []uint64{0, out.Results[0].Version, left}; !slices.Equal(out.Await, want) {
 		t.Errorf("it awaits %v, want %v", out.Await, want)
+	}
+	if failed := h.Write(write(4, Op{Verb: Delete, Record: put("a", 0).Record, IfAbsent: true})); slices.Max(failed.Await) != 0 {
+		t.Errorf("a write that changed nothing awaits %v", failed.Await)
 	}
 	departure := h.Pending(2, 0, 1).Items[0]
 	if departure.Kind != feed.Remove || !slices.Equal(departure.Exits, []feed.Exit{{Epoch: 2, To: 1}}) {
@@ -141,5 +145,15 @@ func TestExpiryFollowsTheLatestWrite(t *testing.T) {
 	}
 	if want := []string{"patched", "renewed"}; !slices.Equal(removed, want) {
 		t.Errorf("the feed removes %q, want each of %q once", removed, want)
+	}
+}
+
+func TestWriteStopsShortOfMakingTooMuch(t *testing.T) {
+	h := New(0, 1, Limits{Backlog: 1 << 20, Keys: 1 << 20, Output: 2500})
+	h.Write(write(1, Op{Verb: Put, Record: record.New("a", nil, strings.Repeat("x", 1000))}))
+	patches := write(2, slices.Repeat([]Op{{Verb: Patch, Record: record.New("a", nil, "")}}, 100)...)
+	first, again := h.Write(patches), h.Write(patches)
+	if len(first.Results) != 3 || !slices.Equal(first.Results, again.Results) || h.Get(things, "a").Version() != 4 {
+		t.Errorf("got %v, then %v", first.Results, again.Results)
 	}
 }

@@ -4,7 +4,7 @@ import "encoding/binary"
 
 // KeyAges is how many calls of Age a request key outlives, counting the one
 // that ends it. Keys age by count, so a jump of the clock cannot end them early.
-const KeyAges = 8
+const KeyAges = 13
 
 // Key identifies one Write across its retries.
 type Key [16]byte

@@ -71,7 +71,7 @@ func (h *Home) feedChange(c *collection, hash uint64, old, next record.Record) {
 				concerned = append(concerned, region)
 			}
 			if r.from != nowhere && r.from != r.to {
-				h.moves[region] = h.position
+				c.moves[region] = h.position
 			}
 		}
 	}
@@ -93,13 +93,15 @@ func (h *Home) feedChange(c *collection, hash uint64, old, next record.Record) {
 
 func idOnly(r record.Record) record.Record { return record.New(r.ID(), nil, "") }
 
-// owed returns, by region, the last position still queued for any id in ops.
-func (h *Home) owed(c *collection, ops []Op) []uint64 {
+// owed returns, by region, the last position still queued for any id that ops
+// have changed.
+func (h *Home) owed(c *collection, ops []Op, results []Result) []uint64 {
 	await := make([]uint64, len(h.outboxes))
 	for region := range h.outboxes {
-		if last := h.outboxes[region].last; len(last) > 0 {
-			for _, op := range ops {
-				await[region] = max(await[region], last[debt{c.id, regions.Hash(op.Record.ID())}])
+		last := h.outboxes[region].last
+		for i := 0; i < len(results) && len(last) > 0; i++ {
+			if results[i].Status == Applied {
+				await[region] = max(await[region], last[debt{c.id, regions.Hash(ops[i].Record.ID())}])
 			}
 		}
 	}
@@ -109,7 +111,7 @@ func (h *Home) owed(c *collection, ops []Op) []uint64 {
 // backlogged reports whether ops would add to a full outbox. Writes that
 // concern only other regions go on while one region is down.
 func (h *Home) backlogged(c *collection, ops []Op) bool {
-	if h.longestBacklog() <= h.limits.Backlog {
+	if c == nil || h.longestBacklog() <= h.limits.Backlog {
 		return false
 	}
 	full := func(region int) bool { return region != nowhere && h.outboxes[region].Weight() > h.limits.Backlog }
@@ -145,7 +147,19 @@ func (h *Home) Pending(region int, applied uint64, limit int) feed.Batch {
 	for weight := 0; n < len(items) && weight < limit; n++ {
 		weight += items[n].Weight()
 	}
-	return feed.Batch{Home: h.group, After: max(applied, box.Floor()), Items: items[:n:n], Moves: slices.Clone(h.moves)}
+	b := feed.Batch{Home: h.group, After: max(applied, box.Floor()), Items: items[:n:n], Confirmed: make([]uint64, len(h.outboxes))}
+	for r := range b.Confirmed {
+		b.Confirmed[r] = h.Confirmed(r)
+	}
+	for _, it := range b.Items {
+		if slices.ContainsFunc(b.Moves, func(m feed.Moves) bool { return m.Collection == it.Collection }) {
+			continue
+		}
+		if c := h.collections[it.Collection]; c != nil {
+			b.Moves = append(b.Moves, feed.Moves{Collection: c.id, Last: slices.Clone(c.moves)})
+		}
+	}
+	return b
 }
 
 // Confirmed returns the last position that Delivered has released for a region.

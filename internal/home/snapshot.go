@@ -14,7 +14,6 @@ import (
 // saved is the head of a snapshot. Each collection's records follow it.
 type saved struct {
 	Position    uint64
-	Moves       []uint64
 	Outboxes    []feed.Saved
 	KeyAge      uint64
 	Requests    []request
@@ -24,18 +23,19 @@ type saved struct {
 type savedCollection struct {
 	ID        uint64
 	Placement placement
+	Moves     []uint64
 }
 
 // Snapshot captures the home, and returns a function that writes it out beside
 // later commands. Records are immutable, so capturing copies only pointers.
 func (h *Home) Snapshot() func(*msgpack.Encoder) error {
-	head := saved{Position: h.position, Moves: slices.Clone(h.moves), KeyAge: h.keys.age, Requests: h.keys.requests}
+	head := saved{Position: h.position, KeyAge: h.keys.age, Requests: h.keys.requests}
 	for i := range h.outboxes {
 		head.Outboxes = append(head.Outboxes, h.outboxes[i].Save())
 	}
 	var records [][]record.Record
 	for id, c := range h.collections {
-		head.Collections = append(head.Collections, savedCollection{id, c.placement})
+		head.Collections = append(head.Collections, savedCollection{id, c.placement, slices.Clone(c.moves)})
 		all := make([]record.Record, 0, c.count)
 		for slot := range c.slots {
 			all = slices.AppendSeq(all, c.slots[slot].All())
@@ -60,7 +60,7 @@ func (h *Home) Restore(dec *msgpack.Decoder) error {
 	if len(head.Outboxes) != len(h.outboxes) {
 		return fmt.Errorf("it is from a cluster of %d groups, not %d", len(head.Outboxes), len(h.outboxes))
 	}
-	h.position, h.moves, h.keys.age = head.Position, head.Moves, head.KeyAge
+	h.position, h.keys.age = head.Position, head.KeyAge
 	for _, r := range head.Requests {
 		h.keys.add(r)
 	}
@@ -76,7 +76,7 @@ func (h *Home) Restore(dec *msgpack.Decoder) error {
 	}
 	for _, s := range head.Collections {
 		c := h.open(s.ID)
-		c.placement = s.Placement
+		c.placement, c.moves = s.Placement, s.Moves
 		err := feed.ReadRecords(dec, func(r record.Record) { h.replace(c, regions.Hash(r.ID()), "", r) })
 		if err != nil {
 			return err

@@ -69,6 +69,8 @@ const (
 // Written is the outcome of a Write.
 type Written struct {
 	Refusal Refusal
+	// Results may cover only the first ops. The rest were not tried, and belong
+	// in a Write with another key.
 	Results []Result
 	// Await holds, by region, the position that it must apply before the write
 	// is searchable. That covers earlier changes to the same ids too.
@@ -77,32 +79,49 @@ type Written struct {
 	Changes []record.Change `msgpack:"-"`
 }
 
-// Write applies w, unless its key shows that it already has been.
-func (h *Home) Write(w *Write) Written {
-	var out Written
-	c := h.open(w.Collection)
+// Refuses says why Write would not try w, or returns 0. A leader asks first, so
+// that a write which is held back costs no commit.
+func (h *Home) Refuses(w *Write) Refusal {
 	switch earlier, repeated := h.keys.find(w.Key); {
 	case repeated && earlier.Fingerprint != w.Fingerprint:
-		return Written{Refusal: KeyReused}
+		return KeyReused
 	case repeated:
-		out.Results = unpackResults(earlier.Results)
 	case h.keys.weight > h.limits.Keys:
-		return Written{Refusal: KeysFull}
-	case h.backlogged(c, w.Ops):
-		return Written{Refusal: Backlogged}
-	default:
-		out.Results = make([]Result, len(w.Ops))
-		out.Changes = make([]record.Change, 0, len(w.Ops))
-		for i, op := range w.Ops {
-			var change record.Change
-			if out.Results[i], change = h.apply(c, op, w.Now); out.Results[i].Status == Applied {
-				out.Changes = append(out.Changes, change)
-			}
-		}
+		return KeysFull
+	case h.backlogged(h.collections[w.Collection], w.Ops):
+		return Backlogged
+	}
+	return 0
+}
+
+// Write applies w, unless its key shows that it already has been.
+func (h *Home) Write(w *Write) Written {
+	c := h.open(w.Collection)
+	out := Written{Refusal: h.Refuses(w)}
+	if out.Refusal != 0 {
+		return out
+	}
+	if earlier, repeated := h.keys.find(w.Key); repeated {
+		out.Results = unpackResults(earlier.Results)
+	} else {
+		out.Results, out.Changes = h.applyAll(c, w)
 		h.keys.add(request{Key: w.Key, Fingerprint: w.Fingerprint, Results: packResults(out.Results), Born: h.keys.age})
 	}
-	out.Await = h.owed(c, w.Ops)
+	out.Await = h.owed(c, w.Ops, out.Results)
 	return out
+}
+
+// applyAll stops once it has made enough, since a few bytes of patch can each
+// make a new copy of a large record.
+func (h *Home) applyAll(c *collection, w *Write) ([]Result, []record.Change) {
+	results, changes := make([]Result, 0, len(w.Ops)), make([]record.Change, 0, len(w.Ops))
+	for made := 0; len(results) < len(w.Ops) && made <= h.limits.Output; {
+		result, change := h.apply(c, w.Ops[len(results)], w.Now)
+		if results = append(results, result); result.Status == Applied {
+			changes, made = append(changes, change), made+len(change.New)
+		}
+	}
+	return results, changes
 }
 
 func (h *Home) apply(c *collection, op Op, now int64) (Result, record.Change) {

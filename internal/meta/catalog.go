@@ -69,16 +69,20 @@ func (c *Collection) Axis() (record.Attr, bool) {
 
 // Catalog holds every collection of a cluster.
 type Catalog struct {
-	groups int
-	epoch  uint64 // the last one issued; they never repeat
-	byName map[string]*Collection
-	byID   map[uint64]*Collection
+	groups   int
+	epoch    uint64 // the last one issued; they never repeat
+	revision uint64
+	byName   map[string]*Collection
+	byID     map[uint64]*Collection
 }
 
 // New returns the empty catalog of a cluster of k groups.
 func New(k int) *Catalog {
 	return &Catalog{groups: k, byName: make(map[string]*Collection), byID: make(map[uint64]*Collection)}
 }
+
+// Revision counts the commands applied, and so tells the newer of two copies.
+func (c *Catalog) Revision() uint64 { return c.revision }
 
 // Named returns the collection with the given name, or nil.
 func (c *Catalog) Named(name string) *Collection { return c.byName[name] }
@@ -98,13 +102,13 @@ func (c *Catalog) store(col *Collection) {
 var snapshotFormat = pack.Format{Name: "metadata snapshot", Version: 1}
 
 type saved struct {
-	Epoch       uint64
-	Collections []*Collection
+	Epoch, Revision uint64
+	Collections     []*Collection
 }
 
 // Snapshot captures the catalog, and returns a function that writes it out.
 func (c *Catalog) Snapshot() func(io.Writer) error {
-	s := saved{c.epoch, c.All()}
+	s := saved{c.epoch, c.revision, c.All()}
 	return func(w io.Writer) error {
 		_, err := w.Write(pack.Marshal(snapshotFormat, &s))
 		return err
@@ -121,7 +125,7 @@ func (c *Catalog) Restore(r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	c.epoch = s.Epoch
+	c.epoch, c.revision = s.Epoch, s.Revision
 	for _, col := range s.Collections {
 		col.Schema = record.NewSchema(col.Attributes, col.Lat, col.Lon)
 		c.store(col)

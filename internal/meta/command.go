@@ -80,6 +80,7 @@ func refuse(refusal Refusal, format string, args ...any) Outcome {
 
 // Apply carries out a command. An error means that it is not one.
 func (c *Catalog) Apply(cmd Command) (Outcome, error) {
+	c.revision++
 	switch {
 	case cmd.Declare != nil:
 		return c.declare(cmd.Declare), nil
@@ -96,7 +97,7 @@ func (c *Catalog) Apply(cmd Command) (Outcome, error) {
 }
 
 func (c *Catalog) declare(d *Declare) Outcome {
-	col := Collection{ID: c.epoch + 1, Name: d.Name, Map: regions.Uncut(c.epoch+1, c.groups)}
+	col := Collection{ID: c.epoch + 1, Name: d.Name, Map: regions.Uncut(c.epoch+1, c.groups), Schema: record.NewSchema(nil, "", "")}
 	switch old := c.byName[d.Name]; {
 	case old == nil && len(c.byID) >= MaxCollections:
 		return refuse(Full, "a cluster may have at most %d collections", MaxCollections)
@@ -131,6 +132,12 @@ func (col *Collection) extend(d *Declare) Outcome {
 		}
 	}
 	if d.Lat != "" {
+		// A server with an old copy of the catalog would go on searching by the
+		// old position, and nothing would tell it.
+		if p, ok := col.Schema.Position(); ok && (col.Attributes[p.Lat].Name != d.Lat || col.Attributes[p.Lon].Name != d.Lon) {
+			return refuse(Conflict, "the position is already in %s and %s, and cannot change",
+				record.Quote(col.Attributes[p.Lat].Name), record.Quote(col.Attributes[p.Lon].Name))
+		}
 		col.Lat, col.Lon = d.Lat, d.Lon
 		for _, name := range []string{d.Lat, d.Lon} {
 			if t := typeOf(name); t == record.Missing {
@@ -199,7 +206,6 @@ func (c *Catalog) advance(a *Advance) {
 
 func (c *Catalog) drop(id uint64) {
 	if old := c.byID[id]; old != nil && old.Phase != Dropping {
-		c.epoch++ // so that groups can tell the newer of two lists of survivors
 		col := *old
 		col.Phase = Dropping
 		c.store(&col)

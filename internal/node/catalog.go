@@ -12,19 +12,19 @@ import (
 // Named returns a collection from this server's copy of the catalog, which may
 // be a moment old, or nil.
 func (n *Node) Named(name string) (c *meta.Collection) {
-	n.meta.view(func(catalog *meta.Catalog) { c = catalog.Named(name) })
+	n.viewCatalog(func(catalog *meta.Catalog) { c = catalog.Named(name) })
 	return c
 }
 
 // Numbered is like Named, by id.
 func (n *Node) Numbered(id uint64) (c *meta.Collection) {
-	n.meta.view(func(catalog *meta.Catalog) { c = catalog.Numbered(id) })
+	n.viewCatalog(func(catalog *meta.Catalog) { c = catalog.Numbered(id) })
 	return c
 }
 
 // Collections is like Named, for all of them.
 func (n *Node) Collections() (all []*meta.Collection) {
-	n.meta.view(func(catalog *meta.Catalog) { all = catalog.All() })
+	n.viewCatalog(func(catalog *meta.Catalog) { all = catalog.All() })
 	return all
 }
 
@@ -34,10 +34,16 @@ func (n *Node) Refresh(ctx context.Context) error {
 	return n.catchUp(ctx, n.metaRoute, n.meta.group.Read)
 }
 
-// RefreshAll has every server that answers promptly refresh its copy. One that
-// does not catches up from the metadata log.
-func (n *Node) RefreshAll(ctx context.Context) {
-	n.askAll(ctx, time.Second, &request{Refresh: true})
+// TryRefresh is Refresh for a caller that can make do with an older copy. It
+// waits for about one election, and leaves the caller half its time.
+func (n *Node) TryRefresh(ctx context.Context) {
+	within := 2 * time.Second
+	if deadline, ok := ctx.Deadline(); ok {
+		within = min(within, time.Until(deadline)/2)
+	}
+	ctx, cancel := context.WithTimeout(ctx, within)
+	defer cancel()
+	_ = n.Refresh(ctx)
 }
 
 // Amend commits a command to the catalog, and waits until this server's copy

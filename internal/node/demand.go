@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -77,15 +78,30 @@ type surveyRequest struct {
 	Summaries   bool
 }
 
-// Survey merges every server's recent touches of some collections, with their
+// Survey merges every server's recent touches of a collection, with their
 // summaries if asked. A server that is down has served none lately.
-func (n *Node) Survey(ctx context.Context, summaries bool, collections ...*meta.Collection) ([]demand.Report, error) {
+func (n *Node) Survey(ctx context.Context, summaries bool, c *meta.Collection) (demand.Report, error) {
+	reports, _, err := n.survey(ctx, summaries, []*meta.Collection{c})
+	if err != nil {
+		return demand.Report{}, err
+	}
+	return reports[0], nil
+}
+
+// survey also reports whether every group has a leader.
+func (n *Node) survey(ctx context.Context, summaries bool, collections []*meta.Collection) (merged []demand.Report, led bool, err error) {
 	req := surveyRequest{Summaries: summaries}
 	for _, c := range collections {
 		req.Collections, req.Views = append(req.Collections, c.ID), append(req.Views, viewOf(c))
 	}
-	_, responses := n.askAll(ctx, surveyWithin, &request{Survey: &req})
-	merged := make([]demand.Report, len(collections))
+	members, responses := n.askAll(ctx, surveyWithin, &request{Survey: &req})
+	leaders := make([]bool, n.Groups())
+	for i, resp := range responses {
+		if resp != nil && resp.Leads {
+			leaders[members[i].Group] = true
+		}
+	}
+	merged = make([]demand.Report, len(collections))
 	for i := range merged {
 		var reports []demand.Report
 		for _, resp := range responses {
@@ -93,22 +109,22 @@ func (n *Node) Survey(ctx context.Context, summaries bool, collections ...*meta.
 				reports = append(reports, resp.Reports[i])
 			}
 		}
-		var err error
 		if merged[i], err = demand.Merge(reports, n.Groups()); err != nil {
-			return nil, err
+			return nil, false, err
 		}
 	}
-	return merged, nil
+	return merged, !slices.Contains(leaders, false), nil
 }
 
 func (n *Node) serveSurvey(req *surveyRequest) *response {
-	reports := make([]demand.Report, len(req.Collections))
+	resp := n.roles()
+	resp.Reports = make([]demand.Report, len(req.Collections))
 	for i, id := range req.Collections {
 		if t := n.trackers.find(id); t != nil {
-			reports[i] = t.Report(time.Now(), req.Views[i], req.Summaries)
+			resp.Reports[i] = t.Report(time.Now(), req.Views[i], req.Summaries)
 		}
 	}
-	return &response{Reports: reports}
+	return resp
 }
 
 type censusRequest struct {
@@ -141,7 +157,7 @@ func (n *Node) serveCensus(req *censusRequest) *response {
 
 // followDemand moves the cuts of collections whose demand has drifted.
 func (n *Node) followDemand(ctx context.Context) {
-	for n.pause(ctx, planEvery) == nil {
+	for outage := (time.Time{}); n.pause(ctx, planEvery) == nil; {
 		var watched []*meta.Collection
 		for _, c := range n.Collections() {
 			if !c.Manual && c.Phase == meta.Steady && viewOf(c).HasAxis {
@@ -151,9 +167,17 @@ func (n *Node) followDemand(ctx context.Context) {
 		if len(watched) == 0 {
 			continue
 		}
-		reports, err := n.Survey(ctx, true, watched...)
+		reports, led, err := n.survey(ctx, true, watched)
 		if err != nil {
 			n.log.Warn("cannot merge the servers' demand", "error", err)
+		}
+		// A group that is down serves no touches, and so looks idle. Handing it
+		// more would spread the outage, so wait until the window has forgotten.
+		if !led {
+			outage = time.Now()
+		}
+		if time.Since(outage) < demand.Window {
+			continue
 		}
 		for i, report := range reports {
 			c, view := watched[i], viewOf(watched[i])

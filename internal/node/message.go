@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/parterre-kv/parterre/internal/demand"
 	"github.com/parterre-kv/parterre/internal/meta"
@@ -28,9 +29,8 @@ type request struct {
 	Amend *meta.Command `msgpack:",omitempty"`
 
 	// For any server.
-	Survey  *surveyRequest `msgpack:",omitempty"`
-	Refresh bool           `msgpack:",omitempty"`
-	Ping    bool           `msgpack:",omitempty"`
+	Survey *surveyRequest `msgpack:",omitempty"`
+	Ping   bool           `msgpack:",omitempty"`
 }
 
 // response has a Failure, or the fields that answer its request.
@@ -52,7 +52,8 @@ type failure struct {
 	Cause          string
 	Leader         string // who to try instead, if known
 	Late           bool   // the caller's time ran out
-	Stored         bool   // the write is, but is not yet searchable
+	Telling        bool   // though Late, Cause says what the time went on
+	Unanswered     bool   // the server said nothing
 	Overloaded     bool
 	MayHaveApplied bool
 }
@@ -78,24 +79,29 @@ func (n *Node) servePeer(ctx context.Context, data []byte) []byte {
 	if err != nil {
 		return pack.Marshal(messageFormat, fail(err, false))
 	}
+	// Give up a little before the caller does, so that it learns the cause.
+	if deadline, ok := ctx.Deadline(); ok {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-min(time.Until(deadline)/10, 100*time.Millisecond)))
+		defer cancel()
+	}
 	return pack.Marshal(messageFormat, n.handle(ctx, &req))
+}
+
+func (n *Node) roles() *response {
+	return &response{Leads: n.data.leader() == n.self.ID, LeadsMeta: n.meta.leader() == n.self.ID}
 }
 
 func (n *Node) handle(ctx context.Context, req *request) *response {
 	switch {
 	case req.Ping:
-		return &response{Leads: n.data.leader() == n.self.ID, LeadsMeta: n.meta.leader() == n.self.ID}
-	case req.Refresh:
-		if err := n.Refresh(ctx); err != nil {
-			return fail(err, false)
-		}
-		return &response{}
+		return n.roles()
 	case req.Survey != nil:
 		return n.serveSurvey(req.Survey)
 	case req.Amend != nil:
 		return n.serveAmend(ctx, req.Amend)
 	case req.Search != nil && !needsBarrier(req.Search):
-		return n.serveSearch(req.Search)
+		return n.serveSearch(ctx, req.Search)
 	}
 
 	if leader := n.data.leader(); leader != n.self.ID {
@@ -115,7 +121,7 @@ func (n *Node) handle(ctx context.Context, req *request) *response {
 	case req.Get != nil:
 		return n.serveGet(req.Get)
 	case req.Search != nil:
-		return n.serveSearch(req.Search)
+		return n.serveSearch(ctx, req.Search)
 	case req.Census != nil:
 		return n.serveCensus(req.Census)
 	case req.Barrier:

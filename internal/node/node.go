@@ -13,7 +13,6 @@ import (
 	"io/fs"
 	"log/slog"
 	"net"
-	"os"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -33,17 +32,22 @@ type Config struct {
 	Roster *roster.Roster
 	Port   *raftgroup.Port
 	Logger *slog.Logger
+	// FreeSpace says how many bytes may still be written in a folder.
+	FreeSpace func(dir string) (uint64, error)
 }
 
 // Node is one running server: a replica of its data group and of the metadata
 // group, in which most servers have no vote and which is their cache.
 type Node struct {
-	roster *roster.Roster
-	self   roster.Member
-	log    *slog.Logger
+	roster    *roster.Roster
+	self      roster.Member
+	log       *slog.Logger
+	dir       string
+	freeSpace func(dir string) (uint64, error)
 
-	data *replica[*shard.Shard, shard.Command, shard.Outcome]
-	meta *replica[*meta.Catalog, meta.Command, meta.Outcome]
+	data         *replica[*shard.Shard, shard.Command, shard.Outcome]
+	meta         *replica[*meta.Catalog, meta.Command, meta.Outcome]
+	savedCatalog *meta.Catalog // as this server last knew it before it started
 
 	peers     map[string]*rpc.Client // by id; fixed
 	routes    []*route               // by group
@@ -51,6 +55,8 @@ type Node struct {
 	server    *rpc.Server
 	feeders   []*feeder // by region; nil for this server's own
 	trackers  trackers
+	scans     chan struct{} // a place for each costly search that may run
+	diskLow   atomic.Bool
 	caughtUp  atomic.Bool // the data replica has been up to date since it started
 	wasReady  atomic.Bool
 
@@ -63,9 +69,13 @@ type Node struct {
 // begins to serve its peers.
 func Start(cfg Config) (*Node, error) {
 	ctx, stop := context.WithCancel(context.Background())
-	n := &Node{roster: cfg.Roster, self: cfg.Roster.Self(), log: withNames(cfg.Logger, cfg.Roster), stop: stop, stopped: ctx.Done()}
+	n := &Node{
+		roster: cfg.Roster, self: cfg.Roster.Self(), log: withNames(cfg.Logger, cfg.Roster),
+		dir: cfg.Dir, freeSpace: cfg.FreeSpace, scans: make(chan struct{}, maxScans), stop: stop, stopped: ctx.Done(),
+	}
 	service := cfg.Roster.ClusterID() + "/node"
 	n.connect(cfg.Port, service)
+	n.savedCatalog = n.loadCatalog()
 
 	err := n.openReplicas(cfg)
 	var listener net.Listener
@@ -85,6 +95,7 @@ func Start(cfg Config) (*Node, error) {
 	}
 	n.workers.Go(func() { n.caughtUp.Store(n.catchUp(ctx, n.routes[n.self.Group], n.data.group.Read) == nil) })
 	n.workers.Go(func() { n.data.whileLeading(ctx, n.keepHome) })
+	n.workers.Go(func() { n.saveCatalog(ctx) })
 	n.workers.Go(func() { n.meta.whileLeading(ctx, n.driveTasks) })
 	n.workers.Go(func() { n.meta.whileLeading(ctx, n.followDemand) })
 	n.server = rpc.Serve(listener, n.servePeer)
@@ -143,9 +154,6 @@ func (n *Node) openReplicas(cfg Config) (err error) {
 
 // create makes a replica's folder, unless a start that was cut short did.
 func create(dir string, members []raftgroup.Member) error {
-	if err := os.MkdirAll(filepath.Dir(dir), 0o700); err != nil {
-		return err
-	}
 	if err := raftgroup.Create(dir, members); !errors.Is(err, fs.ErrExist) {
 		return err
 	}

@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/home"
 	"github.com/parterre-kv/parterre/internal/record"
-	"github.com/parterre-kv/parterre/internal/region"
 	"github.com/parterre-kv/parterre/internal/search"
 	"github.com/parterre-kv/parterre/internal/shard"
 	"github.com/parterre-kv/parterre/raftgroup"
@@ -39,33 +39,43 @@ func (n *Node) Write(ctx context.Context, group int, w home.Write, stored bool) 
 func (n *Node) serveWrite(ctx context.Context, req *writeRequest) *response {
 	w := req.Write
 	w.Now = time.Now().UnixMilli()
+	if n.diskLow.Load() && slices.ContainsFunc(w.Ops, func(op home.Op) bool { return op.Verb != home.Delete }) {
+		return holdBack(fmt.Sprintf("its disk has less than %d MiB free", diskReserve>>20))
+	}
+	var refusal home.Refusal
+	n.data.view(func(s *shard.Shard) { refusal = s.Home.Refuses(&w) })
+	if cause, ok := heldBack[refusal]; ok {
+		return holdBack(cause)
+	}
 	resp := n.propose(ctx, shard.Command{Write: &w})
 	if resp.Failure != nil {
 		return resp
 	}
 	written := resp.Outcome.Written
-	switch written.Refusal {
-	case home.Backlogged:
-		return &response{Failure: &failure{Cause: "a region is too far behind its writes", Overloaded: true}}
-	case home.KeysFull:
-		return &response{Failure: &failure{Cause: "it remembers as many request keys as it can", Overloaded: true}}
+	if cause, ok := heldBack[written.Refusal]; ok {
+		return holdBack(cause)
 	}
 	n.noteUpdates(w.Collection, written.Changes)
-	if req.Stored {
-		return resp
-	}
 	for region, position := range written.Await {
-		if position == 0 {
+		if position == 0 || req.Stored {
 			continue
 		}
 		if err := n.awaitDelivery(ctx, n.feeders[region], position); err != nil {
 			resp = fail(err, true)
-			resp.Failure.Stored = true
-			resp.Failure.Cause = fmt.Sprintf("the write is stored, but group %d has yet to index it: %s", region, resp.Failure.Cause)
+			resp.Failure.Cause, resp.Failure.Telling = fmt.Sprintf("the write is stored, but group %d has yet to index it", region), true
 			break
 		}
 	}
 	return resp
+}
+
+var heldBack = map[home.Refusal]string{
+	home.Backlogged: "a region is too far behind its writes",
+	home.KeysFull:   "it remembers as many request keys as it can",
+}
+
+func holdBack(cause string) *response {
+	return &response{Failure: &failure{Cause: cause, Overloaded: true}}
 }
 
 func (n *Node) propose(ctx context.Context, command shard.Command) *response {
@@ -100,36 +110,4 @@ func (n *Node) serveGet(req *getRequest) *response {
 		resp.Record, resp.Dropped = s.Home.Get(req.Collection, req.ID), !s.Live(req.Collection)
 	})
 	return &resp
-}
-
-// Ask puts requests to their regions, side by side.
-func (n *Node) Ask(ctx context.Context, requests []region.Request) ([]region.Reply, error) {
-	replies := make([]region.Reply, len(requests))
-	return replies, inParallel(len(requests), func(i int) error {
-		req := &requests[i]
-		if req.Query.Stale && req.Region == n.self.Group && ctx.Err() == nil {
-			replies[i] = *n.serveSearch(req).Reply
-			return nil
-		}
-		resp, err := n.call(ctx, n.routes[req.Region], &request{Search: req})
-		if err == nil {
-			replies[i] = *resp.Reply
-		}
-		return err
-	})
-}
-
-// needsBarrier is false for departures too: a replica that is too far behind
-// to answer for them says so.
-func needsBarrier(req *region.Request) bool { return !req.Query.Stale && req.Seen == nil }
-
-func (n *Node) serveSearch(req *region.Request) *response {
-	if req.Query.Stale && !n.caughtUp.Load() {
-		// Just after a restart, the state may lack far more than recent writes.
-		return &response{Reply: &region.Reply{Refusal: region.Behind}}
-	}
-	var reply region.Reply
-	n.data.view(func(s *shard.Shard) { reply = s.Search(req) })
-	n.noteSearch(req.Query.Collection, reply.Touched)
-	return &response{Reply: &reply}
 }

@@ -37,6 +37,9 @@ type Unreachable struct {
 }
 
 func (u *Unreachable) Error() string {
+	if u.Overloaded {
+		return fmt.Sprintf("%s is holding writes back: %s", u.Group, u.Cause)
+	}
 	return fmt.Sprintf("%s did not answer in time: %s", u.Group, u.Cause)
 }
 
@@ -51,7 +54,7 @@ func (n *Node) call(ctx context.Context, r *route, req *request) (resp *response
 			return nil
 		}
 		f.Cause = r.voters[guess].Name + ": " + f.Cause
-		if !f.Overloaded && ctx.Err() == nil {
+		if f.Unanswered || !f.Overloaded && !f.Late {
 			next := slices.IndexFunc(r.voters, func(m roster.Member) bool { return m.ID == f.Leader })
 			if next < 0 {
 				next = (int(guess) + 1) % len(r.voters)
@@ -83,7 +86,7 @@ func (n *Node) retry(ctx context.Context, r *route, attempt func() *failure) err
 		}
 		failed.MayHaveApplied = failed.MayHaveApplied || f.MayHaveApplied
 		// An attempt that the deadline cut short says less than the one before.
-		if !f.Late || pause == firstPause || f.Stored {
+		if !f.Late || pause == firstPause || f.Telling {
 			failed.Cause, failed.Overloaded = f.Cause, f.Overloaded
 		}
 		if err = n.pause(ctx, pause); errors.Is(err, errStopping) {
@@ -105,7 +108,9 @@ func (n *Node) send(ctx context.Context, to roster.Member, req *request) *respon
 			return &resp
 		}
 	}
-	return fail(err, !errors.Is(err, rpc.ErrNotSent))
+	resp := fail(err, !errors.Is(err, rpc.ErrNotSent))
+	resp.Failure.Unanswered = true
+	return resp
 }
 
 // askAll puts a request to every server, and returns nil for those that give no

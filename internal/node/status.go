@@ -40,19 +40,25 @@ func (n *Node) Status(ctx context.Context) api.Status {
 // group. Later it takes only this server's own, so that trouble elsewhere does
 // not make a load balancer drop every server at once.
 func (n *Node) Ready(ctx context.Context) error {
-	barrier := func(group int) error {
-		_, err := n.call(ctx, n.routes[group], &request{Barrier: true})
-		return err
-	}
 	if n.wasReady.Load() {
-		return barrier(n.self.Group)
+		return n.barrier(ctx, n.self.Group)
 	}
 	if err := n.Refresh(ctx); err != nil {
 		return err
 	}
-	if err := inParallel(n.Groups(), barrier); err != nil {
+	if err := n.AwaitGroups(ctx); err != nil {
 		return err
 	}
 	n.wasReady.Store(true)
 	return nil
+}
+
+// AwaitGroups waits until every data group has shown that it has a leader.
+func (n *Node) AwaitGroups(ctx context.Context) error {
+	return inParallel(n.Groups(), func(group int) error { return n.barrier(ctx, group) })
+}
+
+func (n *Node) barrier(ctx context.Context, group int) error {
+	_, err := n.call(ctx, n.routes[group], &request{Barrier: true})
+	return err
 }

@@ -12,15 +12,23 @@ import (
 const (
 	upkeepEvery = 100 * time.Millisecond
 
-	// A key may be born just before an Age, and a change of leader may bring
-	// one early, so two of its ages do not count towards the promised time.
-	ageEvery = api.KeysKeptFor / (home.KeyAges - 2)
+	// A key must outlast the server's attempts at a retry that arrives at the
+	// last moment. It may be born just before an Age, and a change of leader may
+	// bring one early, so two of its ages do not count.
+	ageEvery = (api.KeysKeptFor + api.LongestWrite) / (home.KeyAges - 2)
+
+	// diskReserve is the free space below which a home takes only deletes. A
+	// replica that cannot write its log has to stop.
+	diskReserve = 128 << 20
 )
 
 // keepHome commits what time and the feeders have brought about. An idle home
 // commits nothing. A command that fails is found again in the next round.
 func (n *Node) keepHome(ctx context.Context) {
 	for aged := time.Now(); ctx.Err() == nil; {
+		free, err := n.freeSpace(n.dir)
+		n.diskLow.Store(err == nil && free < diskReserve)
+
 		now := time.Now()
 		var due, hasKeys bool
 		var delivered []uint64

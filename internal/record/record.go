@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"iter"
 	"slices"
-	"strings"
 )
 
 // Limits on what a record may hold.
@@ -91,9 +90,6 @@ func (r Record) Patch(patch Record, withData bool) Record {
 	}
 	return assemble(r.ID(), 0, 0, string(merged), data)
 }
-
-// Clone returns a copy of r that keeps no larger string alive.
-func (r Record) Clone() Record { return Record(strings.Clone(string(r))) }
 
 // ID returns the record's id.
 func (r Record) ID() string {

@@ -64,7 +64,7 @@ func TestRecordsReadBack(t *testing.T) {
 		r := m.record()
 		m.check(t, r)
 		m.version, m.expiry = rapid.Uint64().Draw(t, "version"), rapid.Int64().Draw(t, "expiry")
-		stamped := r.Stamp(1<<40, 1<<40).Stamp(m.version, m.expiry).Clone()
+		stamped := r.Stamp(1<<40, 1<<40).Stamp(m.version, m.expiry)
 		if m.check(t, stamped); stamped.Size() != r.Size() {
 			t.Fatalf("a stamp took the size from %d to %d", r.Size(), stamped.Size())
 		}

@@ -17,7 +17,7 @@ import (
 
 // Limits bounds a region.
 type Limits struct {
-	Departures int // bytes of departures kept, over all homes and destinations
+	Departures int // bytes of departures kept after they have arrived, over all homes and destinations
 	Page       int // bytes after which a reply is cut short
 }
 
@@ -31,22 +31,16 @@ type Region struct {
 
 // source is what the region knows of one home's feed.
 type source struct {
-	Progress
+	applied    uint64
 	departures []feed.Queue // by destination
-}
-
-// Progress says how far a region has come in one home's feed.
-type Progress struct {
-	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
-	Applied  uint64
-	// Moves is feed.Batch.Moves as of Applied or later. It is replaced, never
-	// changed, so replies share it.
-	Moves []uint64
 }
 
 type collection struct {
 	epochs
 	index *edgeindex.Index
+	// moves holds the latest feed.Moves of each home. Each is replaced, never
+	// changed, so replies share them.
+	moves [][]uint64
 }
 
 // epochs says which maps a region can answer for.
@@ -64,7 +58,7 @@ type epochs struct {
 func New(group, k int, limits Limits) *Region {
 	r := &Region{group: group, limits: limits, collections: make(map[uint64]*collection), sources: make([]source, k)}
 	for home := range r.sources {
-		r.sources[home] = source{Progress{Moves: make([]uint64, k)}, make([]feed.Queue, k)}
+		r.sources[home].departures = make([]feed.Queue, k)
 	}
 	return r
 }
@@ -77,7 +71,7 @@ func (r *Region) view(id uint64) *collection {
 	}
 	k := len(r.sources)
 	first := slices.Repeat([]uint64{id}, k)
-	return &collection{epochs{regions.Uncut(id, k), first, slices.Clone(first)}, edgeindex.New()}
+	return &collection{epochs{regions.Uncut(id, k), first, slices.Clone(first)}, edgeindex.New(), slices.Repeat([][]uint64{make([]uint64, k)}, k)}
 }
 
 func (r *Region) open(id uint64) *collection {
@@ -93,24 +87,34 @@ func (r *Region) open(id uint64) *collection {
 // are not live, and returns the position reached in that home's feed.
 func (r *Region) Feed(b *feed.Batch, live func(collection uint64) bool) uint64 {
 	src := &r.sources[b.Home]
-	if b.After > src.Applied {
-		return src.Applied // applying it would leave a gap
+	if b.After > src.applied {
+		return src.applied // applying it would leave a gap
 	}
-	before := src.Applied
+	before := src.applied
 	for _, it := range b.Items {
-		if it.Position <= src.Applied {
+		if it.Position <= src.applied {
 			continue
 		}
-		src.Applied = it.Position
+		src.applied = it.Position
 		if live(it.Collection) {
 			r.open(it.Collection).apply(b.Home, it)
-			r.noteExits(src, it)
+			src.noteExits(it)
 		}
 	}
-	if src.Applied > before {
-		src.Moves = b.Moves
+	if src.applied == before {
+		return before
 	}
-	return src.Applied
+	for _, m := range b.Moves {
+		if c := r.collections[m.Collection]; c != nil {
+			c.moves[b.Home] = m.Last
+		}
+	}
+	// A departure that has yet to arrive is kept, whatever it weighs: any search
+	// may need it, and the home's outbox bounds how many there are.
+	for to, confirmed := range b.Confirmed {
+		src.departures[to].Shrink(r.limits.Departures/(len(r.sources)*len(r.sources)), confirmed)
+	}
+	return src.applied
 }
 
 func (c *collection) apply(home int, it feed.Item) {
@@ -128,12 +132,10 @@ func (c *collection) apply(home int, it feed.Item) {
 	}
 }
 
-func (r *Region) noteExits(src *source, it feed.Item) {
-	k := len(r.sources)
+func (src *source) noteExits(it feed.Item) {
 	for i, exit := range it.Exits {
 		if i == 0 || exit.To != it.Exits[i-1].To {
 			src.departures[exit.To].Push(it)
-			src.departures[exit.To].Shrink(r.limits.Departures / (k * (k - 1)))
 		}
 	}
 }

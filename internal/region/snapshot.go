@@ -17,13 +17,14 @@ type saved struct {
 }
 
 type savedSource struct {
-	Progress   Progress
+	Applied    uint64
 	Departures []feed.Saved
 }
 
 type savedCollection struct {
 	ID     uint64
 	Epochs epochs
+	Moves  [][]uint64
 }
 
 // Snapshot captures the region, and returns a function that writes it out
@@ -31,7 +32,7 @@ type savedCollection struct {
 func (r *Region) Snapshot() func(*msgpack.Encoder) error {
 	var head saved
 	for _, src := range r.sources {
-		s := savedSource{Progress: src.Progress}
+		s := savedSource{Applied: src.applied}
 		for to := range src.departures {
 			s.Departures = append(s.Departures, src.departures[to].Save())
 		}
@@ -39,7 +40,8 @@ func (r *Region) Snapshot() func(*msgpack.Encoder) error {
 	}
 	var records [][]record.Record
 	for id, c := range r.collections {
-		head.Collections = append(head.Collections, savedCollection{id, epochs{c.Current, slices.Clone(c.Filled), slices.Clone(c.Sole)}})
+		known := epochs{c.Current, slices.Clone(c.Filled), slices.Clone(c.Sole)}
+		head.Collections = append(head.Collections, savedCollection{id, known, slices.Clone(c.moves)})
 		records = append(records, c.index.Records())
 	}
 	return func(enc *msgpack.Encoder) error {
@@ -62,14 +64,14 @@ func (r *Region) Restore(dec *msgpack.Decoder, held func(collection uint64, id s
 		return fmt.Errorf("it is from a cluster of %d groups, not %d", len(head.Sources), len(r.sources))
 	}
 	for home, s := range head.Sources {
-		r.sources[home].Progress = s.Progress
+		r.sources[home].applied = s.Applied
 		for to, departures := range s.Departures {
 			r.sources[home].departures[to] = departures.Queue()
 		}
 	}
 	for _, s := range head.Collections {
 		c := r.open(s.ID)
-		c.epochs = s.Epochs
+		c.epochs, c.moves = s.Epochs, s.Moves
 		err := feed.ReadRecords(dec, func(rec record.Record) {
 			if twin := held(s.ID, rec.ID()); twin == rec {
 				rec = twin

@@ -41,6 +41,9 @@ func merge(q *region.Query, replies []region.Reply, pageBytes int) (page []regio
 		}
 	}
 	slices.SortFunc(page, compare)
+	if q.Select == region.Tally {
+		return page, end != nil // nobody else sees it, so it may as well be long
+	}
 	fitted := region.Fit(page[:min(len(page), q.Limit)], pageBytes)
 	return fitted, end != nil || len(fitted) < len(page)
 }

@@ -22,6 +22,9 @@ import (
 // ErrDropped reports that the collection was deleted.
 var ErrDropped = errors.New("the collection was deleted")
 
+// countLooks is how often a count reads the regions in the hope that they agree.
+const countLooks = 3
+
 // Ask puts requests to their regions, and returns a reply for each. Its error
 // ends the search, which is how a deadline ends retries.
 type Ask func([]region.Request) ([]region.Reply, error)
@@ -68,6 +71,13 @@ func (s Searcher) attempt(q *region.Query) (result Result, refused *region.Reply
 	}
 	ahead := aheadOfOthers(read, replies)
 	if q.Select == region.Count {
+		// Looking again is far cheaper than a tally.
+		for look := 1; look < countLooks && len(ahead) > 0; look++ {
+			if replies, refused, err = s.round(q, read, nil); refused != nil || err != nil {
+				return Result{}, refused, err
+			}
+			ahead = aheadOfOthers(read, replies)
+		}
 		if len(ahead) > 0 {
 			result, err = s.tally(*q)
 			return result, nil, err

@@ -34,8 +34,8 @@ type Limits struct {
 // home limits would give other results, so they are part of the command format.
 func Standard() Limits {
 	return Limits{
-		Home:   home.Limits{Backlog: 8 << 20, Keys: 512 << 20, Step: 4096},
-		Region: region.Limits{Departures: 32 << 20, Page: 16 << 20},
+		Home:   home.Limits{Backlog: 8 << 20, Keys: 512 << 20, Output: 2 << 20, Step: 4096},
+		Region: region.Limits{Departures: 16 << 20, Page: 16 << 20},
 	}
 }
 
@@ -143,12 +143,20 @@ func (s *Shard) follow(d *meta.Directive) (done, worked bool) {
 // heard of may.
 func (s *Shard) Live(collection uint64) bool { return s.survivors.Live(collection) }
 
-// Search answers a request from the region's present state.
-func (s *Shard) Search(req *region.Request) region.Reply {
+// Search is region.Region.Search, for a collection that may have been deleted.
+func (s *Shard) Search(req *region.Request, stop func() bool) region.Reply {
 	if !s.Live(req.Query.Collection) {
 		return region.Reply{Refusal: region.Dropped}
 	}
-	return s.Region.Search(req)
+	return s.Region.Search(req, stop)
+}
+
+// Scan is region.Region.Scan, likewise.
+func (s *Shard) Scan(req *region.Request) region.Scan {
+	if !s.Live(req.Query.Collection) {
+		return region.Scan{Reply: region.Reply{Refusal: region.Dropped}}
+	}
+	return s.Region.Scan(req)
 }
 
 // Snapshot captures the shard, and returns a function that writes it out

@@ -32,7 +32,7 @@ func TestHomeAndRegionShareOneCopy(t *testing.T) {
 		t.Fatal(err)
 	}
 	for name, s := range map[string]*Shard{"written": written, "restored": restored} {
-		hits := s.Search(&region.Request{Query: region.Query{Collection: 1, Map: regions.Uncut(1, 1), Limit: 2}}).Hits
+		hits := s.Search(&region.Request{Query: region.Query{Collection: 1, Map: regions.Uncut(1, 1), Limit: 2}}, nil).Hits
 		if len(hits) != 1 || unsafe.StringData(string(hits[0].Record)) != unsafe.StringData(string(s.Home.Get(1, "a"))) {
 			t.Errorf("%s: the region has %v, which is not the home's copy", name, hits)
 		}

@@ -54,7 +54,7 @@ func (w *world) write(a *actor) {
 			writes = append(writes, w.someWrite(id))
 		}
 	}
-	request := home.Write{Collection: w.collection, Key: w.newKey()}
+	request := home.Write{Collection: w.collection, Key: w.newKey(), Fingerprint: w.rng.Uint64()}
 	for _, op := range writes {
 		request.Ops = append(request.Ops, op.Op)
 	}
@@ -67,9 +67,11 @@ func (w *world) write(a *actor) {
 		switch {
 		case written.Refusal == home.Backlogged:
 			w.seen["write held back"]++
+		case written.Refusal != 0:
+			w.violate("a write was refused for reason %d", written.Refusal)
 		case first == nil:
 			first = written.Results
-			w.record(writes, first, request.Now)
+			w.record(writes[:len(first)], first, request.Now)
 		case !slices.Equal(first, written.Results):
 			w.violate("a retry answered %v, not %v", written.Results, first)
 		default:
@@ -191,7 +193,12 @@ func (w *world) read(req *region.Request) region.Reply {
 	if req.Query.Stale || req.Seen != nil && w.chance(0.1) {
 		replica = g.follower
 	}
-	reply := replica.Search(req)
+	patience := pick(w, 1, 100, 100, 100)
+	reply := replica.Search(req, func() bool { patience--; return patience < 0 })
+	if reply.Refusal == region.Interrupted {
+		w.seen["search made over a copy"]++
+		reply = replica.Scan(req).Run(func() bool { return false })
+	}
 	switch {
 	case reply.Refusal != 0:
 		w.seen[fmt.Sprint("search refused for reason ", reply.Refusal)]++

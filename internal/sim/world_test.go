@@ -51,6 +51,7 @@ type world struct {
 	collection uint64
 	ids        []string
 	model      map[string]history
+	ages       int // of request keys; too few for any to be forgotten
 	working    int // clients that have not finished
 }
 
@@ -108,8 +109,8 @@ func pick[T any](w *world, from ...T) T { return from[w.rng.IntN(len(from))] }
 func (w *world) build() {
 	k := pick(w, 1, 2, 3, 3, 3, 4)
 	limits := shard.Limits{
-		Home:   home.Limits{Backlog: pick(w, 600, 1<<20), Keys: 1 << 20, Step: pick(w, 1, 3, 100)},
-		Region: region.Limits{Departures: pick(w, 100*k*k, 1<<20), Page: pick(w, 60, 1<<20)},
+		Home:   home.Limits{Backlog: pick(w, 600, 1<<20), Keys: 1 << 20, Output: pick(w, 50, 1<<20), Step: pick(w, 1, 3, 100)},
+		Region: region.Limits{Departures: pick(w, 0, 1<<20), Page: pick(w, 60, 1<<20)},
 	}
 	w.catalog = newGroup[*meta.Catalog, meta.Command, meta.Outcome](w, func() *meta.Catalog { return meta.New(k) }, meta.Decode)
 	w.terms = make([]*term, k)
@@ -228,6 +229,9 @@ func (w *world) meddle() {
 		w.catalog.takeSnapshot()
 	case n < 12:
 		w.catalog.follow(3)
+	case n < 16 && w.ages < home.KeyAges-1:
+		w.ages++
+		w.groups[g].commit(shard.Command{Age: true})
 	case n < 60:
 		w.groups[g].follow(20)
 	}
@@ -296,7 +300,7 @@ func (w *world) checkAtRest() {
 			var got []record.Record
 			q := region.Query{Collection: w.collection, Map: m, Limit: 100}
 			for more := true; more; {
-				reply := replica.Search(&region.Request{Query: q, Region: at})
+				reply := replica.Search(&region.Request{Query: q, Region: at}, nil)
 				for _, hit := range reply.Hits {
 					got, q.After = append(got, hit.Record), new(hit.Key())
 				}

@@ -18,7 +18,7 @@ func (s *Store) Collections(ctx context.Context) (api.Collections, error) {
 	if err := s.awaitOpen(ctx); err != nil {
 		return api.Collections{}, err
 	}
-	s.refreshIfPossible(ctx)
+	s.node.TryRefresh(ctx)
 	names := []string{}
 	for _, c := range s.node.Collections() {
 		names = append(names, c.Name)
@@ -27,29 +27,28 @@ func (s *Store) Collections(ctx context.Context) (api.Collections, error) {
 	return api.Collections{Collections: names}, nil
 }
 
-// refreshIfPossible lets a description go on from this server's copy of the
-// catalog while the metadata group is down.
-func (s *Store) refreshIfPossible(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
-	defer cancel()
-	_ = s.node.Refresh(ctx)
-}
-
 // Declare makes a collection, or adds to one.
 func (s *Store) Declare(ctx context.Context, name string, spec api.Spec) (api.Collection, error) {
 	d, err := declaration(name, spec)
-	if err == nil {
-		_, err = s.declare(ctx, d)
-	}
 	if err != nil {
 		return api.Collection{}, problem(err)
 	}
-	if spec.Position != nil {
-		// A server refreshes by itself for a name that it does not know, but
-		// has no way to notice that "position" means something else.
-		s.node.RefreshAll(ctx)
+	c, err := s.declare(ctx, d)
+	if err != nil {
+		return api.Collection{}, problem(err)
 	}
-	return s.Describe(ctx, name)
+	return s.describeAfterChange(ctx, c), nil
+}
+
+// describeAfterChange leaves the regions out if one cannot be read, rather than
+// make a change that has happened look like a failure.
+func (s *Store) describeAfterChange(ctx context.Context, c *meta.Collection) api.Collection {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	if described, err := s.describe(ctx, c); err == nil {
+		return described
+	}
+	return outline(c)
 }
 
 func declaration(name string, spec api.Spec) (*meta.Declare, error) {
@@ -136,7 +135,7 @@ func (s *Store) Drop(ctx context.Context, name string) (api.Collection, error) {
 // Describe returns a collection and its regions.
 func (s *Store) Describe(ctx context.Context, name string) (api.Collection, error) {
 	return using(ctx, s, name, func(c *meta.Collection) (api.Collection, error) {
-		s.refreshIfPossible(ctx)
+		s.node.TryRefresh(ctx)
 		if c = s.node.Numbered(c.ID); c == nil {
 			return api.Collection{}, noCollection(name)
 		}
@@ -173,7 +172,7 @@ func (s *Store) describe(ctx context.Context, c *meta.Collection) (api.Collectio
 	for r, reply := range replies {
 		described.Regions = append(described.Regions, api.Region{
 			Group: r, Bounds: bounds(c, r), Records: reply.Count,
-			UpdateTouches: touches[0].UpdateTouches[r], SearchTouches: touches[0].SearchTouches[r],
+			UpdateTouches: touches.UpdateTouches[r], SearchTouches: touches.SearchTouches[r],
 		})
 	}
 	return described, nil

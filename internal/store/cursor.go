@@ -2,7 +2,6 @@ package store
 
 import (
 	"encoding/base64"
-	"errors"
 	"fmt"
 
 	"github.com/cespare/xxhash/v2"
@@ -41,8 +40,6 @@ func decodeCursor(text string, order edgeindex.Order, sortType record.Type) (*ed
 	}
 	key := edgeindex.Key{Value: c.Sort, ID: c.ID}
 	switch {
-	case errors.Is(err, pack.ErrNewerFormat):
-		return nil, api.Problemf(api.BadCursor, "the cursor is not one that this server gave out (%v)", err)
 	case err != nil:
 		return nil, api.Problemf(api.BadCursor, "the cursor is not one that a search gave out")
 	case c.Seal != seal(order, key) || c.Sort != "" && (c.Sort.Type() != sortType || !c.Sort.WellFormed()):

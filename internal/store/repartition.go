@@ -21,7 +21,7 @@ func (s *Store) Repartition(ctx context.Context, name string, plan api.Plan) (ap
 		if err != nil {
 			return api.Collection{}, err
 		}
-		return s.describe(ctx, c)
+		return s.describeAfterChange(ctx, c), nil
 	})
 }
 
@@ -31,8 +31,18 @@ func (s *Store) repartition(ctx context.Context, c *meta.Collection, plan api.Pl
 			return nil, err
 		}
 		move, err := s.plan(ctx, c, plan)
-		if err != nil || move == nil {
-			return c, err
+		switch {
+		case err != nil:
+			return nil, err
+		case move == nil && plan.Axis != "":
+			return s.declare(ctx, &meta.Declare{Name: c.Name, Axis: plan.Axis})
+		case move == nil:
+			return c, nil
+		}
+		// During a move, writes wait for their regions under both maps, so one
+		// that cannot end would spread an outage.
+		if err := s.node.AwaitGroups(ctx); err != nil {
+			return nil, notApplied(asProblem(err))
 		}
 		out, err := s.node.Amend(ctx, meta.Command{Move: move})
 		switch {
@@ -124,11 +134,11 @@ const maxCut = 512
 // nil if there is neither.
 func (s *Store) measuredCuts(ctx context.Context, c *meta.Collection, axis record.Attr) ([]regions.Point, error) {
 	if tracked, ok := c.Axis(); ok && tracked == axis {
-		reports, err := s.node.Survey(ctx, true, c)
+		report, err := s.node.Survey(ctx, true, c)
 		if err != nil {
 			return nil, err
 		}
-		if cuts, ok := reports[0].Cuts(c.Map.Regions()); ok {
+		if cuts, ok := report.Cuts(c.Map.Regions()); ok {
 			return cuts, nil
 		}
 	}

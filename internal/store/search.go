@@ -29,8 +29,8 @@ func (u unknownName) Unwrap() error { return u.Problem }
 func (s *Store) Search(ctx context.Context, name string, req api.Search) (api.Page, error) {
 	return using(ctx, s, name, func(c *meta.Collection) (api.Page, error) {
 		q, err := query(c, &req)
-		if _, ok := errors.AsType[unknownName](err); ok {
-			if c, err = s.refreshed(ctx, c); err == nil {
+		if err != nil {
+			if c, err = s.reconsider(ctx, c, err); err == nil {
 				q, err = query(c, &req)
 			}
 		}
@@ -46,11 +46,18 @@ func (s *Store) Search(ctx context.Context, name string, req api.Search) (api.Pa
 	})
 }
 
+// reconsider returns a newer state of c, under which a refused search might
+// pass: c may since have gained a name, or been deleted and made anew.
+func (s *Store) reconsider(ctx context.Context, c *meta.Collection, refusal error) (*meta.Collection, error) {
+	if _, ok := errors.AsType[unknownName](refusal); ok {
+		return s.refreshed(ctx, c)
+	}
+	s.node.TryRefresh(ctx)
+	return s.current(c)
+}
+
 func (s *Store) page(ctx context.Context, c *meta.Collection, q *region.Query, result search.Result) (page api.Page, err error) {
 	page.Regions = result.Regions
-	if result.More {
-		page.Cursor = encodeCursor(q.Order, result.Hits[len(result.Hits)-1].Key())
-	}
 	switch q.Select {
 	case region.Count:
 		page.Count = &result.Count
@@ -64,9 +71,29 @@ func (s *Store) page(ctx context.Context, c *meta.Collection, q *region.Query, r
 		for i, hit := range result.Hits {
 			records[i] = hit.Record
 		}
-		page.Records, err = s.present(ctx, c, records)
+		if page.Records, err = s.present(ctx, c, records); err != nil {
+			return api.Page{}, err
+		}
+		if n := fitting(page.Records); n < len(records) {
+			page.Records, result.Hits, result.More = page.Records[:n], result.Hits[:n], true
+		}
 	}
-	return page, err
+	if result.More {
+		page.Cursor = encodeCursor(q.Order, result.Hits[len(result.Hits)-1].Key())
+	}
+	return page, nil
+}
+
+// fitting returns how many records make a page. Regions have counted the bytes
+// that are stored, but names, which are not, can outweigh those many times.
+func fitting(records []api.Record) int {
+	size := 0
+	for i, r := range records {
+		if size += len(r.ID) + r.Attrs.Size() + len(r.Value); size >= api.MaxPageBytes {
+			return i + 1
+		}
+	}
+	return len(records)
 }
 
 func query(c *meta.Collection, req *api.Search) (region.Query, error) {

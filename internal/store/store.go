@@ -123,6 +123,11 @@ func (s *Store) refreshed(ctx context.Context, c *meta.Collection) (*meta.Collec
 	if err := s.node.Refresh(ctx); err != nil {
 		return nil, err
 	}
+	return s.current(c)
+}
+
+// current returns the state of c in this server's copy of the catalog.
+func (s *Store) current(c *meta.Collection) (*meta.Collection, error) {
 	if c = s.node.Numbered(c.ID); c == nil {
 		return nil, search.ErrDropped
 	}

@@ -3,13 +3,9 @@ package store
 import (
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
-	"encoding/binary"
 	"errors"
 	"slices"
 	"sync"
-
-	"github.com/cespare/xxhash/v2"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/home"
@@ -19,20 +15,16 @@ import (
 	"github.com/parterre-kv/parterre/internal/search"
 )
 
-const (
-	// commandBytes is where one home's share of a batch is split, so that no
-	// log entry keeps others waiting for long.
-	commandBytes = 1 << 20
-	// longestWrite ends a server's own retries while their key is still kept.
-	longestWrite = api.KeysKeptFor * 5 / 6
-)
+// commandBytes is where one home's share of a batch is split, so that no log
+// entry keeps others waiting for long.
+const commandBytes = 1 << 20
 
 // Write applies ops, each by itself, and in order where they share an id.
 func (s *Store) Write(ctx context.Context, name string, ops []api.Op, opts api.WriteOptions) ([]api.Result, error) {
 	if len(ops) > api.MaxBatch {
 		return nil, notApplied(api.Problemf(api.OverLimit, "a batch may have at most %d operations; this one has %d", api.MaxBatch, len(ops)))
 	}
-	ctx, cancel := context.WithTimeout(ctx, longestWrite)
+	ctx, cancel := context.WithTimeout(ctx, api.LongestWrite)
 	defer cancel()
 	if opts.Key == "" {
 		opts.Key = rand.Text() // the server's own retries need one too
@@ -59,6 +51,7 @@ func notApplied(p *api.Problem) *api.Problem {
 // batch is a request's ops, encoded, with the results of those refused so far.
 type batch struct {
 	collection *meta.Collection
+	sent       []api.Op
 	ops        []home.Op
 	results    []api.Result
 }
@@ -72,17 +65,19 @@ func (s *Store) prepare(ctx context.Context, name string, ops []api.Op) (*batch,
 	if err != nil {
 		return nil, err
 	}
-	mayCreate := func(op api.Op) bool { return op.Op != api.Patch && op.Op != api.Delete }
+	mayCreate := func(op api.Op) bool {
+		return op.Op != api.Patch && op.Op != api.Delete && op.IfVersion == 0 && !op.IfPresent
+	}
 	if c == nil && len(ops) > 0 && !slices.ContainsFunc(ops, mayCreate) {
 		return nil, noCollection(name)
 	}
-	b := &batch{ops: make([]home.Op, len(ops)), results: make([]api.Result, len(ops))}
+	b := &batch{sent: ops, ops: make([]home.Op, len(ops)), results: make([]api.Result, len(ops))}
 	for fresh := c == nil; ; fresh = true {
 		e := encoder{schema: noAttributes}
 		if b.collection = c; c != nil {
 			e.schema = c.Schema
 		}
-		passed := b.encode(&e, ops)
+		passed := b.encode(&e)
 		switch {
 		case len(e.implied) > 0 && fresh, c == nil && passed > 0:
 			c, err = s.declare(ctx, &meta.Declare{Name: name, Attributes: e.implied, Implied: true})
@@ -90,6 +85,10 @@ func (s *Store) prepare(ctx context.Context, name string, ops []api.Op) (*batch,
 			if err = s.node.Refresh(ctx); err == nil {
 				c, err = s.find(ctx, name)
 			}
+		case passed < len(ops) && !fresh:
+			// The collection may have been made anew, with other types.
+			s.node.TryRefresh(ctx)
+			c, err = s.find(ctx, name)
 		default:
 			return b, nil
 		}
@@ -99,11 +98,11 @@ func (s *Store) prepare(ctx context.Context, name string, ops []api.Op) (*batch,
 	}
 }
 
-func (b *batch) encode(e *encoder, ops []api.Op) (passed int) {
-	for i := range ops {
-		b.results[i] = api.Result{ID: ops[i].ID}
+func (b *batch) encode(e *encoder) (passed int) {
+	for i := range b.sent {
+		b.results[i] = api.Result{ID: b.sent[i].ID}
 		var p *api.Problem
-		if b.ops[i], p = e.encode(&ops[i]); p != nil {
+		if b.ops[i], p = e.encode(&b.sent[i]); p != nil {
 			b.results[i].Error = notApplied(p)
 		} else {
 			passed++
@@ -141,11 +140,13 @@ func (s *Store) commit(ctx context.Context, b *batch, opts api.WriteOptions) (dr
 func (s *Store) commitShare(ctx context.Context, b *batch, group int, share []int, opts api.WriteOptions) (dropped bool) {
 	for part := 0; len(share) > 0; part++ {
 		w := home.Write{Collection: b.collection.ID, Key: partKey(b.collection.ID, opts.Key, part)}
-		for size := 0; len(w.Ops) < len(share) && size < commandBytes; {
-			op := b.ops[share[len(w.Ops)]]
-			w.Ops, size = append(w.Ops, op), size+len(op.Record)
+		var digest fingerprint
+		for len(w.Ops) < len(share) && digest.size < commandBytes {
+			i := share[len(w.Ops)]
+			w.Ops = append(w.Ops, b.ops[i])
+			digest.add(&b.sent[i])
 		}
-		w.Fingerprint = fingerprint(w.Ops)
+		w.Fingerprint = digest.sum
 		written, err := s.node.Write(ctx, group, w, opts.Stored)
 		if written.Refusal == home.KeyReused {
 			err = api.Problemf(api.KeyReused, "request key %s was already used for a different request", record.Quote(opts.Key))
@@ -160,7 +161,7 @@ func (s *Store) commitShare(ctx context.Context, b *batch, group int, share []in
 		for i, result := range written.Results {
 			b.settle(share[i], result)
 		}
-		share = share[len(w.Ops):]
+		share = share[len(written.Results):]
 	}
 	return false
 }
@@ -194,38 +195,4 @@ func (b *batch) settle(i int, r home.Result) {
 		result.Error = api.Problemf(api.ConditionFailed, "the condition failed: record %s is at version %d", record.Quote(id), r.Version)
 	}
 	notApplied(result.Error)
-}
-
-// partKey derives the key of one command from the key of its request.
-func partKey(collection uint64, key string, part int) home.Key {
-	text := binary.AppendUvarint(binary.AppendUvarint(make([]byte, 0, 64), collection), uint64(part))
-	sum := sha256.Sum256(append(text, key...))
-	return home.Key(sum[:len(home.Key{})])
-}
-
-// fingerprint digests what ops ask for. It leaves out what a patch removes,
-// since that depends on which attributes existed when it was encoded.
-func fingerprint(ops []home.Op) uint64 {
-	digest := xxhash.New()
-	var numbers []byte
-	for _, op := range ops {
-		r := op.Record
-		if op.Verb == home.Patch {
-			r = r.Patch(r, true)
-		}
-		numbers = append(numbers[:0], byte(op.Verb))
-		for _, n := range [...]uint64{uint64(len(r)), uint64(op.TTL), op.IfVersion, bit(op.IfAbsent), bit(op.IfPresent)} {
-			numbers = binary.AppendUvarint(numbers, n)
-		}
-		_, _ = digest.Write(numbers)
-		_, _ = digest.WriteString(string(r))
-	}
-	return digest.Sum64()
-}
-
-func bit(set bool) uint64 {
-	if set {
-		return 1
-	}
-	return 0
 }

@@ -1,0 +1,116 @@
+package cluster_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/demand"
+)
+
+func TestOutageIsNotSpreadByARepartition(t *testing.T) {
+	f := start(t, 9)
+	f.ok("PUT fleet", `{"attributes":{"x":"float"}}`)
+	before := f.ok("POST fleet/repartition", `{"cuts":[100,200]}`)
+	for i := 6; i < 9; i++ {
+		f.check(f.Stop(i))
+	}
+	f.avoid(6, 7, 8)
+
+	// Seen from the survivors, region 2 is idle and should be given more.
+	var ids []string
+	for i := 0; len(ids) < 200; i++ {
+		if homeOf(id(i)) != 2 {
+			ids = append(ids, id(i))
+		}
+	}
+	for began := time.Now(); time.Since(began) < demand.Window/2; {
+		f.ok("POST fleet/batch?timeout=20s", batchOf(len(ids), func(i int) string {
+			return fmt.Sprintf(`{"op":"put","id":%q,"attrs":{"x":%d}}`, ids[i], i)
+		}))
+	}
+	f.eventually("a repartition refused before it begins", func() bool {
+		r := f.do("POST fleet/repartition?timeout=500ms", `{"cuts":[1,2]}`)
+		return r.Outcome == "not_applied" && strings.Contains(r.Detail, "group 2")
+	})
+	if after := f.ok("PUT fleet", `{"attributes":{"y":"int"}}`); after.Epoch != before.Epoch || strings.Contains(after.text, `"moving":true`) {
+		t.Errorf("got %s", after.text)
+	}
+}
+
+func TestDataFlowsWithoutTheMetadataGroup(t *testing.T) {
+	f := start(t, 9)
+	f.fill("fleet", 90, func(i int) string { return fmt.Sprintf(`{"x":%d}`, i) })
+	f.cut("fleet", "x", "30, 60")
+	for range f.Addrs() {
+		f.ok("GET fleet", "")
+	}
+
+	// Its voters are in different groups, so stopping two leaves each a majority.
+	var stopped []int
+	for range 2 {
+		stopped = append(stopped, f.leaders()[3])
+		f.check(f.Stop(stopped[len(stopped)-1]))
+		f.avoid(stopped...)
+	}
+	restarted := 3*(3-stopped[0]/3-stopped[1]/3) + 2 // in the group that has lost none
+	f.check(f.Restart(restarted))
+	f.via.Store(&[]int{restarted})
+
+	f.ok("PUT fleet/records/"+id(0), `{"attrs":{"x":60}}`)
+	f.ok("GET fleet/records/"+id(1), "")
+	f.wantIDs("fleet", "x BETWEEN 59 AND 60", id(0), id(59), id(60))
+	f.refused("PUT fleet/records/a?timeout=300ms", `{"attrs":{"new":1}}`, "unavailable", "metadata group")
+}
+
+func TestLaggingServerRefreshesBeforeItRefuses(t *testing.T) {
+	f := start(t, 9)
+	f.ok("PUT fleet/records/a", `{"attrs":{"n":1}}`)
+	f.at(8, "GET fleet", "")
+	f.avoid(8)
+
+	// Server 8 sleeps through each new collection, and wakes with the old one.
+	for value, request := range map[string][2]string{
+		`"one"`: {"PUT fleet/records/b", `{"attrs":{"n":"two"}}`},
+		`true`:  {"POST fleet/search", `{"filter":"n = TRUE"}`},
+	} {
+		f.check(f.Stop(8))
+		f.ok("DELETE fleet", "")
+		f.ok("PUT fleet/records/a", `{"attrs":{"n":`+value+`}}`)
+		f.check(f.Restart(8))
+		if r := f.at(8, request[0], request[1]); r.HTTP != 200 {
+			t.Errorf("%s: %s", request[0], r.text)
+		}
+	}
+}
+
+func TestNearlyFullDiskTakesOnlyDeletes(t *testing.T) {
+	f := start(t, 1)
+	f.ok("PUT fleet/records/a", `{}`)
+	f.free.Store(1 << 20)
+	f.eventually("a write refused for want of space", func() bool {
+		r := f.do("PUT fleet/records/b?timeout=200ms", `{}`)
+		return r.Code == "overloaded" && r.Outcome == "not_applied" && strings.Contains(r.Detail, "disk")
+	})
+	f.ok("GET fleet/records/a", "")
+	f.ok("DELETE fleet/records/a", "")
+	f.free.Store(1 << 40)
+	f.ok("PUT fleet/records/b", `{}`)
+}
+
+func TestDamagedCopyOfTheCatalogIsIgnored(t *testing.T) {
+	f := start(t, 1)
+	f.ok("PUT fleet/records/a", `{"attrs":{"battery":1}}`)
+	f.check(f.Close())
+	path := filepath.Join(f.dir, "s1", "catalog")
+	data, err := os.ReadFile(path)
+	f.check(err)
+	// Were it believed, its revision would make it the newer for good.
+	damaged := strings.NewReplacer("battery", "battary", "Revision\x01", "Revision\x7f").Replace(string(data))
+	f.check(os.WriteFile(path, []byte(damaged), 0o600))
+	f.restartAll()
+	f.wantIDs("fleet", "battery = 1", "a")
+}

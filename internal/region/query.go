@@ -1,0 +1,121 @@
+package region
+
+import (
+	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/parterre-kv/parterre/edgeindex"
+	"github.com/parterre-kv/parterre/internal/cql"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/regions"
+)
+
+// Select says what a search wants to know of its matches.
+type Select uint8
+
+// The selections.
+const (
+	Records Select = iota
+	IDs
+	Count
+	// Tally is IDs for a search that only counts them, and so touches none.
+	Tally
+)
+
+// Query is a search of one collection under one map.
+type Query struct {
+	Collection uint64
+	Map        regions.Map
+	Filter     Filter
+	Select     Select
+	Order      edgeindex.Order
+	After      *edgeindex.Key
+	Limit      int
+	// Stale lets any replica answer, without a read barrier.
+	Stale bool
+}
+
+// Request is a Query put to one region.
+type Request struct {
+	Query  Query
+	Region int
+	// Seen, if set, asks for departures instead of the region's own records. It
+	// holds the Progress that each region of the search replied with, and nil
+	// for the others.
+	Seen [][]Progress
+}
+
+// Refusal says why a region gave no answer.
+type Refusal uint8
+
+// The refusals.
+const (
+	Retired     Refusal = iota + 1 // the query's map is; the reply has a newer one
+	Behind                         // this replica has yet to apply something needed
+	Pruned                         // departures that were asked for are forgotten
+	Dropped                        // the collection is
+	Interrupted                    // the caller asked it to stop
+)
+
+// Hit is one match. Record is "" unless records were selected.
+type Hit struct {
+	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
+	Sort     record.Value
+	ID       string
+	Version  uint64
+	Record   record.Record
+}
+
+// Key returns the hit's place in the order of its search.
+func (h Hit) Key() edgeindex.Key { return edgeindex.Key{Value: h.Sort, ID: h.ID} }
+
+// Progress says how far a region has come in one home's feed.
+type Progress struct {
+	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
+	Applied  uint64
+	Moves    []uint64 // the collection's feed.Moves, as of Applied or later
+}
+
+// Reply answers a Request.
+type Reply struct {
+	Refusal  Refusal
+	Current  *regions.Map // with Retired
+	Hits     []Hit
+	More     bool // matches follow the last hit
+	Count    int
+	Progress []Progress // by home
+	// Touched holds the records that the region returns, for tracking demand.
+	Touched []record.Record `msgpack:"-"`
+}
+
+// Fit returns the first hits, ending with the one that brings them to limit bytes.
+func Fit(hits []Hit, limit int) []Hit {
+	for i, h := range hits {
+		if limit -= len(h.Sort) + len(h.ID) + len(h.Record); limit <= 0 {
+			return hits[:i+1]
+		}
+	}
+	return hits
+}
+
+// Filter is a compiled filter that travels between servers as its source. The
+// zero Filter matches everything.
+type Filter struct{ *cql.Filter }
+
+// EncodeMsgpack implements msgpack.CustomEncoder.
+func (f Filter) EncodeMsgpack(enc *msgpack.Encoder) error {
+	if f.Filter == nil {
+		return enc.EncodeNil()
+	}
+	source := f.Source()
+	return enc.Encode(&source)
+}
+
+// DecodeMsgpack implements msgpack.CustomDecoder.
+func (f *Filter) DecodeMsgpack(dec *msgpack.Decoder) error {
+	var source *cql.Source
+	err := dec.Decode(&source)
+	if err == nil && source != nil {
+		f.Filter, err = source.Compile()
+	}
+	return err
+}

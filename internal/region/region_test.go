@@ -1,0 +1,54 @@
+package region
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/parterre-kv/parterre/internal/feed"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/regions"
+)
+
+func always(uint64) bool { return true }
+
+func TestDeparturesAreKeptUntilTheyArrive(t *testing.T) {
+	r := New(0, 2, Limits{Departures: 0, Page: 1 << 20})
+	leave := func(position, confirmed uint64, id string) {
+		it := feed.Item{Position: position, Collection: 1, Kind: feed.Remove, Record: record.New(id, nil, ""), Exits: []feed.Exit{{Epoch: 1, To: 1}}}
+		r.Feed(&feed.Batch{Items: []feed.Item{it}, Confirmed: []uint64{0, confirmed}}, always)
+	}
+	unseenBy := func(applied uint64) Reply {
+		seen := [][]Progress{{{}, {}}, {{Applied: applied}, {}}}
+		return r.Search(&Request{Query: Query{Collection: 1, Map: regions.Uncut(1, 2), Limit: 10}, Seen: seen}, func() bool { return false })
+	}
+	leave(1, 0, "a")
+	leave(2, 0, "b")
+	if got := unseenBy(0); len(got.Hits) != 2 {
+		t.Errorf("before any has arrived: %+v", got)
+	}
+	leave(3, 2, "c")
+	if old, fresh := unseenBy(1), unseenBy(2); old.Refusal != Pruned || len(fresh.Hits) != 1 || fresh.Hits[0].ID != "c" {
+		t.Errorf("after two have arrived: %+v and %+v", old, fresh)
+	}
+}
+
+func TestMovesConcernOneCollection(t *testing.T) {
+	r := New(0, 2, Limits{Page: 1 << 20})
+	r.Feed(&feed.Batch{
+		Items: []feed.Item{{Position: 7, Collection: 1, Kind: feed.Put, Record: record.New("a", nil, "")}},
+		Moves: []feed.Moves{{Collection: 1, Last: []uint64{7, 7}}},
+	}, always)
+	for collection, want := range map[uint64][]uint64{1: {7, 7}, 2: {0, 0}} {
+		got := r.Search(&Request{Query: Query{Collection: collection, Map: regions.Uncut(collection, 2), Select: Count}}, nil).Progress[0]
+		if got.Applied != 7 || !slices.Equal(got.Moves, want) {
+			t.Errorf("collection %d: %+v", collection, got)
+		}
+	}
+}
+
+func TestBatchThatWouldLeaveAGapIsRefused(t *testing.T) {
+	r := New(0, 2, Limits{})
+	if applied := r.Feed(&feed.Batch{After: 4, Items: []feed.Item{{Position: 5, Collection: 1, Kind: feed.Begun}}}, always); applied != 0 {
+		t.Errorf("it reached position %d", applied)
+	}
+}
