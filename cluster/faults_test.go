@@ -16,7 +16,8 @@ func TestUnreachableRegionIsNamed(t *testing.T) {
 
 	for range 50 {
 		r := f.do("POST gap/search?timeout=1ms", `{"select":"ids"}`)
-		if !(r.HTTP == 200 && len(r.IDs) == 300 || r.Code == "unavailable" && strings.Contains(r.Detail, "group ")) {
+		whole, named := r.HTTP == 200 && len(r.IDs) == 300, r.Code == "unavailable" && strings.Contains(r.Detail, "group ")
+		if !whole && !named {
 			t.Fatalf("with 1 ms to answer: %d %.300s", r.HTTP, r.text)
 		}
 	}

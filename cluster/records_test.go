@@ -53,7 +53,7 @@ func testLifecycle(t *testing.T, f *fixture) {
 	for _, method := range []string{"GET", "PATCH", "DELETE"} {
 		f.refused(method+path, map[string]string{"PATCH": "{}"}[method], "not_found", `"a/b"`)
 	}
-	if again := f.ok("PUT"+path, `{}`); !(again.Version > deleted.Version && deleted.Version > got.Version) {
+	if again := f.ok("PUT"+path, `{}`); again.Version <= deleted.Version || deleted.Version <= got.Version {
 		t.Errorf("versions %d, %d, %d do not rise", got.Version, deleted.Version, again.Version)
 	}
 	f.refused("PATCH nowhere/records/a", `{"attrs":{"n":1}}`, "collection_not_found", `"nowhere"`)

@@ -82,9 +82,10 @@ func (h history) apply(w write, now int64) (home.Status, state) {
 	if w.Verb == home.Patch {
 		next.expiry = old.expiry
 		for a, n := range w.attrs {
-			if n == missing {
+			switch n {
+			case missing:
 				next.attrs[a] = old.attrs[a]
-			} else if n == removed {
+			case removed:
 				next.attrs[a] = missing
 			}
 		}

@@ -194,5 +194,5 @@ func (b *batch) settle(i int, r home.Result) {
 	default:
 		result.Error = api.Problemf(api.ConditionFailed, "the condition failed: record %s is at version %d", record.Quote(id), r.Version)
 	}
-	notApplied(result.Error)
+	result.Error.Outcome = api.NotApplied
 }
