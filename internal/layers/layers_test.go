@@ -2,7 +2,9 @@
 package layers
 
 import (
+	"io/fs"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -35,6 +37,13 @@ const pureLayers = 5
 
 func list(t *testing.T, args ...string) []string {
 	t.Helper()
+	// The test cache knows only of files that this process looks at.
+	_ = filepath.Walk("../..", func(_ string, info fs.FileInfo, err error) error {
+		if err == nil && info.Name() == ".git" {
+			return filepath.SkipDir
+		}
+		return err
+	})
 	out, err := exec.CommandContext(t.Context(), "go", append([]string{"list"}, args...)...).Output()
 	if err != nil {
 		t.Fatalf("go list %q: %v", args, err)
