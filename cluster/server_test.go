@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/cluster"
@@ -102,5 +103,19 @@ func TestLostReplicaIsNotStartedAfresh(t *testing.T) {
 	}
 	if err := mustStart(t, alone(dir)).WaitReady(t.Context()); err == nil || !strings.Contains(err.Error(), lost) {
 		t.Errorf("got %v, want an error that names %s", err, lost)
+	}
+}
+
+func TestStatusWaitsForServersThatStartTogether(t *testing.T) {
+	f := start(t, 3)
+	f.check(f.Close())
+	f.check(f.Restart(0))
+	began := time.Now()
+	asked := make(chan reply)
+	go func() { asked <- f.at(0, "GET /v1/status", "") }()
+	f.at(0, "GET /readyz", "") // takes a second to fail
+	f.check(errors.Join(f.Restart(1), f.Restart(2)))
+	if r := <-asked; r.HTTP != 200 || strings.Contains(r.text, `"up":false`) && time.Since(began) < 2*time.Second {
+		t.Errorf("got %s", r.text)
 	}
 }

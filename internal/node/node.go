@@ -60,6 +60,7 @@ type Node struct {
 	caughtUp  atomic.Bool // the data replica has been up to date since it started
 	wasReady  atomic.Bool
 
+	started time.Time
 	stop    context.CancelFunc
 	stopped <-chan struct{}
 	workers sync.WaitGroup
@@ -98,6 +99,7 @@ func Start(cfg Config) (*Node, error) {
 	n.workers.Go(func() { n.saveCatalog(ctx) })
 	n.workers.Go(func() { n.meta.whileLeading(ctx, n.driveTasks) })
 	n.workers.Go(func() { n.meta.whileLeading(ctx, n.followDemand) })
+	n.started = time.Now()
 	n.server = rpc.Serve(listener, n.servePeer)
 	return n, nil
 }

@@ -2,16 +2,34 @@ package node
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/regions"
 )
 
-const pingWithin = time.Second
+const (
+	pingWithin = time.Second
+	// settling is how long after its start a server gives the others to appear,
+	// before it calls them down.
+	settling = 3 * time.Second
+)
 
 // Status asks every server how it is. It needs no group to have a leader.
 func (n *Node) Status(ctx context.Context) api.Status {
+	for {
+		status := n.status(ctx)
+		whole := status.MetadataLeader != "" &&
+			!slices.ContainsFunc(status.Servers, func(s api.Server) bool { return !s.Up }) &&
+			!slices.ContainsFunc(status.Groups, func(g api.Group) bool { return g.Leader == "" })
+		if whole || time.Since(n.started) > settling || n.pause(ctx, lastPause) != nil {
+			return status
+		}
+	}
+}
+
+func (n *Node) status(ctx context.Context) api.Status {
 	status := api.Status{Groups: make([]api.Group, n.Groups())}
 	for slot := range regions.Slots {
 		id := regions.Home(slot, n.Groups())
