@@ -120,9 +120,18 @@ func TestExpirySurvivesPatchAndFailover(t *testing.T) {
 	f.check(f.Stop(leader))
 	f.avoid(leader)
 
-	f.eventually("the record gone", func() bool { return f.do("GET brief/records/a", "").Code == "not_found" })
-	if now := time.Now(); now.Before(deadline) {
-		t.Errorf("it was gone %v early", deadline.Sub(now))
+	// Lateness is counted in polls that a leader answered, so that neither an
+	// election nor a slow machine adds to it.
+	var late time.Duration
+	f.eventually("the record gone", func() bool {
+		r := f.do("GET brief/records/a", "")
+		if r.HTTP == 200 && time.Now().After(deadline) {
+			late += pollEvery
+		}
+		return r.Code == "not_found"
+	})
+	if early := time.Until(deadline); early > 0 || late > 2*time.Second {
+		t.Errorf("it was gone %v early or %v late", max(early, 0), late)
 	}
 	f.eventually("the record gone from its region", func() bool { return f.ok("POST brief/search", `{"select":"count"}`).Count == 1 })
 
@@ -133,6 +142,33 @@ func TestExpirySurvivesPatchAndFailover(t *testing.T) {
 	f.restartAll()
 	f.refused("GET brief/records/a", "", "not_found", `"a"`)
 	f.wantIDs("brief", "", "lasting")
+}
+
+func TestBatchOfManyCommandsIsAppliedOnceAcrossFailover(t *testing.T) {
+	f := start(t, 9)
+	f.ok("PUT large/records/a", fmt.Sprintf(`{"attrs":{"n":0,"text":%q}}`, strings.Repeat("x", 60_000)))
+	f.cut("large", "n", "1, 2")
+	leader := f.leaders()[homeOf("a")]
+	f.avoid(leader)
+
+	// A command holds about 35 of these, and each needs the one before.
+	const n = 300
+	first := f.ok("PATCH large/records/a", `{}`).Version
+	patches := batchOf(n, func(i int) string {
+		return fmt.Sprintf(`{"op":"patch","id":"a","if_version":%d,"attrs":{"n":%d}}`, first+uint64(i), i%3)
+	})
+	attempt := make(chan reply, 1)
+	go func() { attempt <- f.do("POST large/batch", patches, "Idempotency-Key", "k") }()
+	f.eventually("the batch begun", func() bool { return f.ok("GET large/records/a", "").Version > first })
+	f.check(f.Stop(leader))
+
+	if during, again := <-attempt, f.ok("POST large/batch", patches, "Idempotency-Key", "k"); during.text != again.text {
+		t.Errorf("it answered %.300s, and then %.300s", during.text, again.text)
+	}
+	if got := f.ok("GET large/records/a", "").Version; got != first+n {
+		t.Errorf("%d patches took the version from %d to %d", n, first, got)
+	}
+	f.wantIDs("large", "n = 2", "a")
 }
 
 func TestStaleSearchIsNotServedFromAnUnloadedReplica(t *testing.T) {

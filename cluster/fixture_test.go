@@ -22,8 +22,10 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// patience is how long a test waits for something that must happen.
-const patience = 60 * time.Second
+const (
+	patience  = 60 * time.Second // how long a test waits for something that must happen
+	pollEvery = 20 * time.Millisecond
+)
 
 // fixture is a real cluster, spoken to in plain JSON and without the client's
 // retries, so that tests see just what a server answers.
@@ -239,7 +241,7 @@ func (f *fixture) wantIDs(collection, filter string, want ...string) {
 
 func (f *fixture) eventually(what string, holds func() bool) {
 	f.t.Helper()
-	poll, deadline := time.Tick(20*time.Millisecond), time.After(patience)
+	poll, deadline := time.Tick(pollEvery), time.After(patience)
 	for !holds() {
 		select {
 		case <-poll:

@@ -2,8 +2,6 @@ package cluster_test
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -27,10 +25,9 @@ func TestOutageIsNotSpreadByARepartition(t *testing.T) {
 			ids = append(ids, id(i))
 		}
 	}
+	skewed := batchOf(len(ids), func(i int) string { return fmt.Sprintf(`{"op":"put","id":%q,"attrs":{"x":%d}}`, ids[i], i) })
 	for began := time.Now(); time.Since(began) < demand.Window/2; {
-		f.ok("POST fleet/batch?timeout=20s", batchOf(len(ids), func(i int) string {
-			return fmt.Sprintf(`{"op":"put","id":%q,"attrs":{"x":%d}}`, ids[i], i)
-		}))
+		f.ok("POST fleet/batch", skewed)
 	}
 	f.eventually("a repartition refused before it begins", func() bool {
 		r := f.do("POST fleet/repartition?timeout=500ms", `{"cuts":[1,2]}`)
@@ -38,6 +35,19 @@ func TestOutageIsNotSpreadByARepartition(t *testing.T) {
 	})
 	if after := f.ok("PUT fleet", `{"attributes":{"y":"int"}}`); after.Epoch != before.Epoch || strings.Contains(after.text, `"moving":true`) {
 		t.Errorf("got %s", after.text)
+	}
+
+	// The window still holds the outage, which a new planner has not seen.
+	planner, back := index(f.ok("GET /v1/status", "").MetadataLeader), time.Now()
+	for _, i := range []int{6, 7, 8, max(planner, 0)} {
+		f.check(f.Restart(i))
+	}
+	f.eventually("the cuts follow the demand", func() bool {
+		f.ok("POST fleet/batch", skewed)
+		return f.ok("GET fleet", "").Epoch != before.Epoch
+	})
+	if waited := time.Since(back); waited < demand.Window {
+		t.Errorf("the cuts moved %v after the outage", waited)
 	}
 }
 
@@ -60,6 +70,7 @@ func TestDataFlowsWithoutTheMetadataGroup(t *testing.T) {
 	f.check(f.Restart(restarted))
 	f.via.Store(&[]int{restarted})
 
+	f.eventually("the restarted server ready", func() bool { return f.do("GET /readyz", "").HTTP == 200 })
 	f.ok("PUT fleet/records/"+id(0), `{"attrs":{"x":60}}`)
 	f.ok("GET fleet/records/"+id(1), "")
 	f.wantIDs("fleet", "x BETWEEN 59 AND 60", id(0), id(59), id(60))
@@ -89,28 +100,15 @@ func TestLaggingServerRefreshesBeforeItRefuses(t *testing.T) {
 
 func TestNearlyFullDiskTakesOnlyDeletes(t *testing.T) {
 	f := start(t, 1)
-	f.ok("PUT fleet/records/a", `{}`)
+	f.ok("PUT fleet/records/a", `{}`, "Idempotency-Key", "k")
 	f.free.Store(1 << 20)
 	f.eventually("a write refused for want of space", func() bool {
 		r := f.do("PUT fleet/records/b?timeout=200ms", `{}`)
 		return r.Code == "overloaded" && r.Outcome == "not_applied" && strings.Contains(r.Detail, "disk")
 	})
+	f.ok("PUT fleet/records/a?timeout=10s", `{}`, "Idempotency-Key", "k") // a retry learns that it was applied
 	f.ok("GET fleet/records/a", "")
 	f.ok("DELETE fleet/records/a", "")
 	f.free.Store(1 << 40)
 	f.ok("PUT fleet/records/b", `{}`)
-}
-
-func TestDamagedCopyOfTheCatalogIsIgnored(t *testing.T) {
-	f := start(t, 1)
-	f.ok("PUT fleet/records/a", `{"attrs":{"battery":1}}`)
-	f.check(f.Close())
-	path := filepath.Join(f.dir, "s1", "catalog")
-	data, err := os.ReadFile(path)
-	f.check(err)
-	// Were it believed, its revision would make it the newer for good.
-	damaged := strings.NewReplacer("battery", "battary", "Revision\x01", "Revision\x7f").Replace(string(data))
-	f.check(os.WriteFile(path, []byte(damaged), 0o600))
-	f.restartAll()
-	f.wantIDs("fleet", "battery = 1", "a")
 }

@@ -99,6 +99,21 @@ func TestBacklogHoldsBackOnlyWritesToThatRegion(t *testing.T) {
 	}
 }
 
+func TestWriteStopsShortOfAFullOutbox(t *testing.T) {
+	h := cutHome(t, Limits{Backlog: 1000, Keys: 1 << 20, Output: 1 << 20, Step: 1000})
+	h.Write(write(1, slices.Repeat([]Op{put("a", 25)}, 20)...))
+	full := h.outboxes[2].Weight()
+
+	// Only what the first op makes shows that the second concerns region 2.
+	crossing := Op{Verb: Patch, Record: put("b", 25).Record}
+	if out := h.Write(write(2, put("b", 15), crossing, put("c", 15))); len(out.Results) != 1 || h.outboxes[2].Weight() != full {
+		t.Errorf("got %+v, and the outbox went from %d to %d bytes", out, full, h.outboxes[2].Weight())
+	}
+	if out := h.Write(write(3, crossing, put("c", 5))); out.Refusal != Backlogged {
+		t.Errorf("the rest gave %+v", out)
+	}
+}
+
 func TestWriteAwaitsEarlierChangesToItsID(t *testing.T) {
 	h := cutHome(t, roomy)
 	h.Write(write(1, put("a", 25)))
@@ -155,5 +170,9 @@ func TestWriteStopsShortOfMakingTooMuch(t *testing.T) {
 	first, again := h.Write(patches), h.Write(patches)
 	if len(first.Results) != 3 || !slices.Equal(first.Results, again.Results) || h.Get(things, "a").Version() != 4 {
 		t.Errorf("got %v, then %v", first.Results, again.Results)
+	}
+	tooLarge := Op{Verb: Patch, Record: record.New("a", nil, strings.Repeat("x", record.MaxSize+1)), WithData: true}
+	if out := h.Write(write(3, tooLarge, tooLarge)); len(out.Results) != 1 || out.Results[0].Status != TooLarge {
+		t.Errorf("records that were made and thrown away gave %v", out.Results)
 	}
 }

@@ -47,6 +47,12 @@ func (k *keys) add(r request) {
 	k.weight += r.weight()
 }
 
+// Remembers reports whether a Write with this key has been applied.
+func (h *Home) Remembers(key Key) bool {
+	_, ok := h.keys.find(key)
+	return ok
+}
+
 // HasKeys reports whether there is anything for Age to do.
 func (h *Home) HasKeys() bool { return len(h.keys.requests) > 0 }
 

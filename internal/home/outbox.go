@@ -108,23 +108,26 @@ func (h *Home) owed(c *collection, ops []Op, results []Result) []uint64 {
 	return await
 }
 
-// backlogged reports whether ops would add to a full outbox. Writes that
-// concern only other regions go on while one region is down.
-func (h *Home) backlogged(c *collection, ops []Op) bool {
-	if c == nil || h.longestBacklog() <= h.limits.Backlog {
-		return false
-	}
-	full := func(region int) bool { return region != nowhere && h.outboxes[region].Weight() > h.limits.Backlog }
-	for _, op := range ops {
-		hash, old := c.find(op.Record.ID())
-		next, _ := Op{Verb: op.Verb, Record: op.Record}.on(old, 0)
-		for _, r := range c.routes(make([]route, 0, 2), hash, old, next) {
-			if full(r.from) || full(r.to) {
-				return true
-			}
+// fullOutboxes returns the regions whose outboxes may take no more writes.
+func (h *Home) fullOutboxes() (full []int) {
+	for region := range h.outboxes {
+		if h.outboxes[region].Weight() > h.limits.Backlog {
+			full = append(full, region)
 		}
 	}
-	return false
+	return full
+}
+
+// concerns reports whether op, applied now, would be fed to any of the regions.
+func (c *collection) concerns(op Op, among []int) bool {
+	if c == nil || len(among) == 0 {
+		return false
+	}
+	hash, old := c.find(op.Record.ID())
+	next, status := op.on(old)
+	return status == Applied && slices.ContainsFunc(c.routes(nil, hash, old, next), func(r route) bool {
+		return slices.Contains(among, r.from) || slices.Contains(among, r.to)
+	})
 }
 
 func (h *Home) longestBacklog() int {

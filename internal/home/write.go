@@ -88,7 +88,7 @@ func (h *Home) Refuses(w *Write) Refusal {
 	case repeated:
 	case h.keys.weight > h.limits.Keys:
 		return KeysFull
-	case h.backlogged(h.collections[w.Collection], w.Ops):
+	case len(w.Ops) > 0 && h.collections[w.Collection].concerns(w.Ops[0], h.fullOutboxes()):
 		return Backlogged
 	}
 	return 0
@@ -111,14 +111,22 @@ func (h *Home) Write(w *Write) Written {
 	return out
 }
 
-// applyAll stops once it has made enough, since a few bytes of patch can each
-// make a new copy of a large record.
+// applyAll stops short at an op that would add to a full outbox, so writes that
+// concern only other regions go on while one is down. It also stops once it has
+// made enough, since a few bytes of patch can each copy a large record.
 func (h *Home) applyAll(c *collection, w *Write) ([]Result, []record.Change) {
 	results, changes := make([]Result, 0, len(w.Ops)), make([]record.Change, 0, len(w.Ops))
-	for made := 0; len(results) < len(w.Ops) && made <= h.limits.Output; {
-		result, change := h.apply(c, w.Ops[len(results)], w.Now)
-		if results = append(results, result); result.Status == Applied {
+	full, made := h.fullOutboxes(), 0
+	for _, op := range w.Ops {
+		if made > h.limits.Output || c.concerns(op, full) {
+			break
+		}
+		result, change := h.apply(c, op, w.Now)
+		switch results = append(results, result); result.Status {
+		case Applied:
 			changes, made = append(changes, change), made+len(change.New)
+		case TooLarge:
+			made += record.MaxSize
 		}
 	}
 	return results, changes
@@ -126,13 +134,9 @@ func (h *Home) applyAll(c *collection, w *Write) ([]Result, []record.Change) {
 
 func (h *Home) apply(c *collection, op Op, now int64) (Result, record.Change) {
 	hash, old := c.find(op.Record.ID())
-	var version uint64
-	if old != "" {
-		version = old.Version()
-	}
-	next, status := op.on(old, version)
+	next, status := op.on(old)
 	if status != Applied {
-		return Result{Status: status, Version: version}, record.Change{}
+		return Result{Status: status, Version: versionOf(old)}, record.Change{}
 	}
 	h.position++
 	if next != "" {
@@ -148,10 +152,17 @@ func (c *collection) find(id string) (hash uint64, r record.Record) {
 	return hash, c.slots[regions.Slot(hash)].Get(id)
 }
 
-// on returns what op makes of old, whose version is 0 if it does not exist.
-func (op Op) on(old record.Record, version uint64) (record.Record, Status) {
+func versionOf(r record.Record) uint64 {
+	if r == "" {
+		return 0
+	}
+	return r.Version()
+}
+
+// on returns what op makes of old, which is "" if it does not exist.
+func (op Op) on(old record.Record) (record.Record, Status) {
 	switch exists := old != ""; {
-	case op.IfAbsent && exists, op.IfPresent && !exists, op.IfVersion != 0 && op.IfVersion != version:
+	case op.IfAbsent && exists, op.IfPresent && !exists, op.IfVersion != 0 && op.IfVersion != versionOf(old):
 		return "", ConditionFailed
 	case op.Verb == Put:
 		return op.Record, Applied

@@ -3,7 +3,6 @@ package node
 import (
 	"context"
 	"maps"
-	"slices"
 	"sync"
 	"time"
 
@@ -14,7 +13,6 @@ import (
 )
 
 const (
-	planEvery    = 500 * time.Millisecond
 	surveyWithin = time.Second
 	censusSample = 20_000 // records from each home
 )
@@ -88,17 +86,17 @@ func (n *Node) Survey(ctx context.Context, summaries bool, c *meta.Collection) (
 	return reports[0], nil
 }
 
-// survey also reports whether every group has a leader.
-func (n *Node) survey(ctx context.Context, summaries bool, collections []*meta.Collection) (merged []demand.Report, led bool, err error) {
+// survey also returns the id of each group's leader, or "" if none answered.
+func (n *Node) survey(ctx context.Context, summaries bool, collections []*meta.Collection) (merged []demand.Report, leaders []string, err error) {
 	req := surveyRequest{Summaries: summaries}
 	for _, c := range collections {
 		req.Collections, req.Views = append(req.Collections, c.ID), append(req.Views, viewOf(c))
 	}
 	members, responses := n.askAll(ctx, surveyWithin, &request{Survey: &req})
-	leaders := make([]bool, n.Groups())
+	leaders = make([]string, n.Groups())
 	for i, resp := range responses {
 		if resp != nil && resp.Leads {
-			leaders[members[i].Group] = true
+			leaders[members[i].Group] = members[i].ID
 		}
 	}
 	merged = make([]demand.Report, len(collections))
@@ -110,10 +108,10 @@ func (n *Node) survey(ctx context.Context, summaries bool, collections []*meta.C
 			}
 		}
 		if merged[i], err = demand.Merge(reports, n.Groups()); err != nil {
-			return nil, false, err
+			return nil, nil, err
 		}
 	}
-	return merged, !slices.Contains(leaders, false), nil
+	return merged, leaders, nil
 }
 
 func (n *Node) serveSurvey(req *surveyRequest) *response {
@@ -153,38 +151,4 @@ func (n *Node) serveCensus(req *censusRequest) *response {
 	var total int
 	n.data.view(func(s *shard.Shard) { sample, total = s.Home.Sample(req.Collection, censusSample) })
 	return &response{Reports: []demand.Report{demand.Census(req.Axis, sample, total)}}
-}
-
-// followDemand moves the cuts of collections whose demand has drifted.
-func (n *Node) followDemand(ctx context.Context) {
-	for outage := (time.Time{}); n.pause(ctx, planEvery) == nil; {
-		var watched []*meta.Collection
-		for _, c := range n.Collections() {
-			if !c.Manual && c.Phase == meta.Steady && viewOf(c).HasAxis {
-				watched = append(watched, c)
-			}
-		}
-		if len(watched) == 0 {
-			continue
-		}
-		reports, led, err := n.survey(ctx, true, watched)
-		if err != nil {
-			n.log.Warn("cannot merge the servers' demand", "error", err)
-		}
-		// A group that is down serves no touches, and so looks idle. Handing it
-		// more would spread the outage, so wait until the window has forgotten.
-		if !led {
-			outage = time.Now()
-		}
-		if time.Since(outage) < demand.Window {
-			continue
-		}
-		for i, report := range reports {
-			c, view := watched[i], viewOf(watched[i])
-			if cuts, ok := report.Drifted(view); ok {
-				// If the move is refused or lost, the next round sees the same drift.
-				n.serveAmend(ctx, &meta.Command{Move: &meta.Move{Collection: c.ID, From: c.Map.Epoch(), Axis: view.Axis, Cuts: cuts}})
-			}
-		}
-	}
 }

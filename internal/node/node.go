@@ -76,9 +76,11 @@ func Start(cfg Config) (*Node, error) {
 	}
 	service := cfg.Roster.ClusterID() + "/node"
 	n.connect(cfg.Port, service)
-	n.savedCatalog = n.loadCatalog()
 
-	err := n.openReplicas(cfg)
+	var err error
+	if n.savedCatalog, err = n.loadCatalog(); err == nil {
+		err = n.openReplicas(cfg)
+	}
 	var listener net.Listener
 	if err == nil {
 		listener, err = cfg.Port.Listen(service)

@@ -39,11 +39,12 @@ func (n *Node) Write(ctx context.Context, group int, w home.Write, stored bool) 
 func (n *Node) serveWrite(ctx context.Context, req *writeRequest) *response {
 	w := req.Write
 	w.Now = time.Now().UnixMilli()
-	if n.diskLow.Load() && slices.ContainsFunc(w.Ops, func(op home.Op) bool { return op.Verb != home.Delete }) {
+	var refusal home.Refusal
+	var repeated bool
+	n.data.view(func(s *shard.Shard) { refusal, repeated = s.Home.Refuses(&w), s.Home.Remembers(w.Key) })
+	if n.diskLow.Load() && !repeated && slices.ContainsFunc(w.Ops, func(op home.Op) bool { return op.Verb != home.Delete }) {
 		return holdBack(fmt.Sprintf("its disk has less than %d MiB free", diskReserve>>20))
 	}
-	var refusal home.Refusal
-	n.data.view(func(s *shard.Shard) { refusal = s.Home.Refuses(&w) })
 	if cause, ok := heldBack[refusal]; ok {
 		return holdBack(cause)
 	}

@@ -49,7 +49,7 @@ func (n *Node) serveSearch(ctx context.Context, req *region.Request) *response {
 	n.data.view(func(s *shard.Shard) {
 		var late atomic.Bool
 		defer time.AfterFunc(longestView, func() { late.Store(true) }).Stop()
-		reply = s.Search(req, late.Load)
+		reply = s.Search(req, func() bool { return late.Load() || ctx.Err() != nil })
 	})
 	if reply.Refusal == region.Interrupted {
 		if reply = n.scan(ctx, req); reply.Refusal == region.Interrupted {

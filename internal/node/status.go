@@ -54,11 +54,11 @@ func (n *Node) status(ctx context.Context) api.Status {
 	return status
 }
 
-// Ready waits until reads and writes can be served. At first that takes every
-// group. Later it takes only this server's own, so that trouble elsewhere does
-// not make a load balancer drop every server at once.
+// Ready waits until reads and writes can be served. In a new cluster that takes
+// every group. Later, and after a restart, it takes only this server's own, so
+// that trouble elsewhere does not make a load balancer drop every server.
 func (n *Node) Ready(ctx context.Context) error {
-	if n.wasReady.Load() {
+	if n.wasReady.Load() || n.savedCatalog.Revision() > 0 {
 		return n.barrier(ctx, n.self.Group)
 	}
 	if err := n.Refresh(ctx); err != nil {

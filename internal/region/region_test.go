@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/parterre-kv/parterre/internal/cql"
 	"github.com/parterre-kv/parterre/internal/feed"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
@@ -43,6 +44,25 @@ func TestMovesConcernOneCollection(t *testing.T) {
 		if got.Applied != 7 || !slices.Equal(got.Moves, want) {
 			t.Errorf("collection %d: %+v", collection, got)
 		}
+	}
+}
+
+func TestSearchIsInterruptedOnlyIfItSkippedARecord(t *testing.T) {
+	r := New(0, 1, Limits{Page: 1 << 20})
+	r.Feed(&feed.Batch{Items: []feed.Item{
+		{Position: 1, Collection: 1, Kind: feed.Put, Record: record.New("a", nil, "")},
+		{Position: 2, Collection: 1, Kind: feed.Put, Record: record.New("b", nil, "")},
+	}}, always)
+	filter, err := cql.Compile("x IS NULL", nil, record.NewSchema([]record.Attribute{{Name: "x", Type: record.Int}}, "", ""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	within := func(records int) Reply {
+		q := Query{Collection: 1, Map: regions.Uncut(1, 1), Filter: Filter{Filter: filter}, Select: Count}
+		return r.Search(&Request{Query: q}, func() bool { records--; return records < 0 })
+	}
+	if short, whole := within(1), within(2); short.Refusal != Interrupted || whole.Refusal != 0 || whole.Count != 2 {
+		t.Errorf("got %+v and %+v", short, whole)
 	}
 }
 

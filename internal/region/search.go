@@ -9,7 +9,7 @@ import (
 )
 
 // Search answers a request from the region's present state, through its index.
-// It gives up once stop returns true, which must then stay true.
+// It gives up once stop returns true.
 func (r *Region) Search(req *Request, stop func() bool) Reply {
 	if req.Seen != nil {
 		return r.Scan(req).Run(stop)
@@ -20,10 +20,13 @@ func (r *Region) Search(req *Request, stop func() bool) Reply {
 	if reply.Refusal != 0 {
 		return reply
 	}
-	keep := r.assigned(c, q.Map)
+	keep, skipped := r.assigned(c, q.Map), false
 	if assigned := keep; q.Filter.Filter != nil {
 		// The index asks this before it tries the filter.
-		keep = func(rec record.Record) bool { return !stop() && (assigned == nil || assigned(rec)) }
+		keep = func(rec record.Record) bool {
+			skipped = skipped || stop()
+			return !skipped && (assigned == nil || assigned(rec))
+		}
 	}
 	if q.Select == Count {
 		reply.Count = c.index.Count(q.Filter.Filter, keep)
@@ -31,7 +34,7 @@ func (r *Region) Search(req *Request, stop func() bool) Reply {
 		page, more := c.index.Search(edgeindex.Query{Filter: q.Filter.Filter, Keep: keep, Order: q.Order, After: q.After, Limit: q.Limit})
 		reply.fill(q, page, more, r.limits.Page)
 	}
-	if q.Filter.Filter != nil && stop() {
+	if skipped {
 		return Reply{Refusal: Interrupted}
 	}
 	return reply

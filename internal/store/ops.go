@@ -19,9 +19,10 @@ var verbs = map[string]home.Verb{api.Put: home.Put, api.Patch: home.Patch, api.D
 type encoder struct {
 	schema  *record.Schema
 	implied []record.Attribute
-	// metUnknown is set if a newer schema might have encoded an op differently.
-	metUnknown bool
-	fields     []record.Field
+	// A newer schema might know a name that this one lacks, or take a record that
+	// this one refuses.
+	metUnknown, metMisfit bool
+	fields                []record.Field
 }
 
 func (e *encoder) encode(op *api.Op) (home.Op, *api.Problem) {
@@ -31,7 +32,7 @@ func (e *encoder) encode(op *api.Op) (home.Op, *api.Problem) {
 	}
 	before := len(e.implied)
 	if out.Record, p = e.record(op, out.Verb); p != nil {
-		e.implied = e.implied[:before]
+		e.implied, e.metMisfit = e.implied[:before], true
 	}
 	return out, p
 }

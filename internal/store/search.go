@@ -28,6 +28,9 @@ func (u unknownName) Unwrap() error { return u.Problem }
 // Search returns one page of a search, or its count.
 func (s *Store) Search(ctx context.Context, name string, req api.Search) (api.Page, error) {
 	return using(ctx, s, name, func(c *meta.Collection) (api.Page, error) {
+		if err := checkSearch(&req); err != nil {
+			return api.Page{}, err
+		}
 		q, err := query(c, &req)
 		if err != nil {
 			if c, err = s.reconsider(ctx, c, err); err == nil {
@@ -96,21 +99,34 @@ func fitting(records []api.Record) int {
 	return len(records)
 }
 
+// checkSearch makes the checks that need no schema.
+func checkSearch(req *api.Search) error {
+	switch _, known := selections[cmp.Or(req.Select, api.SelectRecords)]; {
+	case !known:
+		return api.Problemf(api.BadRequest, "select must be %q, %q or %q, not %s", api.SelectRecords, api.SelectIDs, api.SelectCount, record.Quote(req.Select))
+	case req.Consistency != "" && req.Consistency != api.Strong && req.Consistency != api.Stale:
+		return api.Problemf(api.BadRequest, "consistency must be %q or %q, not %s", api.Strong, api.Stale, record.Quote(req.Consistency))
+	case req.Limit != nil && (*req.Limit < 1 || *req.Limit > api.MaxPage):
+		return api.Problemf(api.OverLimit, "limit must be from 1 to %d, not %d", api.MaxPage, *req.Limit)
+	case req.Select == api.SelectCount && (req.Cursor != "" || req.Near != nil):
+		return api.Problemf(api.BadRequest, "a count covers every match, so it takes no cursor or near")
+	case req.Near == nil:
+		return nil
+	case req.OrderBy != "" || req.Descending:
+		return api.Problemf(api.BadRequest, "near sorts by rising distance, so it takes no order_by or descending")
+	case req.Near.Lat == nil || req.Near.Lon == nil || !(math.Abs(*req.Near.Lat) <= 90 && math.Abs(*req.Near.Lon) <= 180):
+		return api.Problemf(api.BadRequest, "near needs a lat from -90 to 90 and a lon from -180 to 180")
+	}
+	return nil
+}
+
 func query(c *meta.Collection, req *api.Search) (region.Query, error) {
-	q := region.Query{Collection: c.ID, Map: c.Map, Limit: api.DefaultPage, Stale: req.Consistency == api.Stale}
+	q := region.Query{
+		Collection: c.ID, Map: c.Map, Select: selections[cmp.Or(req.Select, api.SelectRecords)],
+		Limit: api.DefaultPage, Stale: req.Consistency == api.Stale,
+	}
 	if req.Limit != nil {
 		q.Limit = *req.Limit
-	}
-	var known bool
-	switch q.Select, known = selections[cmp.Or(req.Select, api.SelectRecords)]; {
-	case !known:
-		return q, api.Problemf(api.BadRequest, "select must be %q, %q or %q, not %s", api.SelectRecords, api.SelectIDs, api.SelectCount, record.Quote(req.Select))
-	case !q.Stale && cmp.Or(req.Consistency, api.Strong) != api.Strong:
-		return q, api.Problemf(api.BadRequest, "consistency must be %q or %q, not %s", api.Strong, api.Stale, record.Quote(req.Consistency))
-	case q.Limit < 1 || q.Limit > api.MaxPage:
-		return q, api.Problemf(api.OverLimit, "limit must be from 1 to %d, not %d", api.MaxPage, q.Limit)
-	case q.Select == region.Count && (req.Cursor != "" || req.Near != nil):
-		return q, api.Problemf(api.BadRequest, "a count covers every match, so it takes no cursor or near")
 	}
 	var err error
 	if q.Filter.Filter, err = filter(c, req); err != nil {
@@ -149,19 +165,15 @@ func filter(c *meta.Collection, req *api.Search) (*cql.Filter, error) {
 // order returns the order that req asks for, and the type of its sort values.
 func order(c *meta.Collection, req *api.Search) (edgeindex.Order, record.Type, error) {
 	var none edgeindex.Order
-	switch near := req.Near; {
-	case near == nil && req.OrderBy == "":
+	switch {
+	case req.Near == nil && req.OrderBy == "":
 		return edgeindex.ByID(req.Descending), record.Missing, nil
-	case near == nil:
+	case req.Near == nil:
 		attr, err := orderedAttribute(c, "order_by", req.OrderBy)
 		if err != nil {
 			return none, record.Missing, err
 		}
 		return edgeindex.ByAttr(attr, req.Descending), c.Attributes[attr].Type, nil
-	case req.OrderBy != "" || req.Descending:
-		return none, record.Missing, api.Problemf(api.BadRequest, "near sorts by rising distance, so it takes no order_by or descending")
-	case near.Lat == nil || near.Lon == nil || !(math.Abs(*near.Lat) <= 90 && math.Abs(*near.Lon) <= 180):
-		return none, record.Missing, api.Problemf(api.BadRequest, "near needs a lat from -90 to 90 and a lon from -180 to 180")
 	}
 	position, ok := c.Schema.Position()
 	if !ok {

@@ -85,7 +85,7 @@ func (s *Store) prepare(ctx context.Context, name string, ops []api.Op) (*batch,
 			if err = s.node.Refresh(ctx); err == nil {
 				c, err = s.find(ctx, name)
 			}
-		case passed < len(ops) && !fresh:
+		case e.metMisfit && !fresh:
 			// The collection may have been made anew, with other types.
 			s.node.TryRefresh(ctx)
 			c, err = s.find(ctx, name)
@@ -138,10 +138,10 @@ func (s *Store) commit(ctx context.Context, b *batch, opts api.WriteOptions) (dr
 // commitShare writes the ops with the given indexes, a command at a time. After
 // a failure it tries no more, which keeps the writes to one id in order.
 func (s *Store) commitShare(ctx context.Context, b *batch, group int, share []int, opts api.WriteOptions) (dropped bool) {
-	for part := 0; len(share) > 0; part++ {
+	for part, most := 0, len(share); len(share) > 0; part++ {
 		w := home.Write{Collection: b.collection.ID, Key: partKey(b.collection.ID, opts.Key, part)}
 		var digest fingerprint
-		for len(w.Ops) < len(share) && digest.size < commandBytes {
+		for len(w.Ops) < most && digest.size < commandBytes {
 			i := share[len(w.Ops)]
 			w.Ops = append(w.Ops, b.ops[i])
 			digest.add(&b.sent[i])
@@ -161,7 +161,13 @@ func (s *Store) commitShare(ctx context.Context, b *batch, group int, share []in
 		for i, result := range written.Results {
 			b.settle(share[i], result)
 		}
+		// Ops that a home stops short of are logged again, so send few beyond what
+		// it took. A retry is given the same results, and so makes the same parts.
+		if len(written.Results) < len(w.Ops) {
+			most = len(written.Results)
+		}
 		share = share[len(written.Results):]
+		most = min(2*most, len(share))
 	}
 	return false
 }
