@@ -18,12 +18,15 @@ import (
 // counter is a machine whose commands are numbers to add.
 type counter struct{ total atomic.Int64 }
 
-func (c *counter) Apply(command []byte) (int64, error) {
-	n, err := strconv.ParseInt(string(command), 10, 64)
-	if err != nil {
-		return 0, err
+func (c *counter) Apply(commands [][]byte) (totals []int64, _ error) {
+	for _, command := range commands {
+		n, err := strconv.ParseInt(string(command), 10, 64)
+		if err != nil {
+			return nil, err
+		}
+		totals = append(totals, c.total.Add(n))
 	}
-	return c.total.Add(n), nil
+	return totals, nil
 }
 
 func (c *counter) Snapshot() func(io.Writer) error {

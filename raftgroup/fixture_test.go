@@ -54,7 +54,25 @@ func (m *table) pass(gate *sync.Mutex) {
 	gate.Unlock()
 }
 
-func (m *table) Apply(command []byte) (string, error) {
+func applyEach(commands [][]byte, apply func([]byte) (string, error)) (results []string, err error) {
+	results = make([]string, len(commands))
+	for i := 0; i < len(commands) && err == nil; i++ {
+		results[i], err = apply(commands[i])
+	}
+	return results, err
+}
+
+func (m *table) Apply(commands [][]byte) ([]string, error) {
+	if string(commands[0]) == unanswered {
+		return nil, nil
+	}
+	return applyEach(commands, m.apply)
+}
+
+// unanswered is a command for which a table gives no result.
+const unanswered = "unanswered"
+
+func (m *table) apply(command []byte) (string, error) {
 	m.pass(&m.applyGate)
 	key, value, ok := strings.Cut(string(command), "=")
 	if !ok {

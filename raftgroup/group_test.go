@@ -96,6 +96,16 @@ func TestCommandNotUnderstoodStopsTheReplica(t *testing.T) {
 	}
 }
 
+func TestMissingResultStopsTheReplica(t *testing.T) {
+	t.Parallel()
+	f := startFixture(t, "a", "", Config{ElectionTimeout: never})
+	a := f.replicas["a"]
+	if _, err := a.Propose(f.ctx, []byte(unanswered)); err == nil {
+		t.Error("the proposal succeeded")
+	}
+	f.wantText(f.awaitStop(a), "0 results for 1 commands")
+}
+
 func TestStoreFailureStopsOnlyThatReplica(t *testing.T) {
 	t.Parallel()
 	t.Run("append", func(t *testing.T) {

@@ -13,11 +13,12 @@ import (
 // goroutine at a time; it does its own locking against its readers. It must be
 // deterministic, and must never wait on a group.
 type Machine[R any] interface {
-	// Apply carries out a committed command, which it must not keep or change.
-	// An outcome such as a failed condition belongs in the result. An error means
-	// that the command cannot be understood, as when a newer release wrote it;
-	// the replica then stops, since skipping it would part it from the others.
-	Apply(command []byte) (R, error)
+	// Apply carries out the commands of one committed entry in order, and returns
+	// a result for each. It must not keep or change them. An outcome such as a
+	// failed condition belongs in the result. An error means that a command cannot
+	// be understood, as when a newer release wrote it; the replica then stops,
+	// since skipping it would part it from the others.
+	Apply(commands [][]byte) ([]R, error)
 
 	// Snapshot captures the present state, and should be quick. The function that
 	// it returns writes that state to a buffered w, while later commands are
@@ -25,8 +26,8 @@ type Machine[R any] interface {
 	Snapshot() func(w io.Writer) error
 
 	// Restore replaces the whole state with one read from a buffered r. It also
-	// runs on a live replica that has fallen behind, so it should build the new
-	// state aside and swap it in. An error stops the replica.
+	// runs on a live replica that has fallen behind, so readers must see the
+	// old state until the new one is whole. An error stops the replica.
 	Restore(r io.Reader) error
 }
 
@@ -39,7 +40,6 @@ type fsm[R any] struct {
 	snapshotDue chan struct{}
 
 	commands [][]byte // reused from entry to entry
-	results  []R
 }
 
 func (f *fsm[R]) Apply(entry *raft.Log) any {
@@ -47,35 +47,30 @@ func (f *fsm[R]) Apply(entry *raft.Log) any {
 	if g.running.Err() != nil {
 		return nil
 	}
-	if err := f.applyCommands(entry.Data); err != nil {
+	results, err := f.applyCommands(entry.Data)
+	if err != nil {
 		g.stop(fmt.Errorf("apply log entry %d: %w", entry.Index, err))
 		return nil
 	}
 	f.applied.advance(entry.Index)
 	if q := g.reign.Load().queue; q != nil {
-		q.applied(entry.Data, f.results)
+		q.applied(entry.Data, results)
 	}
 	clear(f.commands)
-	clear(f.results)
 	if g.store.SnapshotDue(entry.Index) {
 		signal(f.snapshotDue)
 	}
 	return nil
 }
 
-func (f *fsm[R]) applyCommands(entry []byte) (err error) {
-	if f.commands, err = decodeEntry(f.commands[:0], entry); err != nil {
-		return err
+func (f *fsm[R]) applyCommands(entry []byte) (results []R, err error) {
+	if f.commands, err = decodeEntry(f.commands[:0], entry); err != nil || len(f.commands) == 0 {
+		return nil, err
 	}
-	f.results = f.results[:0]
-	for _, command := range f.commands {
-		result, err := f.machine.Apply(command)
-		if err != nil {
-			return err
-		}
-		f.results = append(f.results, result)
+	if results, err = f.machine.Apply(f.commands); err == nil && len(results) != len(f.commands) {
+		err = fmt.Errorf("the machine gave %d results for %d commands", len(results), len(f.commands))
 	}
-	return nil
+	return results, err
 }
 
 func (f *fsm[R]) Snapshot() (raft.FSMSnapshot, error) {

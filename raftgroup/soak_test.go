@@ -37,7 +37,9 @@ type witness struct {
 	group    *Group[string]
 }
 
-func (w *witness) Apply(command []byte) (string, error) {
+func (w *witness) Apply(commands [][]byte) ([]string, error) { return applyEach(commands, w.apply) }
+
+func (w *witness) apply(command []byte) (string, error) {
 	h, at := w.history, w.count.Load()
 	h.mu.Lock()
 	defer h.mu.Unlock()

@@ -44,16 +44,24 @@ func (r *replica[M, C, O]) close() error {
 	return r.group.Close()
 }
 
-// Apply implements raftgroup.Machine.
-func (r *replica[M, C, O]) Apply(data []byte) (out O, err error) {
-	command, err := r.decode(data)
-	if err != nil {
-		return out, err
+// Apply implements raftgroup.Machine. It locks once, since each time may mean
+// waiting for searches.
+func (r *replica[M, C, O]) Apply(encoded [][]byte) (outcomes []O, err error) {
+	commands, outcomes := make([]C, len(encoded)), make([]O, len(encoded))
+	for i, data := range encoded {
+		if commands[i], err = r.decode(data); err != nil {
+			return nil, err
+		}
 	}
 	defer r.changed.fire()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.state.Apply(command)
+	for i, command := range commands {
+		if outcomes[i], err = r.state.Apply(command); err != nil {
+			return nil, err
+		}
+	}
+	return outcomes, nil
 }
 
 // Snapshot implements raftgroup.Machine.
