@@ -161,15 +161,20 @@ func (s *Store) commitShare(ctx context.Context, b *batch, group int, share []in
 		for i, result := range written.Results {
 			b.settle(share[i], result)
 		}
-		// Ops that a home stops short of are logged again, so send few beyond what
-		// it took. A retry is given the same results, and so makes the same parts.
-		if len(written.Results) < len(w.Ops) {
-			most = len(written.Results)
-		}
 		share = share[len(written.Results):]
-		most = min(2*most, len(share))
+		most = min(nextPart(most, len(w.Ops), len(written.Results)), len(share))
 	}
 	return false
+}
+
+// nextPart returns the most ops for the next command. Those that a home stops
+// short of are logged again, so it stays near what the home took. A retry is
+// given the same results, and so makes the same parts.
+func nextPart(most, sent, taken int) int {
+	if taken < sent {
+		return 2 * taken
+	}
+	return 2 * most
 }
 
 func (b *batch) fail(tried, untried []int, err error) {
