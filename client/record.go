@@ -13,7 +13,7 @@ import (
 // Record is one version of a stored record.
 type Record struct {
 	ID string `json:"id"`
-	// Version is never 0, and only rises, through delete and re-creation too.
+	// Version is never 0, and is higher than any that the id had before.
 	Version uint64 `json:"version"`
 	Attrs   Attrs  `json:"attrs"`
 	// Value is the opaque value, which cannot be searched.

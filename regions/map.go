@@ -33,8 +33,8 @@ type Map struct {
 	cuts    []Point
 }
 
-// Uncut returns the map that a collection starts with: it leaves each record
-// in the region of its home, one of k.
+// Uncut returns the map that a collection starts with: each of the k groups
+// indexes the records that it is home to.
 func Uncut(epoch uint64, k int) Map { return Map{epoch: epoch, regions: k} }
 
 // Cut returns a map that cuts the attribute numbered axis into len(cuts)+1

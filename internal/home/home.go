@@ -1,6 +1,6 @@
-// Package home is the state machine that owns records by id. It orders their
-// writes, checks conditions, remembers request keys, commits expiry, and queues
-// each change for the regions that it concerns.
+// Package home is the state machine that owns records by id. Conditions, request
+// keys and expiry are settled here, and each change is queued for the regions
+// that it concerns.
 //
 // It is deterministic and does no I/O: time arrives inside commands. Methods
 // that change it run alone; the others may run beside each other.

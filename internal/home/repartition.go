@@ -69,7 +69,7 @@ func (h *Home) Sweep(collection, epoch uint64) bool {
 }
 
 // walk feeds the records of a few more slots whose regions differ between the
-// two maps. It travels in feed order, so it cannot bring back a deleted record.
+// two maps. They queue among the writes, so a later delete still comes later.
 // It waits, returning false, while it would crowd users' writes out.
 func (h *Home) walk(c *collection) bool {
 	if h.longestBacklog() > h.limits.Backlog/4 {
