@@ -114,6 +114,9 @@ type Collection struct {
 	// Moving is set while a repartition is under way.
 	Moving  bool     `json:"moving"`
 	Regions []Region `json:"regions"`
+	Uneven  *Uneven  `json:"uneven,omitempty"`
+	// LastDecision is the latest repartition, if there has been one.
+	LastDecision *Decision `json:"last_decision,omitempty"`
 }
 
 // Region is one group's share of a collection. Bounds is empty while the map
