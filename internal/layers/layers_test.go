@@ -29,6 +29,9 @@ var layers = [][]string{
 	{"internal/store"},
 	{"cluster"},
 	{"internal/local"},
+	{"experiments/internal/workload"},
+	{"experiments/internal/scheme"},
+	{"experiments/internal/replay"},
 	{"internal/demo"},
 	{"cmd/parterre", "internal/sim", "internal/layers"},
 }
