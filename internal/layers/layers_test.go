@@ -21,7 +21,7 @@ var layers = [][]string{
 	{"internal/home", "internal/region", "internal/demand"},
 	{"internal/shard", "internal/search"},
 	// The layers above do no I/O.
-	{"internal/disk"},
+	{"internal/disk", "internal/page"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
 	{"raftgroup", "client", "internal/httpapi"},
 	{"internal/roster", "internal/csvimport/cell"},
