@@ -62,6 +62,10 @@ type Description struct {
 	// Moving is set while a repartition is under way.
 	Moving  bool     `json:"moving"`
 	Regions []Region `json:"regions"`
+	// Uneven is nil unless something keeps the load from being evened.
+	Uneven *Uneven `json:"uneven,omitempty"`
+	// LastDecision is nil until the collection is first repartitioned.
+	LastDecision *Decision `json:"last_decision,omitempty"`
 }
 
 // Region is one group's share of a collection.
@@ -128,7 +132,7 @@ func (c *Collection) description(ctx context.Context, req *request) (Description
 	if err != nil {
 		return Description{}, err
 	}
-	return Description{
+	d := Description{
 		Name:        doc.Name,
 		Attributes:  convertValues(doc.Attributes, func(t string) Type { return Type(t) }),
 		Position:    (*Position)(doc.Position),
@@ -137,7 +141,12 @@ func (c *Collection) description(ctx context.Context, req *request) (Description
 		Epoch:       doc.Epoch,
 		Moving:      doc.Moving,
 		Regions:     convert(doc.Regions, regionOf),
-	}, nil
+		Uneven:      (*Uneven)(doc.Uneven),
+	}
+	if doc.LastDecision != nil {
+		d.LastDecision = new(decisionOf(*doc.LastDecision))
+	}
+	return d, nil
 }
 
 func regionOf(doc api.Region) Region {
