@@ -24,7 +24,7 @@ var layers = [][]string{
 	{"internal/disk", "internal/page"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
 	{"raftgroup", "client", "internal/httpapi"},
-	{"internal/roster", "internal/csvimport/cell"},
+	{"internal/roster", "internal/report", "internal/csvimport/cell"},
 	{"internal/node", "internal/csvimport"},
 	{"internal/store"},
 	{"cluster"},

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 func pageOf(t *testing.T, p Page) string {
@@ -56,7 +57,7 @@ func TestCSVKeepsNumbersAndDisarmsFormulas(t *testing.T) {
 	}{
 		{Text("=1+1"), "'=1+1"}, {Text("+1"), "'+1"}, {Text("-1"), "'-1"}, {Text("@A1"), "'@A1"},
 		{Text(" \ufeff=1"), "' \ufeff=1"}, {Text("\tx"), "'\tx"}, {Text("＝1"), "'＝1"},
-		{Text("a=\"b\",\n=c"), "a=\"b\",\n=c"}, {Text(""), ""},
+		{Text("a=\"b\",\n=c"), "a=\"b\",\n=c"}, {Text(""), ""}, {Instant(time.Unix(1, 5e8)), "1970-01-01T00:00:01.5Z"},
 		{Int(-1234567), "-1234567"}, {Int(uint64(math.MaxUint64)), "18446744073709551615"},
 		{Float(-1234.5678, 1), "-1234.5678"}, {Float(1e300, 2), "1e+300"}, {Float(0.5, 1).Shown("half"), "0.5"},
 		{Float(math.NaN(), 1).Shown("=1"), ""}, {Float(math.Inf(-1), 1), ""},

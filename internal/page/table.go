@@ -7,6 +7,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 )
 
@@ -23,17 +24,23 @@ func (t *Table) Add(cells ...Cell) { t.Rows = append(t.Rows, cells) }
 // Cell is text or a number. The zero Cell is empty: a dash on a page, and
 // nothing in CSV.
 type Cell struct {
-	shown string
-	exact string // a number as CSV has it; empty for text
+	shown  string // on a page
+	stored string // in CSV
+	number bool
 }
 
 // Text returns a cell of text.
-func Text(text string) Cell { return Cell{shown: text} }
+func Text(text string) Cell { return Cell{text, text, false} }
+
+// Instant returns a cell with a time in UTC. CSV has it in RFC 3339 form.
+func Instant(t time.Time) Cell {
+	return Cell{t.UTC().Format(time.DateTime), t.UTC().Format(time.RFC3339Nano), false}
+}
 
 // Int returns a cell with a whole number.
 func Int[N ~int | ~int64 | ~uint64](n N) Cell {
 	digits := fmt.Sprintf("%d", n)
-	return Cell{grouped(digits), digits}
+	return Cell{grouped(digits), digits, true}
 }
 
 // Float returns a cell with a number, which a page rounds to so many decimals,
@@ -42,7 +49,7 @@ func Float(v float64, decimals int) Cell {
 	if !finite(v) {
 		return Cell{}
 	}
-	c := Cell{shown: shortest(v), exact: shortest(v)}
+	c := Cell{shortest(v), shortest(v), true}
 	if decimals >= 0 && math.Abs(v) < largestPlain {
 		c.shown = strconv.FormatFloat(v, 'f', decimals, 64)
 	}
@@ -52,7 +59,7 @@ func Float(v float64, decimals int) Cell {
 
 // Shown returns the number c with other text on a page, such as "0.98 ± 0.01".
 func (c Cell) Shown(text string) Cell {
-	if c.exact != "" {
+	if c.number {
 		c.shown = text
 	}
 	return c
@@ -74,7 +81,7 @@ func (t Table) numeric() ([]bool, error) {
 	}
 	for _, row := range t.Rows {
 		for i, cell := range row {
-			numeric[i] = numeric[i] || cell.exact != ""
+			numeric[i] = numeric[i] || cell.number
 		}
 	}
 	return numeric, nil
@@ -103,8 +110,8 @@ func (t Table) WriteCSV(w io.Writer) error {
 	for _, row := range t.Rows {
 		line := make([]string, len(row))
 		for i, cell := range row {
-			if line[i] = cell.exact; cell.exact == "" {
-				line[i] = inert(cell.shown)
+			if line[i] = cell.stored; !cell.number {
+				line[i] = inert(cell.stored)
 			}
 		}
 		lines = append(lines, line)
