@@ -43,19 +43,27 @@ func lookUp(names []string, name string) int {
 
 // findColumn looks a name up in the header, which must be the current row.
 func findColumn(t *table, name, purpose string) (int, error) {
-	if i := lookUp(t.names, strings.TrimSpace(name)); i >= 0 {
+	i, err := findName(t.names, name, purpose)
+	if err != nil {
+		return 0, t.rowError(err)
+	}
+	return i, nil
+}
+
+func findName(names []string, name, purpose string) (int, error) {
+	if i := lookUp(names, strings.TrimSpace(name)); i >= 0 {
 		return i, nil
 	}
 	const most = 20
 	var known []string
-	for _, name := range t.names[:min(len(t.names), most)] {
+	for _, name := range names[:min(len(names), most)] {
 		known = append(known, record.Quote(name))
 	}
-	if len(t.names) > most {
+	if len(names) > most {
 		known = append(known, "…")
 	}
-	return 0, t.rowError(fmt.Errorf("there is no column %s to take the %s from; the header has %s",
-		record.Quote(name), purpose, strings.Join(known, ", ")))
+	return 0, fmt.Errorf("there is no column %s to take the %s from; the header has %s",
+		record.Quote(name), purpose, strings.Join(known, ", "))
 }
 
 // id returns the current row's id. Several cells are joined as CSV joins them,

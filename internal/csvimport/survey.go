@@ -46,59 +46,69 @@ type surveyor struct {
 // survey reads a whole file, checks it, and settles the columns' types and the
 // row for each id. declared holds the types that the collection already has.
 func survey(ctx context.Context, r io.Reader, declared map[string]record.Type, opts Options) (plan, error) {
-	t, err := openTable(r)
+	s, err := newSurveyor(r, declared, opts)
 	if err != nil {
 		return plan{}, err
 	}
-	s := &surveyor{table: t, time: -1, claims: map[string]claim{}}
-	if s.key, err = findKey(t, opts.ID); err != nil {
-		return plan{}, err
+	if s.time >= 0 && len(s.key) == 0 {
+		return plan{}, s.table.rowError(errors.New("the newest row of each id is asked for, but no column holds ids; name one with --id"))
 	}
-	if opts.Time != "" {
-		if s.time, err = findColumn(t, opts.Time, "time"); err != nil {
-			return plan{}, err
+	err = s.table.each(ctx, func() error {
+		id, time, err := s.inspect()
+		if err == nil && len(s.key) > 0 {
+			s.contest(id, claim{s.table.row, time})
 		}
-		if len(s.key) == 0 {
-			return plan{}, t.rowError(errors.New("the newest row of each id is asked for, but no column holds ids; name one with --id"))
-		}
-	}
-	for _, name := range t.names {
-		s.columns = append(s.columns, newColumn(declared[name]))
-	}
-	if err := t.each(ctx, s.observe); err != nil {
+		return err
+	})
+	if err != nil {
 		return plan{}, err
 	}
 	s.summarise()
 	return s.plan, nil
 }
 
-func (s *surveyor) observe() error {
-	t := s.table
-	id, err := s.key.id(t)
+// newSurveyor reads the header, and finds the columns that opts names.
+func newSurveyor(r io.Reader, declared map[string]record.Type, opts Options) (*surveyor, error) {
+	t, err := openTable(r)
 	if err != nil {
-		return err
+		return nil, err
+	}
+	s := &surveyor{table: t, time: -1, claims: map[string]claim{}}
+	if s.key, err = findKey(t, opts.ID); err != nil {
+		return nil, err
+	}
+	if opts.Time != "" {
+		if s.time, err = findColumn(t, opts.Time, "time"); err != nil {
+			return nil, err
+		}
+	}
+	for _, name := range t.names {
+		s.columns = append(s.columns, newColumn(declared[name]))
+	}
+	return s, nil
+}
+
+// inspect checks the current row, and returns its id and any time.
+func (s *surveyor) inspect() (id string, time record.Value, err error) {
+	t := s.table
+	if id, err = s.key.id(t); err != nil {
+		return "", "", err
 	}
 	size := len(id)
 	for i, text := range t.cells {
 		if err := s.columns[i].observe(text, t.line(i)); err != nil {
-			return t.cellError(i, err)
+			return "", "", t.cellError(i, err)
 		}
 		size += 2*len(text) + 16 // No type takes more than this to store a cell.
 	}
 	s.nearLimit = s.nearLimit || size > record.MaxSize
 	s.superseded = append(s.superseded, false)
-	if len(s.key) == 0 {
-		return nil
-	}
-
-	mine := claim{row: t.row}
 	if s.time >= 0 {
-		if mine.time, err = cell.Read(t.cells[s.time], record.Time); err != nil {
-			return t.cellError(s.time, err)
+		if time, err = cell.Read(t.cells[s.time], record.Time); err != nil {
+			return "", "", t.cellError(s.time, err)
 		}
 	}
-	s.contest(id, mine)
-	return nil
+	return id, time, nil
 }
 
 // contest keeps the newer of two rows of an id, and on a tie the later.
