@@ -30,7 +30,7 @@ var layers = [][]string{
 	{"cluster"},
 	{"internal/local"},
 	{"experiments/internal/workload"},
-	{"experiments/internal/scheme"},
+	{"experiments/internal/scheme", "experiments/internal/trace"},
 	{"experiments/internal/replay"},
 	{"internal/demo"},
 	{"cmd/parterre", "internal/sim", "internal/layers"},
