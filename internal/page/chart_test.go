@@ -165,6 +165,18 @@ func TestMarginsAreBandsOrBars(t *testing.T) {
 	}
 }
 
+func TestAWildMarginRunsOffTheEdge(t *testing.T) {
+	svg := draw(t, Chart{ErrorBars: true, Series: []Series{{Points: []Point{{0, 0, 0.1}, {1, 0.5, 50}, {2, 1, 0.1}}}}})
+	if c := svg.data("line")[0].corners(); c[0].Y-c[2].Y < plotHeight/2 {
+		t.Errorf("the line is flattened to %v", c)
+	}
+	for i, want := range []int{2, 0, 2} {
+		if caps := strings.Count(svg.data("error")[i].Path, "h"); caps != want {
+			t.Errorf("bar %d has %d caps, want %d", i, caps, want)
+		}
+	}
+}
+
 func TestBarsRiseFromZeroSideBySide(t *testing.T) {
 	bars := draw(t, Chart{Kind: Bars, Series: append(line(100, 400), line(200, 300)...)}).data("bar")
 	slices.SortFunc(bars, func(a, b element) int { return int(a.X - b.X) })

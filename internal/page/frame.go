@@ -54,24 +54,49 @@ func (c Chart) svg(standalone bool) string {
 
 // values returns what each axis must cover.
 func (c Chart) values() (xs, ys []float64) {
+	var shown []Point
 	for _, s := range c.Series {
 		for _, p := range s.Points {
 			if c.X.shows(p.X) {
 				xs = append(xs, p.X)
 			}
 			if c.shows(p) {
-				low, high := p.interval()
-				ys = append(ys, low, p.Y, high)
+				shown, ys = append(shown, p), append(ys, p.Y)
 			}
 		}
 	}
-	if c.Kind == Bars && len(ys) > 0 {
+	if len(shown) == 0 {
+		return nil, nil
+	}
+	ys = append(ys, marginEnds(shown, slices.Min(ys), slices.Max(ys))...)
+	if c.Kind == Bars {
 		ys = append(ys, 0)
 		if c.Y.Scale == Log { // There is no zero, and the least bar needs some height.
 			ys = append(ys, slices.Min(slices.DeleteFunc(slices.Clone(ys), func(v float64) bool { return v <= 0 }))/2)
 		}
 	}
 	return xs, ys
+}
+
+// marginEnds returns how far margins may stretch an axis whose values run from
+// least to most. A few wild ones, as two runs give, would flatten every line, so
+// they are left to run off the edge.
+func marginEnds(points []Point, least, most float64) (ends []float64) {
+	var margins []float64
+	for _, p := range points {
+		_, high := p.interval()
+		margins = append(margins, high-p.Y)
+	}
+	slices.Sort(margins)
+	reach := max(most/5-least/5, 2*margins[len(margins)/2])
+	if reach == 0 {
+		reach = math.Inf(1)
+	}
+	for _, p := range points {
+		low, high := p.interval()
+		ends = append(ends, max(low, least-reach), min(high, most+reach))
+	}
+	return ends
 }
 
 func (p *plot) drawYAxis(values []float64) {

@@ -85,11 +85,19 @@ func (p *plot) drawMargins(run []Point, s style) {
 	}
 }
 
+// drawErrorBar puts no cap on an end that lies beyond the axis.
 func (p *plot) drawErrorBar(x float64, point Point, colour string) {
-	if low, high := point.interval(); low < high {
-		fmt.Fprintf(p, `<path class="error" d="M%.1f %.1fh6m-3 0V%.1fm-3 0h6" fill="none" stroke="%s"/>`+"\n",
-			x-3, p.y.place(low), p.y.place(high), colour)
+	low, high := point.interval()
+	if low == high {
+		return
 	}
+	path := fmt.Sprintf("M%.1f %.1fV%.1f", x, p.y.place(low), p.y.place(high))
+	for _, end := range []float64{low, high} {
+		if end >= p.y.low && end <= p.y.high {
+			path += fmt.Sprintf("M%.1f %.1fh6", x-3, p.y.place(end))
+		}
+	}
+	fmt.Fprintf(p, `<path class="error" d="%s" fill="none" stroke="%s"/>`+"\n", path, colour)
 }
 
 func (p *plot) drawBars() {
