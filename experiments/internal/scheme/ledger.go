@@ -81,3 +81,12 @@ func (l *Ledger) search(read, matches []int, regionOf []int32) {
 		touches[regionOf[record]]++
 	}
 }
+
+// unreplicated deals k regions to the machines in turn, one machine to each.
+func unreplicated(k, machines int) [][]int {
+	replicas := make([][]int, k)
+	for region := range replicas {
+		replicas[region] = []int{region % machines}
+	}
+	return replicas
+}

@@ -29,8 +29,12 @@ type Kind struct {
 
 // All lists the schemes in the order that reports show them.
 var All = []Kind{
+	{"cns", newCNS},
 	{"quantiles", newQuantiles},
 	{"quantiles-gk", newQuantilesGK},
+	{"replicate-all", newReplicateAll},
+	{"query-all", newQueryAll},
+	{"hyperdex", newHyperdex},
 }
 
 // Find returns the scheme with the given name.
