@@ -90,6 +90,7 @@ a wrong call.`,
 		{"Servers:", []*cobra.Command{demoCommand(), serveCommand()}},
 		{"Records:", []*cobra.Command{putCommand(), getCommand(), deleteCommand(), searchCommand(), importCommand()}},
 		{"Cluster:", []*cobra.Command{statusCommand(), repartitionCommand(), reportCommand()}},
+		{"Research:", []*cobra.Command{experimentCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, cmd := range group.commands {

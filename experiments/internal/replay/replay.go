@@ -11,8 +11,8 @@ import (
 	"github.com/parterre-kv/parterre/partition"
 )
 
-// checkEvery is how many operations pass between looks at the context.
-const checkEvery = 256
+// reportEvery is how many operations pass between reports of progress.
+const reportEvery = 256
 
 // Config says what to run a workload through.
 type Config struct {
@@ -70,14 +70,14 @@ func Run(ctx context.Context, w workload.Workload, c Config) (Result, error) {
 			}
 		}
 		r.apply(store.Apply(op))
-		if r.Operations%checkEvery == 0 {
-			c.Progress(checkEvery)
-			if err := ctx.Err(); err != nil {
-				return Result{}, err
-			}
+		if r.Operations%reportEvery == 0 {
+			c.Progress(reportEvery)
+		}
+		if err := ctx.Err(); err != nil {
+			return Result{}, err
 		}
 	}
-	c.Progress(r.Operations % checkEvery)
+	c.Progress(r.Operations % reportEvery)
 	if r.Operations > 0 {
 		r.score()
 	}

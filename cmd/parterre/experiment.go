@@ -1,0 +1,121 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/parterre-kv/parterre/experiments"
+)
+
+func experimentCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "experiment NAME --out DIR",
+		Short: "Compare partitioning schemes in a simulator",
+		Long: `Compare partitioning schemes in a simulator, and write summary.csv and
+report.html into a folder. Every scheme gets the same operations, and apart from
+measured times one seed gives one result.`,
+		Example: `  parterre experiment fairness --runs 2 --out results
+  parterre experiment scale --help`,
+		// After a wrong name, the name is the mistake to report.
+		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true},
+		Args:               cobra.ArbitraryArgs,
+		RunE: func(_ *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return wrongCallf("name an experiment: fairness or scale")
+			}
+			return wrongCallf("no experiment is called %q; there are fairness and scale", args[0])
+		},
+	}
+	cmd.AddCommand(fairnessCommand(), scaleCommand())
+	return cmd
+}
+
+func fairnessCommand() *cobra.Command {
+	c := experiments.DefaultFairness()
+	cmd := &cobra.Command{
+		Use:   "fairness --out DIR",
+		Short: "Measure how evenly each scheme spreads the load",
+		Long: `Measure how evenly each scheme spreads touches, records and messages, and what
+it moves to do so. The defaults are the paper's whole evaluation, which takes
+several minutes. It writes summary.csv, report.html and fairness.svg.`,
+		Example: `  parterre experiment fairness --runs 2 --out results
+  parterre experiment fairness --machines 16 --rho 0.1,0.9 --schemes cns,quantiles-gk --out results`,
+		Args: noExperimentArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return runExperiment(cmd, &c.Config, printFairness, func() ([]experiments.Outcome, error) { return experiments.Fairness(cmd.Context(), c) })
+		},
+	}
+	cmd.Flags().IntVar(&c.Machines, "machines", c.Machines, "simulate `N` machines")
+	addExperimentFlags(cmd.Flags(), &c.Config)
+	return cmd
+}
+
+func scaleCommand() *cobra.Command {
+	c := experiments.DefaultScale()
+	cmd := &cobra.Command{
+		Use:   "scale --out DIR",
+		Short: "Measure how each scheme's cost grows with the machines",
+		Long: `Measure the load on the busiest machine, and the messages that an operation
+takes, as machines are added. It writes summary.csv and report.html.`,
+		Example: `  parterre experiment scale --out results
+  parterre experiment scale --machines 10,100,1000 --rho 0.1,0.9 --out results`,
+		Args: noExperimentArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return runExperiment(cmd, &c.Config, printScale, func() ([]experiments.Outcome, error) { return experiments.Scale(cmd.Context(), c) })
+		},
+	}
+	cmd.Flags().IntSliceVar(&c.Machines, "machines", c.Machines, "simulate `N[,N]` machines")
+	addExperimentFlags(cmd.Flags(), &c.Config)
+	return cmd
+}
+
+func noExperimentArgs(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return fmt.Errorf("unexpected argument %q; the form is: %s %s", args[0], cmd.Parent().CommandPath(), cmd.Use)
+	}
+	return nil
+}
+
+// runExperiment completes c, which run then reads, and prints the outcomes.
+func runExperiment(cmd *cobra.Command, c *experiments.Config, show func(io.Writer, []experiments.Outcome), run func() ([]experiments.Outcome, error)) error {
+	meter := newMeter(cmd.ErrOrStderr())
+	c.Command, c.Progress = commandLine(cmd), meter.show
+	outcomes, err := run()
+	meter.clear()
+	if setting, wrong := errors.AsType[*experiments.SettingError](err); wrong {
+		return wrongCallf("--%w", setting)
+	}
+	if err != nil && errors.Is(err, cmd.Context().Err()) {
+		return errors.New("interrupted; no results were written")
+	}
+	if err != nil {
+		return err
+	}
+	show(cmd.OutOrStdout(), outcomes)
+	fmt.Fprintln(cmd.ErrOrStderr(), "The report is", plain(filepath.Join(c.Out, "report.html")))
+	return nil
+}
+
+func printFairness(w io.Writer, outcomes []experiments.Outcome) {
+	t := table{{"RHO", "SCHEME", "JFI TOUCHES", "JFI RECORDS", "MESSAGES/MACHINE", "RECORDS MOVED", "PLAN MS"}}
+	for _, o := range outcomes {
+		t.add(fmt.Sprintf("%.4g", o.Rho), o.Scheme, rounded(o.JFITouches, 3), rounded(o.JFIRecords, 3),
+			rounded(o.MessagesPerMachine, 0), rounded(o.RecordsMoved, 0), rounded(o.PlanMS, 2))
+	}
+	t.print(w)
+}
+
+func printScale(w io.Writer, outcomes []experiments.Outcome) {
+	t := table{{"RHO", "MACHINES", "SCHEME", "BUSIEST SHARE", "MESSAGES/OPERATION"}}
+	for _, o := range outcomes {
+		t.add(fmt.Sprintf("%.4g", o.Rho), strconv.Itoa(o.Machines), o.Scheme, rounded(o.BusiestShare, 3), rounded(o.MessagesPerOperation, 1))
+	}
+	t.print(w)
+}
+
+func rounded(v float64, decimals int) string { return strconv.FormatFloat(v, 'f', decimals, 64) }

@@ -1,0 +1,52 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+)
+
+// meter shows how far a long job has come: on a terminal in one line that it
+// rewrites, and elsewhere in a line for each tenth, a few seconds apart at least.
+type meter struct {
+	out          io.Writer
+	terminal     bool
+	start, shown time.Time
+	tenths       int
+	width        int // of the line on the terminal
+}
+
+func newMeter(out io.Writer) *meter {
+	m := &meter{out: out, start: time.Now(), shown: time.Now()}
+	if file, ok := out.(*os.File); ok {
+		info, err := file.Stat()
+		m.terminal = err == nil && info.Mode()&os.ModeCharDevice != 0
+	}
+	return m
+}
+
+func (m *meter) show(share float64) { m.showAt(time.Now(), share) }
+
+func (m *meter) showAt(now time.Time, share float64) {
+	waited, tenths := now.Sub(m.shown), int(10*share)
+	if share == 0 || waited < time.Second/4 || !m.terminal && (waited < 2*time.Second || tenths == m.tenths) {
+		return
+	}
+	m.shown, m.tenths = now, tenths
+	left := time.Duration(float64(now.Sub(m.start)) * (1 - share) / share)
+	line := fmt.Sprintf("%d%% done, about %s left", int(100*share), left.Round(time.Second))
+	if !m.terminal {
+		fmt.Fprintln(m.out, line)
+		return
+	}
+	m.width = max(m.width, len(line))
+	fmt.Fprintf(m.out, "\r%-*s", m.width, line)
+}
+
+func (m *meter) clear() {
+	if m.width > 0 {
+		fmt.Fprint(m.out, "\r", strings.Repeat(" ", m.width), "\r")
+	}
+}
