@@ -10,6 +10,7 @@ import (
 type FairnessConfig struct {
 	Config
 	Machines int
+	Trace    *Trace // nil for generated workloads
 }
 
 // DefaultFairness returns the paper's settings, with every scheme. Out is left empty.
@@ -19,5 +20,9 @@ func DefaultFairness() FairnessConfig { return FairnessConfig{Config: paperConfi
 // messages. It writes summary.csv, report.html and fairness.svg into c.Out, and
 // returns an outcome for each ρ and scheme. A bad setting gives a [*SettingError].
 func Fairness(ctx context.Context, c FairnessConfig) ([]Outcome, error) {
-	return c.run(ctx, []int{c.Machines}, c.generated, report.Fairness)
+	from := c.generated
+	if c.Trace != nil {
+		from = func() (source, error) { return c.traced(ctx, *c.Trace) }
+	}
+	return c.run(ctx, []int{c.Machines}, from, report.Fairness)
 }

@@ -52,6 +52,7 @@ several minutes. It writes summary.csv, report.html and fairness.svg.`,
 	}
 	cmd.Flags().IntVar(&c.Machines, "machines", c.Machines, "simulate `N` machines")
 	addExperimentFlags(cmd.Flags(), &c.Config)
+	addTrace(cmd, &c)
 	return cmd
 }
 
