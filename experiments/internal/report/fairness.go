@@ -22,10 +22,15 @@ func (r Results) fairnessPage() page.Page {
 			"A simulation in which every scheme gets the same operations, of which the share ρ are searches. " +
 				"An update touches the region that its record leaves and the one that it enters; a search touches a region once for each record that it finds there. " +
 				"Jain's fairness index (JFI) is 1 when all regions are equally loaded. The weighted JFI is ρ times that of search touches, plus 1 − ρ times that of update touches.",
-			r.aboutIntervals() + " Numbered figures answer to those in chapter 4 of Cabral's evaluation of demand-aware partitioning (2019).",
+			r.aboutIntervals() + " Numbered figures correspond to those in chapter 4 of Cabral's evaluation of demand-aware partitioning (2019).",
 		},
 		Sections: []page.Section{
-			{Title: "Overview", Charts: []page.Chart{r.closeUp(), r.closeUpByRho()}, Tables: []page.Table{r.overview()}},
+			{
+				Title:      "Overview",
+				Paragraphs: []string{"Where some schemes repartition, these two charts show them alone, on a finer scale."},
+				Charts:     []page.Chart{r.closeUp(), r.closeUpByRho()},
+				Tables:     []page.Table{r.overview()},
+			},
 			{
 				Title:      "Fairness over time",
 				Paragraphs: []string{"Each stretch is scored on its own touches, and on the records at its end. The paper's schemes repartition just after each point. Replicate-all has a single region, so it always scores 1."},

@@ -10,8 +10,10 @@ import (
 )
 
 var (
-	touchesAxis  = page.Axis{Label: "Weighted JFI of touches", Include: []float64{1}}
-	recordsAxis  = page.Axis{Label: "JFI of records", Include: []float64{1}}
+	jfiTicks     = []float64{0, 0.2, 0.4, 0.6, 0.8, 1}
+	touchesAxis  = page.Axis{Label: "Weighted JFI of touches", Ticks: jfiTicks}
+	recordsAxis  = page.Axis{Label: "JFI of records", Ticks: jfiTicks}
+	closeUpAxis  = page.Axis{Label: touchesAxis.Label, Include: []float64{1}}
 	messagesAxis = page.Axis{Label: "Messages", Include: []float64{0}}
 )
 
@@ -29,15 +31,15 @@ func (r Results) stretchAxis() page.Axis {
 	return page.Axis{Label: "Stretch of " + page.Int(r.Stretch).String() + " operations", Whole: true}
 }
 
-func (r Results) touchesOverTime(title string, rows []study.Row) page.Chart {
+func (r Results) touchesOverTime(title string, y page.Axis, rows []study.Row) page.Chart {
 	lines := within(rows, func(row study.Row) []stats.Sample { return row.TouchesByStretch })
-	return page.Chart{Title: title, X: r.stretchAxis(), Y: touchesAxis, Series: lines}
+	return page.Chart{Title: title, X: r.stretchAxis(), Y: y, Series: lines}
 }
 
 func (r Results) chartsOverTime() (charts []page.Chart) {
 	for _, rows := range r.Cases {
 		rho := rows[0].Rho
-		charts = append(charts, r.touchesOverTime(numbered("Touches", rho, 1, 2), rows), page.Chart{
+		charts = append(charts, r.touchesOverTime(numbered("Touches", rho, 1, 2), touchesAxis, rows), page.Chart{
 			Title: numbered("Records", rho, 2, 2), X: r.stretchAxis(), Y: recordsAxis,
 			Series: within(rows, func(row study.Row) []stats.Sample { return row.RecordsByStretch }),
 		})
@@ -68,15 +70,16 @@ func (r Results) byRho(title string, y page.Axis, sample func(study.Row) stats.S
 	return page.Chart{Title: title, X: x, Y: y, Series: lines, Markers: true, ErrorBars: true}
 }
 
-func (r Results) touchesByRho(title string) page.Chart {
-	return r.byRho(title, touchesAxis, func(row study.Row) stats.Sample { return row.JFITouches })
+func (r Results) touchesByRho(title string, y page.Axis) page.Chart {
+	return r.byRho(title, y, func(row study.Row) stats.Sample { return row.JFITouches })
 }
 
 func (r Results) chartsByRho() []page.Chart {
 	return []page.Chart{
-		r.touchesByRho("Figure 4.13: Touches"),
+		r.touchesByRho("Figure 4.13: Touches", touchesAxis),
 		r.byRho("Figure 4.14: Records", recordsAxis, func(row study.Row) stats.Sample { return row.JFIRecords }),
 		r.byRho("Figure 4.15: Messages per machine", messagesAxis, func(row study.Row) stats.Sample { return row.MessagesPerMachine }),
+		r.byRho("Messages at the busiest machine", messagesAxis, func(row study.Row) stats.Sample { return row.BusiestMessages }),
 	}
 }
 
@@ -84,11 +87,11 @@ func (r Results) chartsByRho() []page.Chart {
 // that the others' differences would not show.
 func (r Results) closeUp() page.Chart {
 	rows := planners(r.Cases[len(r.Cases)/2])
-	return r.touchesOverTime("Fairness over time, "+atRho(rows[0].Rho), rows)
+	return r.touchesOverTime("Fairness over time, "+atRho(rows[0].Rho), closeUpAxis, rows)
 }
 
 func (r Results) closeUpByRho() page.Chart {
-	chart, kept := r.touchesByRho("Fairness by share of searches"), planners(slices.Concat(r.Cases...))
+	chart, kept := r.touchesByRho("Fairness by share of searches", closeUpAxis), planners(slices.Concat(r.Cases...))
 	chart.Series = slices.DeleteFunc(chart.Series, func(s page.Series) bool {
 		return !slices.ContainsFunc(kept, func(row study.Row) bool { return row.Scheme == s.Name })
 	})
