@@ -177,6 +177,14 @@ func TestAWildMarginRunsOffTheEdge(t *testing.T) {
 	}
 }
 
+func TestAnOnlyTickIsInTheMiddle(t *testing.T) {
+	for _, axis := range []Axis{{Ticks: []float64{0}}, {Names: []string{"a"}}} {
+		if r := axis.fit([]float64{0}, false); r.low != -r.high {
+			t.Errorf("%+v runs from %v to %v", axis, r.low, r.high)
+		}
+	}
+}
+
 func TestBarsRiseFromZeroSideBySide(t *testing.T) {
 	bars := draw(t, Chart{Kind: Bars, Series: append(line(100, 400), line(200, 300)...)}).data("bar")
 	slices.SortFunc(bars, func(a, b element) int { return int(a.X - b.X) })

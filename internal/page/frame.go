@@ -173,10 +173,6 @@ func (p *plot) makeRoomForBars(xs []float64) {
 	}
 	p.slot = (p.right - p.left) * nearest / (1 + nearest)
 	p.x.from, p.x.to = p.left+p.slot/2, p.right-p.slot/2
-	if len(p.X.Names) == 1 && xs[0] == xs[len(xs)-1] {
-		p.x.from = (p.left + p.right) / 2
-		p.x.to = p.x.from
-	}
 }
 
 // spaced returns every tick, or every second or third and so on, so that labels

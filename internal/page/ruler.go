@@ -63,7 +63,7 @@ func (r *ruler) widen() {
 		r.low, r.high = max(r.low/2, math.SmallestNonzeroFloat64), max(r.high*2, tiniest)
 	case r.Scale == Time:
 		r.low, r.high = r.low-5, r.high+5
-	case r.Whole && size < 1e9 && size > 0:
+	case size < 1e9 && (r.Whole && size > 0 || len(r.Names)+len(r.Ticks) > 0):
 		r.low, r.high = r.low-1, r.high+1
 	case size <= tiniest:
 		r.low, r.high = min(r.low, 0), 1
