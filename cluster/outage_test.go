@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/demand"
+	"github.com/parterre-kv/parterre/internal/node"
 )
 
 func TestOutageIsNotSpreadByARepartition(t *testing.T) {
@@ -46,7 +47,7 @@ func TestOutageIsNotSpreadByARepartition(t *testing.T) {
 		f.ok("POST fleet/batch", skewed)
 		return f.ok("GET fleet", "").Epoch != before.Epoch
 	})
-	if waited := time.Since(back); waited < demand.Window {
+	if waited := time.Since(back); waited < node.Settling {
 		t.Errorf("the cuts moved %v after the outage", waited)
 	}
 }

@@ -26,9 +26,8 @@ type Demand struct {
 
 // stream is the demand from one kind of operation.
 type stream struct {
-	points     gk.Summary[regions.Point] // zero until the first touch
-	operations uint64
-	squares    float64 // Σ over the observed operations of (their touches)²
+	points  gk.Summary[regions.Point] // zero until the first touch
+	squares float64                   // Σ over the observed operations of (their touches)²
 }
 
 func newSummary(epsilon float64) gk.Summary[regions.Point] {
@@ -46,16 +45,16 @@ func (d *Demand) Update(weight uint64, points ...regions.Point) {
 	if len(points) == 2 && points[0] == points[1] {
 		points = points[:1]
 	}
-	d.updates.observe(weight, weight, points)
+	d.updates.observe(weight, points)
 }
 
 // Search observes one search, given the points of the records that it returned.
 // Each stands for weight records: 1 unless the caller samples.
 func (d *Demand) Search(weight uint64, returned ...regions.Point) {
-	d.searches.observe(1, weight, returned)
+	d.searches.observe(weight, returned)
 }
 
-func (s *stream) observe(operations, weight uint64, points []regions.Point) {
+func (s *stream) observe(weight uint64, points []regions.Point) {
 	before := s.points.Count()
 	if before == 0 && len(points) > 0 {
 		s.points = newSummary(observedEpsilon)
@@ -64,7 +63,6 @@ func (s *stream) observe(operations, weight uint64, points []regions.Point) {
 		_ = s.points.InsertWeighted(p, weight) // fails only when full
 	}
 	touches := float64(s.points.Count() - before)
-	s.operations += operations
 	s.squares += touches * touches
 }
 
@@ -91,26 +89,19 @@ func (s *stream) merge(parts []*stream) error {
 	summaries := make([]*gk.Summary[regions.Point], len(parts))
 	for i, part := range parts {
 		summaries[i] = &part.points
-		s.operations += part.operations
 		s.squares += part.squares
 	}
 	s.points = newSummary(mergedEpsilon)
 	return s.points.Merge(summaries...)
 }
 
-// Rho returns ρ, the share of the operations that were searches.
-func (d *Demand) Rho() float64 {
-	searches := float64(d.searches.operations)
-	return searches / max(1, searches+float64(d.updates.operations))
-}
-
-func (d *Demand) searchWeight() float64 {
-	return searchWeight(d.Rho(), d.updates.points.Count(), d.searches.points.Count())
+func (d *Demand) searchWeight(rho float64) float64 {
+	return searchWeight(rho, d.updates.points.Count(), d.searches.points.Count())
 }
 
 // Touches estimates how the demand falls on the regions between sorted cuts. An
-// update that moves a record within one region counts twice here, since a
-// summary does not know which of its points belong together.
+// update that was observed at two points counts twice even within one region,
+// since a summary does not know which of its points belong together.
 func (d *Demand) Touches(cuts []regions.Point) Touches {
 	return Touches{Updates: d.updates.split(cuts), Searches: d.searches.split(cuts)}
 }
@@ -130,8 +121,8 @@ func (s *stream) split(cuts []regions.Point) []uint64 {
 // cuts there are when single points are too heavy for that. Cuts repeat when
 // there are too few points to go round. It returns false if nothing was
 // touched, or k is not from 1 to [regions.Slots].
-func (d *Demand) Cuts(k int) (cuts []regions.Point, ok bool) {
-	points, below := d.distribution()
+func (d *Demand) Cuts(k int, rho float64) (cuts []regions.Point, ok bool) {
+	points, below := d.distribution(d.searchWeight(rho))
 	if len(points) == 0 || k < 1 || k > regions.Slots {
 		return nil, false
 	}
@@ -143,11 +134,10 @@ func (d *Demand) Cuts(k int) (cuts []regions.Point, ok bool) {
 
 // distribution returns the points that the summaries keep, in order, with the
 // weighted share of the demand that lies below each, and then a final 1.
-func (d *Demand) distribution() (points []regions.Point, below []float64) {
+func (d *Demand) distribution(rho float64) (points []regions.Point, below []float64) {
 	points = slices.AppendSeq(slices.Collect(d.updates.points.Values()), d.searches.points.Values())
 	slices.SortFunc(points, regions.Compare)
 	points = slices.Compact(points)
-	rho := d.searchWeight()
 	for _, p := range points {
 		below = append(below, rho*d.searches.shareBelow(p)+(1-rho)*d.updates.shareBelow(p))
 	}

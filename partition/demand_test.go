@@ -50,7 +50,7 @@ func updatesAt(points []regions.Point) *partition.Demand {
 
 func cutsOf(t *testing.T, d *partition.Demand, k int) []regions.Point {
 	t.Helper()
-	cuts, ok := d.Cuts(k)
+	cuts, ok := d.Cuts(k, 0)
 	if !ok || len(cuts) != k-1 {
 		t.Fatalf("Cuts(%d) gave %d cuts, %v", k, len(cuts), ok)
 	}
@@ -122,10 +122,10 @@ func TestCutsOfAHandful(t *testing.T) {
 	}
 	var idle partition.Demand
 	idle.Search(1)
-	if cuts, ok := idle.Cuts(3); ok {
+	if cuts, ok := idle.Cuts(3, 1); ok {
 		t.Errorf("no touches gave cuts %v", cuts)
 	}
-	if _, ok := updatesAt([]regions.Point{at(1, 1)}).Cuts(0); ok {
+	if _, ok := updatesAt([]regions.Point{at(1, 1)}).Cuts(0, 0); ok {
 		t.Error("there are cuts for no regions")
 	}
 }
@@ -140,8 +140,10 @@ func TestKindsAreWeightedByOperationsAndNotTouches(t *testing.T) {
 		for range c.searches {
 			d.Search(1000, uniform(r, 10, 1, 2)...)
 		}
-		if cut := record.Value(cutsOf(t, d, 2)[0].Value).Float(); d.Rho() != c.rho || math.Abs(cut-c.median) > 0.02 {
-			t.Errorf("%d searches: ρ = %v with a cut at %v, want %v and %v", c.searches, d.Rho(), cut, c.rho, c.median)
+		rho := partition.Rho(300, uint64(c.searches))
+		cuts, _ := d.Cuts(2, rho)
+		if cut := record.Value(cuts[0].Value).Float(); rho != c.rho || math.Abs(cut-c.median) > 0.02 {
+			t.Errorf("%d searches: ρ = %v with a cut at %v, want %v and %v", c.searches, rho, cut, c.rho, c.median)
 		}
 	}
 }
@@ -170,10 +172,11 @@ func TestDemandSurvivesEncoding(t *testing.T) {
 				t.Fatalf("%d of %d bytes were accepted", n, len(data))
 			}
 		}
-		gotCuts, _ := got.Cuts(5)
-		wantCuts, _ := d.Cuts(5)
-		if !slices.Equal(gotCuts, wantCuts) || got.Rho() != d.Rho() || got.Enough(3) != d.Enough(3) || got.Enough(999) {
-			t.Errorf("cuts %v and ρ %v, want %v and %v", gotCuts, got.Rho(), wantCuts, d.Rho())
+		gotCuts, _ := got.Cuts(5, 0.3)
+		wantCuts, _ := d.Cuts(5, 0.3)
+		gotNoise, wantNoise := partition.Noise(3, 0.3, &got), partition.Noise(3, 0.3, d)
+		if !slices.Equal(gotCuts, wantCuts) || gotNoise != wantNoise {
+			t.Errorf("cuts %v and noise %v, want %v and %v", gotCuts, gotNoise, wantCuts, wantNoise)
 		}
 		data[0]++
 		if err := got.UnmarshalBinary(data); !errors.Is(err, pack.ErrNewerFormat) {
@@ -187,7 +190,7 @@ func ExampleDemand_Cuts() {
 	for i, street := range []string{"Ash", "Ash", "Birch", "Birch", "Cedar", "Elm"} {
 		d.Update(1, regions.Point{Value: street, Hash: uint64(i)})
 	}
-	cuts, _ := d.Cuts(3)
+	cuts, _ := d.Cuts(3, 0)
 	fmt.Println(cuts[0].Value, cuts[1].Value, d.Touches(cuts).Updates)
 	// Output: Birch Cedar [2 2 2]
 }

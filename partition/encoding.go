@@ -14,9 +14,8 @@ type storedDemand struct {
 }
 
 type storedStream struct {
-	Points     []byte
-	Operations uint64
-	Squares    float64
+	Points  []byte
+	Squares float64
 }
 
 // MarshalBinary encodes the demand in a versioned format.
@@ -34,7 +33,7 @@ func (d *Demand) MarshalBinary() ([]byte, error) {
 
 func (s *stream) store() (storedStream, error) {
 	points, err := s.points.MarshalBinary()
-	return storedStream{points, s.operations, s.squares}, err
+	return storedStream{points, s.squares}, err
 }
 
 // UnmarshalBinary decodes what MarshalBinary returned. On error, d is unchanged.
@@ -58,6 +57,6 @@ func (s *stream) restore(stored storedStream) error {
 	if stored.Squares < 0 || math.IsNaN(stored.Squares) {
 		return fmt.Errorf("%s is damaged: a sum of squares is %v", demandFormat.Name, stored.Squares)
 	}
-	*s = stream{newSummary(mergedEpsilon), stored.Operations, stored.Squares}
+	*s = stream{newSummary(mergedEpsilon), stored.Squares}
 	return s.points.UnmarshalBinary(stored.Points)
 }

@@ -5,7 +5,7 @@
 // it is now; a search touches each record that it returns. [Touches] counts
 // them by region, and Jain's fairness index ([JFI]) says how evenly they fall.
 // A [Demand] summarises where on one axis they fall, so it can propose cuts and
-// score any others. [Drifted] says when new cuts are worth a move.
+// score any others. [Noise] says how much of an unfairness may be chance.
 //
 // Updates and searches are kept apart throughout, and weighted by ρ, the share
 // of operations that are searches. Added together, the touches of one wide
@@ -70,6 +70,25 @@ func (t Touches) Add(other Touches) {
 func (t Touches) WeightedJFI(rho float64) float64 {
 	rho = searchWeight(rho, total(t.Updates), total(t.Searches))
 	return rho*JFI(t.Searches) + (1-rho)*JFI(t.Updates)
+}
+
+// BusiestOverMean returns the load of the busiest region as a multiple of the
+// mean, where a region's load is its share of each kind of touch, weighted as
+// in [Touches.WeightedJFI]. It is 1 if there are no touches.
+func (t Touches) BusiestOverMean(rho float64) float64 {
+	updates, searches := total(t.Updates), total(t.Searches)
+	rho = searchWeight(rho, updates, searches)
+	busiest := 1.0
+	for i := range t.Updates {
+		share := rho*float64(t.Searches[i])/float64(max(1, searches)) + (1-rho)*float64(t.Updates[i])/float64(max(1, updates))
+		busiest = max(busiest, share*float64(len(t.Updates)))
+	}
+	return busiest
+}
+
+// Rho returns ρ, the share of the operations that are searches, or 0 of none.
+func Rho(updates, searches uint64) float64 {
+	return float64(searches) / float64(max(1, updates+searches))
 }
 
 func total(counts []uint64) (sum uint64) {

@@ -75,3 +75,17 @@ type Decision struct {
 	// RecordsMoved is 0 until the new map is in use.
 	RecordsMoved int `json:"records_moved"`
 }
+
+// Gauges is what a store gives to /metrics. It is no document.
+type Gauges struct {
+	Collections []CollectionGauges
+	// Plans counts those that this server has made, and Planning their time.
+	Plans    uint64
+	Planning time.Duration
+}
+
+// CollectionGauges has totals in place of a Fairness's History and Decisions.
+type CollectionGauges struct {
+	Fairness
+	Repartitions, RecordsMoved uint64
+}

@@ -62,8 +62,8 @@ func (b Box) intersect(c Box) (Box, bool) {
 	return both, true
 }
 
-// hull returns the least box around boxes, of which there must be some.
-func hull(boxes []Box) Box {
+// Hull returns the least box around boxes, of which there must be some.
+func Hull(boxes []Box) Box {
 	if len(boxes) == 1 {
 		return boxes[0]
 	}

@@ -31,7 +31,7 @@ func (terms allOf) boxes() []Box {
 			return nil
 		}
 		var ok bool
-		if common, ok = common.intersect(hull(boxes)); !ok {
+		if common, ok = common.intersect(Hull(boxes)); !ok {
 			return nil
 		}
 		if len(boxes) > 1 {
@@ -96,7 +96,7 @@ func mergeNeighbours(boxes []Box, limit int) []Box {
 	for _, shape := range shapes {
 		share := 1 + (limit-len(shapes))*(len(shape)-1)/(len(boxes)-len(shapes))
 		for run := range split(shape, share) {
-			merged = append(merged, hull(run))
+			merged = append(merged, Hull(run))
 		}
 	}
 	return merged

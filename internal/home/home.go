@@ -77,19 +77,26 @@ func (h *Home) Get(collection uint64, id string) record.Record {
 	return c.slots[regions.Slot(regions.Hash(id))].Get(id)
 }
 
-// Sample returns about n of a collection's records, chosen by hash, and how
-// many the home has in all.
-func (h *Home) Sample(collection uint64, n int) (sample []record.Record, total int) {
+// Count returns how many of a collection's records the home has.
+func (h *Home) Count(collection uint64) int {
+	if c := h.collections[collection]; c != nil {
+		return c.count
+	}
+	return 0
+}
+
+// Sample returns about n of a collection's records, chosen by hash.
+func (h *Home) Sample(collection uint64, n int) (sample []record.Record) {
 	c := h.collections[collection]
 	if c == nil {
-		return nil, 0
+		return nil
 	}
 	for slot := 0; slot < regions.Slots && len(sample) < n; slot++ {
 		for r := range c.slots[slot].All() {
 			sample = append(sample, r)
 		}
 	}
-	return sample, c.count
+	return sample
 }
 
 // Retain forgets every collection for which live is false.

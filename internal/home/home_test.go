@@ -148,7 +148,7 @@ func TestExpiryFollowsTheLatestWrite(t *testing.T) {
 		left int
 	}{{1099, 3}, {1100, 2}, {1149, 2}, {1150, 1}, {math.MaxInt64, 1}} {
 		h.Expire(step.now)
-		if _, left := h.Sample(things, 1); left != step.left || h.Due(step.now) {
+		if left := h.Count(things); left != step.left || h.Due(step.now) {
 			t.Errorf("at %d, %d records are left, want %d", step.now, left, step.left)
 		}
 	}

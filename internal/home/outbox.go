@@ -165,6 +165,17 @@ func (h *Home) Pending(region int, applied uint64, limit int) feed.Batch {
 	return b
 }
 
+// Queued returns, by region, the position of the last item that awaits it, or 0.
+func (h *Home) Queued() []uint64 {
+	last := make([]uint64, len(h.outboxes))
+	for region := range h.outboxes {
+		if items := h.outboxes[region].After(0); len(items) > 0 {
+			last[region] = items[len(items)-1].Position
+		}
+	}
+	return last
+}
+
 // Confirmed returns the last position that Delivered has released for a region.
 func (h *Home) Confirmed(region int) uint64 { return h.outboxes[region].Floor() }
 

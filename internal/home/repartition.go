@@ -24,6 +24,7 @@ type placement struct {
 	Map, Next regions.Map
 	Stage     stage
 	Walked    int // slots that this stage has been through
+	Moved     int // records that filling has copied
 }
 
 // feeds reports which of the two maps apply to a slot's changes.
@@ -48,6 +49,14 @@ func (h *Home) Fill(collection uint64, next regions.Map) bool {
 		h.mark(c, feed.Filled)
 	}
 	return true
+}
+
+// Moved returns how many records the repartition under way has copied.
+func (h *Home) Moved(collection uint64) int {
+	if c := h.collections[collection]; c != nil {
+		return c.Moved
+	}
+	return 0
 }
 
 // Sweep starts to withdraw a collection's old map in favour of the one with the
@@ -96,6 +105,7 @@ func (h *Home) walk(c *collection) bool {
 	for _, m := range movers {
 		h.position++
 		if c.Stage == filling {
+			c.Moved++
 			h.send(m.to, feed.Item{Position: h.position, Collection: c.id, Kind: feed.Put, Record: m.record}, m.hash)
 		} else {
 			h.send(m.from, feed.Item{Position: h.position, Collection: c.id, Kind: feed.Remove, Record: idOnly(m.record)}, m.hash)

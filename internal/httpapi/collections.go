@@ -36,6 +36,11 @@ func (c *call) describe(ctx context.Context) error {
 	return reply(c, collection, err)
 }
 
+func (c *call) fairness(ctx context.Context) error {
+	report, err := c.store.Fairness(ctx, c.collection)
+	return reply(c, report, err)
+}
+
 func (c *call) declare(ctx context.Context) error {
 	spec, err := decode[api.Spec](c)
 	if err != nil {

@@ -87,6 +87,12 @@ func (s *fakeStore) Describe(ctx context.Context, name string) (api.Collection, 
 	return api.Collection{Name: name}, s.note(ctx, seen{method: "Describe", collection: name})
 }
 
+func (s *fakeStore) Fairness(ctx context.Context, name string) (api.Fairness, error) {
+	return api.Fairness{Collection: name}, s.note(ctx, seen{method: "Fairness", collection: name})
+}
+
+func (s *fakeStore) Gauges(context.Context) api.Gauges { return api.Gauges{} }
+
 func (s *fakeStore) Drop(ctx context.Context, name string) (api.Collection, error) {
 	return api.Collection{Name: name}, s.note(ctx, seen{method: "Drop", collection: name})
 }

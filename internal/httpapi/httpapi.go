@@ -31,6 +31,8 @@ type Store interface {
 	Describe(ctx context.Context, collection string) (api.Collection, error)
 	Drop(ctx context.Context, collection string) (api.Collection, error)
 	Repartition(ctx context.Context, collection string, plan api.Plan) (api.Collection, error)
+	Fairness(ctx context.Context, collection string) (api.Fairness, error)
+	Gauges(ctx context.Context) api.Gauges
 	// Write returns one result for each op. A write to a single record is a
 	// batch of one, whose Result.Error becomes the reply.
 	Write(ctx context.Context, collection string, ops []api.Op, opts api.WriteOptions) ([]api.Result, error)

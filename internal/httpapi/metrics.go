@@ -15,7 +15,7 @@ import (
 type metrics struct {
 	requests *prometheus.CounterVec
 	latency  *prometheus.HistogramVec
-	page     http.Handler
+	registry *prometheus.Registry
 }
 
 func newMetrics(requests, bodyBytes *budget) *metrics {
@@ -31,7 +31,7 @@ func newMetrics(requests, bodyBytes *budget) *metrics {
 			Help:    "Time from a request's headers to the end of its reply.",
 			Buckets: prometheus.ExponentialBuckets(0.00025, 2, 17),
 		}, labels),
-		page: promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
+		registry: registry,
 	}
 	registry.MustRegister(
 		m.requests,
@@ -62,9 +62,11 @@ func (r *route) label() string {
 	return r.method + " " + r.path
 }
 
-func (c *call) scrape(context.Context) error {
+func (c *call) scrape(ctx context.Context) error {
+	fromStore := prometheus.NewRegistry()
+	fromStore.MustRegister(gauges(c.store.Gauges(ctx)))
 	c.status = http.StatusOK
 	c.limitReplyTime()
-	c.metrics.page.ServeHTTP(c.w, c.r)
+	promhttp.HandlerFor(prometheus.Gatherers{c.metrics.registry, fromStore}, promhttp.HandlerOpts{}).ServeHTTP(c.w, c.r)
 	return nil
 }

@@ -46,6 +46,7 @@ var routes = []route{
 	{http.MethodPut, collectionPath, (*call).declare, writes},
 	{http.MethodDelete, collectionPath, (*call).drop, writes | lengthy},
 	{http.MethodPost, collectionPath + "/repartition", (*call).repartition, writes | lengthy},
+	{http.MethodGet, collectionPath + "/fairness", (*call).fairness, 0},
 	{http.MethodPost, collectionPath + "/batch", (*call).batch, writes | keyed},
 	{http.MethodPost, collectionPath + "/search", (*call).search, 0},
 	{http.MethodGet, recordPath, (*call).get, conditional},

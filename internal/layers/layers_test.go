@@ -19,7 +19,7 @@ var layers = [][]string{
 	{"gk", "regions", "internal/cql", "internal/index", "internal/table"},
 	{"edgeindex", "partition", "internal/feed", "internal/meta"},
 	{"internal/home", "internal/region", "internal/demand"},
-	{"internal/shard", "internal/search"},
+	{"internal/shard", "internal/search", "internal/plan"},
 	// The layers above do no I/O.
 	{"internal/disk", "internal/page"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},

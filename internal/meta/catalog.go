@@ -42,6 +42,9 @@ type Collection struct {
 	Manual     bool
 	Map, Next  regions.Map
 	Phase      Phase
+	Decisions  []Decision // the latest, oldest first
+	// Repartitions and RecordsMoved count those that are forgotten too.
+	Repartitions, RecordsMoved uint64
 
 	Schema *record.Schema `msgpack:"-"`
 }

@@ -19,6 +19,7 @@ type Command struct {
 	Declare *Declare `msgpack:",omitempty"`
 	Move    *Move    `msgpack:",omitempty"`
 	Advance *Advance `msgpack:",omitempty"`
+	Review  *Review  `msgpack:",omitempty"`
 	Drop    uint64   `msgpack:",omitempty"`
 }
 
@@ -47,6 +48,11 @@ type Move struct {
 	Axis       record.Attr
 	Chosen     bool // a user named the axis, which declares it
 	Cuts       []regions.Point
+	ByID       bool // go back to a map with no cuts
+	// Automatic marks the planner's own move, which yields to whatever a user has
+	// declared since the planner looked.
+	Automatic bool
+	Grounds   Grounds
 }
 
 // Advance reports that every group has finished a phase.
@@ -54,6 +60,7 @@ type Advance struct {
 	Collection uint64
 	Epoch      uint64 // of the collection's Map in that phase
 	Phase      Phase
+	Moved      int // records, when Filling
 }
 
 // Refusal says why a command changed nothing.
@@ -88,6 +95,8 @@ func (c *Catalog) Apply(cmd Command) (Outcome, error) {
 		return c.move(cmd.Move), nil
 	case cmd.Advance != nil:
 		c.advance(cmd.Advance)
+	case cmd.Review != nil:
+		c.review(cmd.Review)
 	case cmd.Drop != 0:
 		c.drop(cmd.Drop)
 	default:
@@ -168,14 +177,20 @@ func (c *Catalog) move(m *Move) Outcome {
 		return refuse(Unknown, "the collection was deleted")
 	case old.Phase != Steady || old.Map.Epoch() != m.From:
 		return refuse(Busy, "another repartition came first")
+	case m.Automatic && (old.Manual || old.AxisName != "" && (m.ByID || old.AxisName != old.Attributes[m.Axis].Name)):
+		return refuse(Conflict, "a user has decided otherwise")
 	}
 	next, err := regions.Cut(c.epoch+1, int(m.Axis), m.Cuts)
+	if m.ByID {
+		next = regions.Uncut(c.epoch+1, c.groups)
+	}
 	if err != nil || next.Regions() != c.groups {
 		return refuse(Conflict, "%d regions need %d cuts, in rising order", c.groups, c.groups-1)
 	}
 	c.epoch++
 	col := *old
 	col.Next, col.Phase = next, Filling
+	col.decide(Decision{Grounds: m.Grounds, Map: next})
 	if m.Chosen {
 		col.AxisName = col.Attributes[m.Axis].Name
 	}
@@ -192,6 +207,8 @@ func (c *Catalog) advance(a *Advance) {
 	switch a.Phase {
 	case Filling:
 		col.Map, col.Next, col.Phase = col.Next, regions.Map{}, Retiring
+		col.RecordsMoved += uint64(a.Moved)
+		col.amendDecision(col.Map.Epoch(), func(d *Decision) { d.Moved = a.Moved })
 	case Retiring:
 		col.Phase = Sweeping
 	case Sweeping:

@@ -49,7 +49,7 @@ func (c *Catalog) Tasks() []Task {
 		case Dropping:
 			d.Survivors = c.survivors()
 		}
-		tasks = append(tasks, Task{d, Advance{col.ID, col.Map.Epoch(), col.Phase}})
+		tasks = append(tasks, Task{d, Advance{Collection: col.ID, Epoch: col.Map.Epoch(), Phase: col.Phase}})
 	}
 	return tasks
 }

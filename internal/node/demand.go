@@ -1,154 +1,132 @@
 package node
 
 import (
-	"context"
 	"maps"
+	"math/rand/v2"
 	"sync"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/cql"
 	"github.com/parterre-kv/parterre/internal/demand"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/region"
 	"github.com/parterre-kv/parterre/internal/shard"
 )
 
-const (
-	surveyWithin = time.Second
-	censusSample = 20_000 // records from each home
-)
-
-// trackers holds this server's recent touches, by collection.
-type trackers struct {
-	mu   sync.Mutex
-	byID map[uint64]*demand.Tracker
+// tracker is what this server has seen of one collection's load.
+type tracker struct {
+	meter   *demand.Meter
+	sampler *demand.Sampler
 }
 
-func (t *trackers) find(id uint64) *demand.Tracker {
+type trackers struct {
+	mu   sync.Mutex
+	byID map[uint64]*tracker
+}
+
+func (t *trackers) find(id uint64) *tracker {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.byID[id]
 }
 
-// tracker returns a collection's tracker and how it is to place records, or
-// nil if this server has yet to hear of the collection.
-func (n *Node) tracker(id uint64) (*demand.Tracker, demand.View) {
+func (t *trackers) all() map[uint64]*tracker {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return maps.Clone(t.byID)
+}
+
+// tracker returns a collection and its tracker, or nil for both if this server
+// has yet to hear of it.
+func (n *Node) tracker(id uint64) (*tracker, *meta.Collection) {
 	c := n.Numbered(id)
 	if c == nil {
-		return nil, demand.View{}
+		return nil, nil
 	}
 	t := &n.trackers
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.byID[id] == nil {
-		maps.DeleteFunc(t.byID, func(id uint64, _ *demand.Tracker) bool { return n.Numbered(id) == nil })
+		maps.DeleteFunc(t.byID, func(id uint64, _ *tracker) bool { return n.Numbered(id) == nil })
 		if t.byID == nil {
-			t.byID = make(map[uint64]*demand.Tracker)
+			t.byID = make(map[uint64]*tracker)
 		}
-		t.byID[id] = demand.NewTracker()
+		t.byID[id] = &tracker{demand.NewMeter(n.Groups()), demand.NewSampler(rand.Uint64())}
 	}
-	return t.byID[id], viewOf(c)
+	return t.byID[id], c
 }
 
-func viewOf(c *meta.Collection) demand.View {
-	axis, ok := c.Axis()
-	return demand.View{Map: c.Map, Axis: axis, HasAxis: ok && c.Map.Regions() > 1}
-}
+// plans reports whether anyone will ask for samples. One region has no cuts.
+func (n *Node) plans() bool { return n.Groups() > 1 }
 
 func (n *Node) noteUpdates(collection uint64, changes []record.Change) {
-	if t, view := n.tracker(collection); t != nil && len(changes) > 0 {
-		t.Updated(time.Now(), view, changes)
-	}
-}
-
-func (n *Node) noteSearch(collection uint64, returned []record.Record) {
-	if len(returned) == 0 {
+	t, c := n.tracker(collection)
+	if t == nil || len(changes) == 0 {
 		return
 	}
-	if t, view := n.tracker(collection); t != nil {
-		t.Searched(time.Now(), view, n.self.Group, returned)
+	now := time.Now()
+	if t.meter.Updated(now, c.Map, changes); n.plans() {
+		t.sampler.Updated(now, changes)
 	}
 }
 
-// surveyRequest asks for a report on each of some collections.
-type surveyRequest struct {
-	Collections []uint64
-	Views       []demand.View
-	Summaries   bool
+// NoteSearch counts a user's search, once however many regions it reads.
+func (n *Node) NoteSearch(q *region.Query) {
+	t, c := n.tracker(q.Collection)
+	if t == nil {
+		return
+	}
+	var boxes func() []cql.Box
+	switch {
+	case c.AxisName != "":
+	case q.Filter.Filter != nil:
+		boxes = q.Filter.Boxes
+	default:
+		boxes = func() []cql.Box { return nil }
+	}
+	now := time.Now()
+	if t.meter.Asked(now); n.plans() {
+		t.sampler.Asked(now, boxes)
+	}
 }
 
-// Survey merges every server's recent touches of a collection, with their
-// summaries if asked. A server that is down has served none lately.
-func (n *Node) Survey(ctx context.Context, summaries bool, c *meta.Collection) (demand.Report, error) {
-	reports, _, err := n.survey(ctx, summaries, []*meta.Collection{c})
-	if err != nil {
-		return demand.Report{}, err
+func (n *Node) noteAnswer(req *region.Request, returned []record.Record) {
+	t, _ := n.tracker(req.Query.Collection)
+	if t == nil || req.Query.Internal {
+		return
 	}
-	return reports[0], nil
+	now := time.Now()
+	if t.meter.Received(now, 1); len(returned) == 0 {
+		return
+	}
+	if t.meter.Answered(now, req.Query.Map.Epoch(), n.self.Group, len(returned)); n.plans() {
+		t.sampler.Answered(now, returned)
+	}
 }
 
-// survey also returns the id of each group's leader, or "" if none answered.
-func (n *Node) survey(ctx context.Context, summaries bool, collections []*meta.Collection) (merged []demand.Report, leaders []string, err error) {
-	req := surveyRequest{Summaries: summaries}
-	for _, c := range collections {
-		req.Collections, req.Views = append(req.Collections, c.ID), append(req.Views, viewOf(c))
+// noteApplied counts a message for each change that this replica applies.
+func (n *Node) noteApplied(command shard.Command, out shard.Outcome) {
+	if !n.caughtUp.Load() {
+		return // it is replaying its log
 	}
-	members, responses := n.askAll(ctx, surveyWithin, &request{Survey: &req})
-	leaders = make([]string, n.Groups())
-	for i, resp := range responses {
-		if resp != nil && resp.Leads {
-			leaders[members[i].Group] = members[i].ID
+	received := func(collection uint64, messages int) {
+		if t, _ := n.tracker(collection); t != nil && messages > 0 {
+			t.meter.Received(time.Now(), messages)
 		}
 	}
-	merged = make([]demand.Report, len(collections))
-	for i := range merged {
-		var reports []demand.Report
-		for _, resp := range responses {
-			if resp != nil {
-				reports = append(reports, resp.Reports[i])
+	switch {
+	case command.Write != nil:
+		received(command.Write.Collection, len(out.Written.Changes))
+	case command.Feed != nil:
+		changes := make(map[uint64]int)
+		for _, it := range command.Feed.Items {
+			if it.Record != "" {
+				changes[it.Collection]++
 			}
 		}
-		if merged[i], err = demand.Merge(reports, n.Groups()); err != nil {
-			return nil, nil, err
+		for collection, count := range changes {
+			received(collection, count)
 		}
 	}
-	return merged, leaders, nil
-}
-
-func (n *Node) serveSurvey(req *surveyRequest) *response {
-	resp := n.roles()
-	resp.Reports = make([]demand.Report, len(req.Collections))
-	for i, id := range req.Collections {
-		if t := n.trackers.find(id); t != nil {
-			resp.Reports[i] = t.Report(time.Now(), req.Views[i], req.Summaries)
-		}
-	}
-	return resp
-}
-
-type censusRequest struct {
-	Collection uint64
-	Axis       record.Attr
-}
-
-// Census summarises where a collection's records lie on an axis.
-func (n *Node) Census(ctx context.Context, collection uint64, axis record.Attr) (demand.Report, error) {
-	reports := make([]demand.Report, n.Groups())
-	err := inParallel(n.Groups(), func(group int) error {
-		resp, err := n.call(ctx, n.routes[group], &request{Census: &censusRequest{collection, axis}})
-		if err == nil {
-			reports[group] = resp.Reports[0]
-		}
-		return err
-	})
-	if err != nil {
-		return demand.Report{}, err
-	}
-	return demand.Merge(reports, n.Groups())
-}
-
-func (n *Node) serveCensus(req *censusRequest) *response {
-	var sample []record.Record
-	var total int
-	n.data.view(func(s *shard.Shard) { sample, total = s.Home.Sample(req.Collection, censusSample) })
-	return &response{Reports: []demand.Report{demand.Census(req.Axis, sample, total)}}
 }

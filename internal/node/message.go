@@ -5,12 +5,13 @@ import (
 	"errors"
 	"time"
 
-	"github.com/parterre-kv/parterre/internal/demand"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/pack"
+	"github.com/parterre-kv/parterre/internal/plan"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/region"
 	"github.com/parterre-kv/parterre/internal/shard"
+	"github.com/parterre-kv/parterre/partition"
 )
 
 var messageFormat = pack.Format{Name: "peer message", Version: 1}
@@ -18,18 +19,23 @@ var messageFormat = pack.Format{Name: "peer message", Version: 1}
 // request is what one server asks of another, or of itself. One field is set.
 type request struct {
 	// For the leader of a data group.
-	Write   *writeRequest   `msgpack:",omitempty"`
-	Get     *getRequest     `msgpack:",omitempty"`
+	Write   *writeRequest  `msgpack:",omitempty"`
+	Get     *getRequest    `msgpack:",omitempty"`
+	Command *shard.Command `msgpack:",omitempty"`
+	Census  *censusRequest `msgpack:",omitempty"`
+	Barrier bool           `msgpack:",omitempty"`
+
+	// For any server of a data group.
 	Search  *region.Request `msgpack:",omitempty"`
-	Command *shard.Command  `msgpack:",omitempty"`
-	Census  *censusRequest  `msgpack:",omitempty"`
-	Barrier bool            `msgpack:",omitempty"`
+	CatchUp bool            `msgpack:",omitempty"`
 
 	// For the leader of the metadata group.
-	Amend *meta.Command `msgpack:",omitempty"`
+	Amend   *meta.Command   `msgpack:",omitempty"`
+	Propose *proposeRequest `msgpack:",omitempty"`
 
 	// For any server.
 	Survey *surveyRequest `msgpack:",omitempty"`
+	Look   *lookRequest   `msgpack:",omitempty"`
 	Ping   bool           `msgpack:",omitempty"`
 }
 
@@ -37,14 +43,17 @@ type request struct {
 type response struct {
 	Failure *failure `msgpack:",omitempty"`
 
-	Outcome   *shard.Outcome  `msgpack:",omitempty"`
-	Record    record.Record   `msgpack:",omitempty"`
-	Dropped   bool            `msgpack:",omitempty"`
-	Reply     *region.Reply   `msgpack:",omitempty"`
-	Amended   *meta.Outcome   `msgpack:",omitempty"`
-	Reports   []demand.Report `msgpack:",omitempty"`
-	Leads     bool            `msgpack:",omitempty"`
-	LeadsMeta bool            `msgpack:",omitempty"`
+	Outcome   *shard.Outcome    `msgpack:",omitempty"`
+	Record    record.Record     `msgpack:",omitempty"`
+	Dropped   bool              `msgpack:",omitempty"`
+	Reply     *region.Reply     `msgpack:",omitempty"`
+	Amended   *meta.Outcome     `msgpack:",omitempty"`
+	Census    *partition.Demand `msgpack:",omitempty"`
+	Proposed  *plan.Move        `msgpack:",omitempty"`
+	Loads     []load            `msgpack:",omitempty"`
+	Sight     *sight            `msgpack:",omitempty"`
+	Leads     bool              `msgpack:",omitempty"`
+	LeadsMeta bool              `msgpack:",omitempty"`
 }
 
 // failure ends one attempt. Another, perhaps at another server, may succeed.
@@ -93,15 +102,27 @@ func (n *Node) roles() *response {
 }
 
 func (n *Node) handle(ctx context.Context, req *request) *response {
+	if req.Write != nil || req.Get != nil || req.Search != nil && !req.Search.Query.Internal {
+		n.served.Store(true)
+	}
 	switch {
 	case req.Ping:
 		return n.roles()
 	case req.Survey != nil:
 		return n.serveSurvey(req.Survey)
+	case req.Look != nil:
+		return n.serveLook(req.Look)
+	case req.Propose != nil:
+		return n.servePropose(ctx, req.Propose)
 	case req.Amend != nil:
 		return n.serveAmend(ctx, req.Amend)
-	case req.Search != nil && !needsBarrier(req.Search):
+	case req.Search != nil:
 		return n.serveSearch(ctx, req.Search)
+	case req.CatchUp:
+		if err := n.readBarrier(ctx); err != nil {
+			return fail(err, false)
+		}
+		return &response{}
 	}
 
 	if leader := n.data.leader(); leader != n.self.ID {
@@ -110,6 +131,8 @@ func (n *Node) handle(ctx context.Context, req *request) *response {
 	switch {
 	case req.Write != nil:
 		return n.serveWrite(ctx, req.Write)
+	case req.Command != nil && req.Command.Directive != nil:
+		return n.serveDirective(ctx, req.Command)
 	case req.Command != nil:
 		return n.propose(ctx, *req.Command)
 	}
@@ -120,8 +143,6 @@ func (n *Node) handle(ctx context.Context, req *request) *response {
 	switch {
 	case req.Get != nil:
 		return n.serveGet(req.Get)
-	case req.Search != nil:
-		return n.serveSearch(ctx, req.Search)
 	case req.Census != nil:
 		return n.serveCensus(req.Census)
 	case req.Barrier:

@@ -52,11 +52,14 @@ type Node struct {
 	peers     map[string]*rpc.Client // by id; fixed
 	routes    []*route               // by group
 	metaRoute *route
+	readers   []*readers // by group
 	server    *rpc.Server
 	feeders   []*feeder // by region; nil for this server's own
 	trackers  trackers
+	planning  planning
 	scans     chan struct{} // a place for each costly search that may run
 	diskLow   atomic.Bool
+	served    atomic.Bool // a user, since the planner last looked
 	caughtUp  atomic.Bool // the data replica has been up to date since it started
 	wasReady  atomic.Bool
 
@@ -74,6 +77,7 @@ func Start(cfg Config) (*Node, error) {
 		roster: cfg.Roster, self: cfg.Roster.Self(), log: withNames(cfg.Logger, cfg.Roster),
 		dir: cfg.Dir, freeSpace: cfg.FreeSpace, scans: make(chan struct{}, maxScans), stop: stop, stopped: ctx.Done(),
 	}
+	n.planning.proposals = make(chan proposal)
 	service := cfg.Roster.ClusterID() + "/node"
 	n.connect(cfg.Port, service)
 
@@ -100,7 +104,10 @@ func Start(cfg Config) (*Node, error) {
 	n.workers.Go(func() { n.data.whileLeading(ctx, n.keepHome) })
 	n.workers.Go(func() { n.saveCatalog(ctx) })
 	n.workers.Go(func() { n.meta.whileLeading(ctx, n.driveTasks) })
-	n.workers.Go(func() { n.meta.whileLeading(ctx, n.followDemand) })
+	n.workers.Go(func() { n.recallReaders(ctx) })
+	if n.plans() {
+		n.workers.Go(func() { n.meta.whileLeading(ctx, n.followDemand) })
+	}
 	n.started = time.Now()
 	n.server = rpc.Serve(listener, n.servePeer)
 	return n, nil
@@ -113,11 +120,13 @@ func (n *Node) connect(port *raftgroup.Port, service string) {
 	n.metaRoute = &route{name: "the metadata group"}
 	for group := range regions.Groups(len(members)) {
 		n.routes = append(n.routes, &route{name: fmt.Sprintf("group %d", group)})
+		n.readers = append(n.readers, &readers{})
 	}
 	for _, m := range members {
 		if m.ID != n.self.ID {
 			n.peers[m.ID] = rpc.NewClient(func(ctx context.Context) (net.Conn, error) { return port.Dial(ctx, m.ID, service) })
 		}
+		n.readers[m.Group].all = append(n.readers[m.Group].all, &reader{Member: m})
 		if m.Voter {
 			n.routes[m.Group].voters = append(n.routes[m.Group].voters, m)
 		}
@@ -148,11 +157,12 @@ func (n *Node) openReplicas(cfg Config) (err error) {
 	if err != nil {
 		return err
 	}
-	n.meta, err = openReplica(metaConfig, meta.Decode, func() *meta.Catalog { return meta.New(n.Groups()) })
+	n.meta, err = openReplica(metaConfig, meta.Decode, func() *meta.Catalog { return meta.New(n.Groups()) }, nil)
 	if err != nil {
 		return err
 	}
-	n.data, err = openReplica(dataConfig, shard.Decode, func() *shard.Shard { return shard.New(n.self.Group, n.Groups(), shard.Standard()) })
+	empty := func() *shard.Shard { return shard.New(n.self.Group, n.Groups(), shard.Standard()) }
+	n.data, err = openReplica(dataConfig, shard.Decode, empty, n.noteApplied)
 	return err
 }
 

@@ -22,14 +22,16 @@ type replica[M machine[C, O], C, O any] struct {
 	self   string
 	decode func([]byte) (C, error)
 	empty  func() M
+	// applied, unless nil, sees each command after it has been carried out.
+	applied func(C, O)
 
 	mu      sync.RWMutex
 	state   M
 	changed signal
 }
 
-func openReplica[M machine[C, O], C, O any](cfg raftgroup.Config, decode func([]byte) (C, error), empty func() M) (*replica[M, C, O], error) {
-	r := &replica[M, C, O]{self: cfg.ID, decode: decode, empty: empty, state: empty()}
+func openReplica[M machine[C, O], C, O any](cfg raftgroup.Config, decode func([]byte) (C, error), empty func() M, applied func(C, O)) (*replica[M, C, O], error) {
+	r := &replica[M, C, O]{self: cfg.ID, decode: decode, empty: empty, applied: applied, state: empty()}
 	var err error
 	if r.group, err = raftgroup.Open[O](cfg, r); err != nil {
 		return nil, err
@@ -59,6 +61,9 @@ func (r *replica[M, C, O]) Apply(encoded [][]byte) (outcomes []O, err error) {
 	for i, command := range commands {
 		if outcomes[i], err = r.state.Apply(command); err != nil {
 			return nil, err
+		}
+		if r.applied != nil {
+			r.applied(command, outcomes[i])
 		}
 	}
 	return outcomes, nil

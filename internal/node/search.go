@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/region"
+	"github.com/parterre-kv/parterre/internal/search"
 	"github.com/parterre-kv/parterre/internal/shard"
 )
 
@@ -17,30 +18,36 @@ const (
 	maxScans = 2
 )
 
-// Ask puts requests to their regions, side by side.
-func (n *Node) Ask(ctx context.Context, requests []region.Request) ([]region.Reply, error) {
-	replies := make([]region.Reply, len(requests))
-	return replies, inParallel(len(requests), func(i int) error {
-		req := &requests[i]
-		if req.Query.Stale && req.Region == n.self.Group && ctx.Err() == nil {
-			if resp := n.serveSearch(ctx, req); resp.Failure == nil {
-				replies[i] = *resp.Reply
-				return nil
+// Asker returns the way for one search to put requests to their regions, side
+// by side. It asks for a region's departures where it read its records, since
+// another replica may not have come as far.
+func (n *Node) Asker(ctx context.Context) search.Ask {
+	asked := make([]*reader, n.Groups())
+	return func(requests []region.Request) ([]region.Reply, error) {
+		replies := make([]region.Reply, len(requests))
+		return replies, inParallel(len(requests), func(i int) (err error) {
+			req := &requests[i]
+			from := &asked[req.Region]
+			switch {
+			case req.Seen != nil:
+			case req.Query.Stale && req.Region == n.self.Group:
+				*from = n.readers[req.Region].find(n.self.ID)
+			default:
+				*from = nil
 			}
-		}
-		resp, err := n.call(ctx, n.routes[req.Region], &request{Search: req})
-		if err == nil {
-			replies[i] = *resp.Reply
-		}
-		return err
-	})
+			replies[i], *from, err = n.read(ctx, req, *from)
+			return err
+		})
+	}
 }
 
-// needsBarrier is false for departures too: a replica that is too far behind
-// to answer for them says so.
-func needsBarrier(req *region.Request) bool { return !req.Query.Stale && req.Seen == nil }
-
 func (n *Node) serveSearch(ctx context.Context, req *region.Request) *response {
+	// Departures need no barrier: a replica too far behind to answer for them says so.
+	if !req.Query.Stale && req.Seen == nil {
+		if err := n.readBarrier(ctx); err != nil {
+			return fail(err, false)
+		}
+	}
 	if req.Query.Stale && !n.caughtUp.Load() {
 		// Just after a restart, the state may lack far more than recent writes.
 		return &response{Reply: &region.Reply{Refusal: region.Behind}}
@@ -56,7 +63,7 @@ func (n *Node) serveSearch(ctx context.Context, req *region.Request) *response {
 			return &response{Failure: &failure{Cause: "the search needs longer than its deadline allows", Late: true, Telling: true}}
 		}
 	}
-	n.noteSearch(req.Query.Collection, reply.Touched)
+	n.noteAnswer(req, reply.Touched)
 	return &response{Reply: &reply}
 }
 

@@ -15,6 +15,11 @@ const (
 	// taskRound bounds one round, so that a group that is down does not keep
 	// the others from their steps.
 	taskRound = 5 * time.Second
+
+	// While users are about, a move rests for restFactor times as long as each
+	// step took. Their load slows the steps, and so lengthens the rests.
+	restFactor  = 2
+	longestRest = time.Second
 )
 
 // driveTasks carries repartitions and deletions through their phases. It keeps
@@ -31,12 +36,14 @@ func (n *Node) driveTasks(ctx context.Context) {
 			}
 			continue
 		}
-		progressed := false
+		progressed, began := false, time.Now()
 		for _, task := range tasks {
 			progressed = n.step(ctx, task) || progressed
 		}
 		if !progressed {
 			_ = n.pause(ctx, taskPause)
+		} else if n.planning.sawUsers() {
+			_ = n.pause(ctx, min(restFactor*time.Since(began), longestRest))
 		}
 	}
 }
@@ -47,6 +54,7 @@ func (n *Node) step(ctx context.Context, task meta.Task) bool {
 	ctx, cancel := context.WithTimeout(ctx, taskRound)
 	defer cancel()
 	var unfinished, worked atomic.Bool
+	var moved atomic.Int64
 	err := inParallel(n.Groups(), func(group int) error {
 		resp, err := n.call(ctx, n.routes[group], &request{Command: &shard.Command{Directive: &task.Directive}})
 		if err != nil {
@@ -58,10 +66,31 @@ func (n *Node) step(ctx context.Context, task meta.Task) bool {
 		if resp.Outcome.Worked {
 			worked.Store(true)
 		}
+		moved.Add(int64(resp.Outcome.Moved))
 		return nil
 	})
 	if err != nil || unfinished.Load() {
 		return worked.Load()
 	}
+	task.Then.Moved = int(moved.Load())
 	return n.serveAmend(ctx, &meta.Command{Advance: &task.Then}).Failure == nil
+}
+
+// serveDirective answers once the regions have applied what the step sent them.
+// So a user's write never queues behind more than one step.
+func (n *Node) serveDirective(ctx context.Context, command *shard.Command) *response {
+	resp := n.propose(ctx, *command)
+	if resp.Failure != nil || !resp.Outcome.Worked {
+		return resp
+	}
+	var queued []uint64
+	n.data.view(func(s *shard.Shard) { queued = s.Home.Queued() })
+	ctx, cancel := context.WithTimeout(ctx, longestRest)
+	defer cancel()
+	for region, f := range n.feeders {
+		if f != nil {
+			_ = n.awaitDelivery(ctx, f, queued[region]) // past that, the outbox's own limit holds
+		}
+	}
+	return resp
 }

@@ -32,6 +32,8 @@ type Query struct {
 	Limit      int
 	// Stale lets any replica answer, without a read barrier.
 	Stale bool
+	// Internal marks the cluster's own look at a region, which is no demand.
+	Internal bool
 }
 
 // Request is a Query put to one region.

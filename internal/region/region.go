@@ -140,6 +140,14 @@ func (src *source) noteExits(it feed.Item) {
 	}
 }
 
+// Len returns how many of a collection's records the region holds, under any map.
+func (r *Region) Len(collection uint64) int {
+	if c := r.collections[collection]; c != nil {
+		return c.index.Len()
+	}
+	return 0
+}
+
 // Filled reports whether every home has sent all that a map puts here.
 func (r *Region) Filled(collection, epoch uint64) bool {
 	return slices.Min(r.view(collection).Filled) >= epoch

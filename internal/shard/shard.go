@@ -77,6 +77,7 @@ type Outcome struct {
 	Applied uint64       // Feed: the position reached
 	Done    bool         // Directive: this group has finished the phase
 	Worked  bool         // Directive: repeating it at once is worthwhile
+	Moved   int          // Directive: records that the home has copied so far
 }
 
 // Apply carries out a command. An error means that it is not one.
@@ -95,6 +96,7 @@ func (s *Shard) Apply(cmd Command) (out Outcome, err error) {
 		}
 	case cmd.Directive != nil:
 		out.Done, out.Worked = s.follow(cmd.Directive)
+		out.Moved = s.Home.Moved(cmd.Directive.Collection)
 	case cmd.Expire != 0:
 		s.Home.Expire(cmd.Expire)
 		s.feedOwnRegion()

@@ -144,53 +144,63 @@ func (s *Store) Describe(ctx context.Context, name string) (api.Collection, erro
 }
 
 func (s *Store) describe(ctx context.Context, c *meta.Collection) (api.Collection, error) {
-	requests := make([]region.Request, c.Map.Regions())
-	for r := range requests {
-		requests[r] = region.Request{Region: r, Query: region.Query{Collection: c.ID, Map: c.Map, Select: region.Count}}
-	}
-	replies, err := s.node.Ask(ctx, requests)
+	c, records, err := s.countRecords(ctx, c)
 	if err != nil {
 		return api.Collection{}, err
+	}
+	loads, err := s.node.Survey(ctx, false, c)
+	if err != nil {
+		return api.Collection{}, err
+	}
+	loads[0].Records = records
+	described := outline(c)
+	described.Regions, described.Uneven = regionsOf(c, loads[0]), uneven(loads[0].Obstacle)
+	return described, nil
+}
+
+// countRecords returns how many records each region has under c's map, or under
+// that of the newer state that it returns.
+func (s *Store) countRecords(ctx context.Context, c *meta.Collection) (_ *meta.Collection, records []uint64, _ error) {
+	requests := make([]region.Request, c.Map.Regions())
+	for r := range requests {
+		requests[r] = region.Request{Region: r, Query: region.Query{Collection: c.ID, Map: c.Map, Select: region.Count, Internal: true}}
+	}
+	replies, err := s.node.Asker(ctx)(requests)
+	if err != nil {
+		return nil, nil, err
 	}
 	for _, reply := range replies {
 		switch reply.Refusal {
 		case region.Dropped:
-			return api.Collection{}, search.ErrDropped
+			return nil, nil, search.ErrDropped
 		case region.Retired:
-			newer, err := s.refreshed(ctx, c)
-			if err != nil {
-				return api.Collection{}, err
+			if c, err = s.refreshed(ctx, c); err != nil {
+				return nil, nil, err
 			}
-			return s.describe(ctx, newer)
+			return s.countRecords(ctx, c)
 		}
+		records = append(records, uint64(reply.Count))
 	}
-	touches, err := s.node.Survey(ctx, false, c)
-	if err != nil {
-		return api.Collection{}, err
+	return c, records, nil
+}
+
+func axisName(c *meta.Collection) string {
+	if axis, ok := c.Axis(); ok {
+		return c.Attributes[axis].Name
 	}
-	described := outline(c)
-	for r, reply := range replies {
-		described.Regions = append(described.Regions, api.Region{
-			Group: r, Bounds: bounds(c, r), Records: reply.Count,
-			UpdateTouches: touches.UpdateTouches[r], SearchTouches: touches.SearchTouches[r],
-		})
-	}
-	return described, nil
+	return c.AxisName
 }
 
 func outline(c *meta.Collection) api.Collection {
 	described := api.Collection{
-		Name: c.Name, Attributes: make(map[string]string), Axis: c.AxisName, Repartition: api.Auto,
-		Epoch: c.Map.Epoch(), Moving: c.Phase != meta.Steady, Regions: []api.Region{},
+		Name: c.Name, Attributes: make(map[string]string), Axis: axisName(c), Repartition: api.Auto,
+		Epoch: c.Map.Epoch(), Moving: c.Phase != meta.Steady, Regions: []api.Region{}, LastDecision: decision(c, c.LastDecision()),
 	}
 	for _, a := range c.Attributes {
 		described.Attributes[a.Name] = a.Type.String()
 	}
 	if p, ok := c.Schema.Position(); ok {
 		described.Position = &api.Position{Lat: c.Attributes[p.Lat].Name, Lon: c.Attributes[p.Lon].Name}
-	}
-	if axis, ok := c.Axis(); ok {
-		described.Axis = c.Attributes[axis].Name
 	}
 	if c.Manual {
 		described.Repartition = api.Manual

@@ -2,9 +2,12 @@ package store
 
 import (
 	"context"
+	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/node"
+	"github.com/parterre-kv/parterre/internal/plan"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/search"
 	"github.com/parterre-kv/parterre/regions"
@@ -12,11 +15,11 @@ import (
 
 // Repartition moves a collection's cuts, and returns it once the move is
 // complete. A move that is under way is let finish first.
-func (s *Store) Repartition(ctx context.Context, name string, plan api.Plan) (api.Collection, error) {
+func (s *Store) Repartition(ctx context.Context, name string, p api.Plan) (api.Collection, error) {
 	return using(ctx, s, name, func(c *meta.Collection) (api.Collection, error) {
 		c, err := s.refreshed(ctx, c)
 		if err == nil {
-			c, err = s.repartition(ctx, c, plan)
+			c, err = s.repartition(ctx, c, p)
 		}
 		if err != nil {
 			return api.Collection{}, err
@@ -25,17 +28,17 @@ func (s *Store) Repartition(ctx context.Context, name string, plan api.Plan) (ap
 	})
 }
 
-func (s *Store) repartition(ctx context.Context, c *meta.Collection, plan api.Plan) (_ *meta.Collection, err error) {
+func (s *Store) repartition(ctx context.Context, c *meta.Collection, p api.Plan) (_ *meta.Collection, err error) {
 	for {
 		if c, err = s.awaitMove(ctx, c, 0, "an earlier repartition has not finished"); err != nil {
 			return nil, err
 		}
-		move, err := s.plan(ctx, c, plan)
+		move, err := s.moveFor(ctx, c, p)
 		switch {
 		case err != nil:
 			return nil, err
-		case move == nil && plan.Axis != "":
-			return s.declare(ctx, &meta.Declare{Name: c.Name, Axis: plan.Axis})
+		case move == nil && p.Axis != "":
+			return s.declare(ctx, &meta.Declare{Name: c.Name, Axis: p.Axis})
 		case move == nil:
 			return c, nil
 		}
@@ -75,22 +78,40 @@ func (s *Store) awaitMove(ctx context.Context, c *meta.Collection, epoch uint64,
 	return c, nil
 }
 
-// plan returns the move that p asks for, or nil if there is nothing to go by.
-func (s *Store) plan(ctx context.Context, c *meta.Collection, p api.Plan) (*meta.Move, error) {
+// moveFor returns the move that p asks for, or nil if there is nothing to go by.
+func (s *Store) moveFor(ctx context.Context, c *meta.Collection, p api.Plan) (*meta.Move, error) {
 	axis, err := plannedAxis(c, p.Axis)
 	if err != nil {
 		return nil, err
 	}
-	move := &meta.Move{Collection: c.ID, From: c.Map.Epoch(), Axis: axis, Chosen: p.Axis != ""}
-	switch {
-	case p.Cuts != nil:
-		move.Cuts, err = givenCuts(c, axis, p.Cuts)
-	case c.Map.Regions() > 1:
-		if move.Cuts, err = s.measuredCuts(ctx, c, axis); move.Cuts == nil {
+	var given []regions.Point
+	if p.Cuts != nil {
+		if given, err = givenCuts(c, axis, p.Cuts); err != nil {
 			return nil, err
 		}
 	}
-	return move, err
+	move, err := s.node.Propose(ctx, c.ID, axis, given)
+	if err != nil {
+		return nil, notApplied(asProblem(err))
+	}
+	switch move.Reason = plan.Request; {
+	case given != nil || c.Map.Regions() == 1:
+		move.Detail = "a user gave the cuts"
+	case move.Cuts != nil:
+		move.Detail = "a user asked for cuts, and they share out the recent demand"
+	default:
+		census, err := s.node.Census(ctx, c.ID, axis)
+		if err != nil {
+			return nil, notApplied(asProblem(err))
+		}
+		if move.Cuts, _ = census.Cuts(c.Map.Regions(), 0); move.Cuts == nil {
+			return nil, nil
+		}
+		move.Detail = "a user asked for cuts, and for want of recent demand they share out the records"
+	}
+	return &meta.Move{
+		Collection: c.ID, From: c.Map.Epoch(), Axis: axis, Chosen: p.Axis != "", Cuts: move.Cuts, Grounds: node.Grounds(time.Now(), move),
+	}, nil
 }
 
 func plannedAxis(c *meta.Collection, name string) (record.Attr, error) {
@@ -129,25 +150,3 @@ func givenCuts(c *meta.Collection, axis record.Attr, given []api.Value) ([]regio
 
 // maxCut bounds a string cut, since the map travels with every search.
 const maxCut = 512
-
-// measuredCuts evens out recent demand, or failing that the records. It returns
-// nil if there is neither.
-func (s *Store) measuredCuts(ctx context.Context, c *meta.Collection, axis record.Attr) ([]regions.Point, error) {
-	if tracked, ok := c.Axis(); ok && tracked == axis {
-		report, err := s.node.Survey(ctx, true, c)
-		if err != nil {
-			return nil, err
-		}
-		if cuts, ok := report.Cuts(c.Map.Regions()); ok {
-			return cuts, nil
-		}
-	}
-	census, err := s.node.Census(ctx, c.ID, axis)
-	if err != nil {
-		return nil, err
-	}
-	if cuts, ok := census.Cuts(c.Map.Regions()); ok {
-		return cuts, nil
-	}
-	return nil, nil
-}

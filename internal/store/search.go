@@ -40,8 +40,8 @@ func (s *Store) Search(ctx context.Context, name string, req api.Search) (api.Pa
 		if err != nil {
 			return api.Page{}, err
 		}
-		ask := func(requests []region.Request) ([]region.Reply, error) { return s.node.Ask(ctx, requests) }
-		result, err := search.Searcher{Ask: ask, PageBytes: api.MaxPageBytes, TallyPage: tallyPage}.Run(q)
+		s.node.NoteSearch(&q)
+		result, err := search.Searcher{Ask: s.node.Asker(ctx), PageBytes: api.MaxPageBytes, TallyPage: tallyPage}.Run(q)
 		if err != nil {
 			return api.Page{}, err
 		}

@@ -35,6 +35,8 @@ var All = []Kind{
 	{"replicate-all", newReplicateAll},
 	{"query-all", newQueryAll},
 	{"hyperdex", newHyperdex},
+	{"parterre", newParterre},
+	{"parterre-auto", newParterreAuto},
 }
 
 // Find returns the scheme with the given name.

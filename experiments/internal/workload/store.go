@@ -18,6 +18,7 @@ type Step struct {
 type Store struct {
 	attributes []string
 	axis       int
+	ids        []string
 	hashes     []uint64
 	exists     []bool
 	values     []float64 // a row for each record
@@ -32,6 +33,7 @@ func NewStore(w Workload) *Store {
 	s := &Store{
 		attributes: w.Attributes,
 		axis:       w.Axis,
+		ids:        w.IDs,
 		hashes:     make([]uint64, len(w.IDs)),
 		exists:     make([]bool, len(w.IDs)),
 		values:     make([]float64, len(w.IDs)*len(w.Attributes)),
@@ -54,6 +56,9 @@ func (s *Store) Axis() int { return s.axis }
 
 // Len returns how many records there can be. They are numbered from 0.
 func (s *Store) Len() int { return len(s.hashes) }
+
+// ID returns a record's id.
+func (s *Store) ID(record int) string { return s.ids[record] }
 
 // Hash returns the hash of a record's id.
 func (s *Store) Hash(record int) uint64 { return s.hashes[record] }

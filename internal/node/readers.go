@@ -1,0 +1,122 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/region"
+	"github.com/parterre-kv/parterre/internal/roster"
+)
+
+const (
+	// longestLag is how long a follower may take to catch up for a search, before
+	// it leaves the search to another replica.
+	longestLag = 500 * time.Millisecond
+	// recallEvery is how often replicas that have failed are tried again.
+	recallEvery = 500 * time.Millisecond
+)
+
+// readers spreads one region's searches over all the servers of its group.
+type readers struct {
+	all  []*reader
+	turn atomic.Uint32
+}
+
+type reader struct {
+	roster.Member
+	busy    atomic.Int32 // with this server's searches
+	shunned atomic.Bool  // it has failed, and not answered since
+}
+
+func (rs *readers) find(id string) *reader {
+	return rs.all[slices.IndexFunc(rs.all, func(r *reader) bool { return r.ID == id })]
+}
+
+// pick takes the replicas in turn. It passes over those that have failed, unless
+// all have, and prefers the least busy, so a slow one gets less.
+func (rs *readers) pick() *reader {
+	sound := make([]*reader, 0, 8)
+	for _, r := range rs.all {
+		if !r.shunned.Load() {
+			sound = append(sound, r)
+		}
+	}
+	if len(sound) == 0 {
+		sound = rs.all
+	}
+	first := int(rs.turn.Add(1) % uint32(len(sound)))
+	best := sound[first]
+	for i := range sound {
+		if r := sound[(first+i)%len(sound)]; r.busy.Load() < best.busy.Load() {
+			best = r
+		}
+	}
+	return best
+}
+
+// read puts a request to one replica of its region, first to the given one if
+// there is one, and returns which answered. The error is always an *Unreachable.
+func (n *Node) read(ctx context.Context, req *region.Request, from *reader) (reply region.Reply, _ *reader, err error) {
+	err = n.retry(ctx, n.routes[req.Region], func() *failure {
+		if from == nil {
+			from = n.readers[req.Region].pick()
+		}
+		from.busy.Add(1)
+		resp := n.send(ctx, from.Member, &request{Search: req})
+		from.busy.Add(-1)
+		f := resp.Failure
+		if f == nil {
+			reply = *resp.Reply
+			return nil
+		}
+		// A caller's short deadline, or its costly filter, is no fault of the replica.
+		if !f.Late {
+			from.shunned.Store(true)
+		}
+		f.Cause, from = from.Name+": "+f.Cause, nil
+		return f
+	})
+	return reply, from, err
+}
+
+// recallReaders finds out when a shunned replica is well, so that no user's
+// search has to.
+func (n *Node) recallReaders(ctx context.Context) {
+	for n.pause(ctx, recallEvery) == nil {
+		var shunned []*reader
+		for _, rs := range n.readers {
+			for _, r := range rs.all {
+				if r.shunned.Load() {
+					shunned = append(shunned, r)
+				}
+			}
+		}
+		_ = inParallel(len(shunned), func(i int) error {
+			ctx, cancel := context.WithTimeout(ctx, 2*longestLag)
+			defer cancel()
+			if n.send(ctx, shunned[i].Member, &request{CatchUp: true}).Failure == nil {
+				shunned[i].shunned.Store(false)
+			}
+			return nil
+		})
+	}
+}
+
+var errLagging = errors.New("it is too far behind its leader")
+
+// readBarrier waits until this server's replica has every committed command.
+func (n *Node) readBarrier(ctx context.Context) error {
+	if n.data.leader() == n.self.ID {
+		return n.data.group.Read(ctx)
+	}
+	bounded, cancel := context.WithTimeout(ctx, longestLag)
+	defer cancel()
+	err := n.data.group.Read(bounded)
+	if err != nil && bounded.Err() != nil && ctx.Err() == nil {
+		return errLagging
+	}
+	return err
+}
