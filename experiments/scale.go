@@ -16,7 +16,7 @@ type ScaleConfig struct {
 // runs than the paper's. Out is left empty.
 func DefaultScale() ScaleConfig {
 	c := paperConfig()
-	c.Schemes = []string{"quantiles-gk", "replicate-all", "query-all"}
+	c.Schemes = []string{"parterre", "replicate-all", "query-all"}
 	c.Runs, c.Operations, c.Rho = 3, 1<<17, []float64{0.5}
 	return ScaleConfig{Config: c, Machines: []int{9, 16, 36, 64, 144, 256, 576, 1024}}
 }

@@ -29,14 +29,14 @@ type Kind struct {
 
 // All lists the schemes in the order that reports show them.
 var All = []Kind{
+	{"parterre", newParterre},
+	{"parterre-auto", newParterreAuto},
 	{"cns", newCNS},
 	{"quantiles", newQuantiles},
 	{"quantiles-gk", newQuantilesGK},
 	{"replicate-all", newReplicateAll},
 	{"query-all", newQueryAll},
 	{"hyperdex", newHyperdex},
-	{"parterre", newParterre},
-	{"parterre-auto", newParterreAuto},
 }
 
 // Find returns the scheme with the given name.
