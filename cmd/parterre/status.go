@@ -13,10 +13,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/report"
 )
 
-// collectionsPatience bounds the wait for the list of collections, which needs
-// a healthy cluster, when the servers' status is wanted most.
+// collectionsPatience bounds the wait for what is said of collections, which
+// needs a healthy cluster, when the servers' status is wanted most.
 const collectionsPatience = 3 * time.Second
 
 func statusCommand() *cobra.Command {
@@ -24,7 +25,11 @@ func statusCommand() *cobra.Command {
 		Use:   "status [COLLECTION]",
 		Short: "Describe the cluster, or one collection",
 		Long: `Print the cluster's servers, groups and collections, or one collection's
-attributes and regions. Touches measure a region's load over the last few seconds.`,
+attributes, regions, fairness and last repartition. Both say where load cannot
+be evened, and why.
+
+Touches measure a region's load over the last few seconds. Their fairness is
+Jain's index (JFI): 1 when even, and 1/k when one of k regions takes them all.`,
 		Example: `  parterre status
   parterre status fleet --json`,
 		Args: takes(0, 1),
@@ -33,18 +38,42 @@ attributes and regions. Touches measure a region's load over the last few second
 		if len(args) == 0 {
 			return clusterStatus(ctx, c)
 		}
-		d, err := c.client.Collection(args[0]).Describe(ctx)
-		if err != nil {
-			return err
-		}
-		if c.json {
-			return c.printJSON(d)
-		}
-		c.printAttributes(d)
-		fmt.Fprintln(c.stdout)
-		c.printRegions(d)
-		return nil
+		return collectionStatus(ctx, c, c.client.Collection(args[0]))
 	})
+}
+
+// collectionStatus prints the description even if the fairness cannot be had.
+func collectionStatus(ctx context.Context, c *call, collection *client.Collection) error {
+	d, err := collection.Describe(ctx)
+	if err != nil {
+		return err
+	}
+	var now *client.Load
+	f, err := collection.Fairness(ctx)
+	if err != nil {
+		err = fmt.Errorf("measuring the fairness: %w", err)
+	} else if !report.Idle(f) {
+		now = &f.Now
+	}
+	if c.json {
+		return cmp.Or(err, c.printJSON(struct {
+			client.Description
+			Now *client.Load `json:"now,omitempty"`
+		}{d, now}))
+	}
+	c.printAttributes(d)
+	fmt.Fprintln(c.stdout)
+	c.printRegions(d)
+	if err == nil {
+		fmt.Fprintln(c.stdout, "Fairness:", showLoad(now, len(d.Regions)))
+	}
+	if d.Uneven != nil {
+		fmt.Fprintln(c.stdout, "Uneven:", showUneven(*d.Uneven))
+	}
+	if d.LastDecision != nil {
+		c.printDecision(*d.LastDecision)
+	}
+	return err
 }
 
 func clusterStatus(ctx context.Context, c *call) error {
@@ -60,11 +89,16 @@ func clusterStatus(ctx context.Context, c *call) error {
 	} else if names == nil {
 		names = []string{}
 	}
+	var found evenness
+	if err == nil {
+		found = checkEvenness(ctx, c.client, names, len(status.Groups))
+	}
 	if c.json {
 		return cmp.Or(err, c.printJSON(struct {
 			client.Status
 			Collections []string `json:"collections,omitzero"`
-		}{status, names}))
+			evenness
+		}{status, names, found}))
 	}
 
 	servers := table{{"SERVER", "ADDRESS", "GROUP", "STATE"}}
@@ -86,6 +120,7 @@ func clusterStatus(ctx context.Context, c *call) error {
 	fmt.Fprintf(c.stdout, "\nMetadata leader: %s\n", plain(cmp.Or(status.MetadataLeader, "(none)")))
 	if err == nil {
 		fmt.Fprintf(c.stdout, "Collections: %s\n", cmp.Or(list(names), "(none)"))
+		c.printEvenness(found)
 	}
 	return err
 }
