@@ -25,7 +25,7 @@ var timeAxis = page.Axis{Label: "Time (UTC)", Scale: page.Time}
 func historyCharts(f client.Fairness) []page.Chart {
 	loads := stretches(f)
 	return []page.Chart{{
-		Title: "JFI over time", Caption: "Each point covers five seconds. A gap is a time without operations.",
+		Title: "JFI over time", Caption: "Each point covers five seconds, or at the end fewer. A gap is a time without operations.",
 		X: timeAxis, Y: page.Axis{Label: "JFI", Include: []float64{0.9, 1}},
 		Series: []page.Series{
 			overTime("Weighted", overallStyle, loads, func(l client.Load) float64 { return l.WeightedJFI }),
@@ -37,7 +37,7 @@ func historyCharts(f client.Fairness) []page.Chart {
 		X: timeAxis, Y: page.Axis{Label: "Times the mean", Include: []float64{1, 1.5}},
 		Series: []page.Series{overTime("", overallStyle, loads, func(l client.Load) float64 { return l.BusiestOverMean })},
 	}, {
-		Title: "Operations", Caption: "The fewer there are, the more a JFI owes to chance.",
+		Title: "Operations", Caption: "The last stretch may be unfinished. The fewer there are, the more a JFI owes to chance.",
 		X: timeAxis, Y: page.Axis{Label: "In five seconds", Include: []float64{0}, Whole: true},
 		Series: []page.Series{
 			overTime("Updates", updateStyle, loads, func(l client.Load) float64 { return float64(l.Updates) }),

@@ -21,7 +21,7 @@ func pageOf(f client.Fairness) page.Page {
 		},
 	}
 	if f.Uneven != nil {
-		p.Sections = append(p.Sections, page.Section{Title: "Why the load is uneven", Notice: cmp.Or(f.Uneven.Detail, f.Uneven.Cause)})
+		p.Sections = append(p.Sections, page.Section{Notice: "The load is not being evened: " + cmp.Or(f.Uneven.Detail, f.Uneven.Cause)})
 	}
 	p.Sections = append(p.Sections, presentSection(f), historySection(f), regionSection(f), page.Section{
 		Title:      "Messages per server",
@@ -40,7 +40,7 @@ func layout(f client.Fairness) string {
 		return "The cluster has one group, so a single region carries all the load and every JFI is 1."
 	}
 	if len(f.Regions[0].Bounds) == 0 {
-		return fmt.Sprintf("There are no cuts yet: records are dealt to %d regions by the hash of their ids.", len(f.Regions))
+		return fmt.Sprintf("There are no cuts: records are dealt to %d regions by the hash of their ids.", len(f.Regions))
 	}
 	return fmt.Sprintf("The collection is cut into %d regions on “%s”.", len(f.Regions), f.Axis)
 }
@@ -51,6 +51,9 @@ func presentSection(f client.Fairness) page.Section {
 		s.Notice = "Idle: no update or search has touched a record in the last five seconds, or since the cuts last moved. There is no load to measure."
 	} else {
 		s.Headlines = headlines(present(f))
+		if n := len(f.Decisions); n > 0 && f.Now.Time.Sub(f.Decisions[n-1].Time) < stretch {
+			s.Paragraphs = []string{"The cuts have just moved, so only the touches since then are scored."}
+		}
 	}
 	s.Headlines = append(s.Headlines, page.Headline{Label: "JFI of records", Value: jfi(recordsJFI(f)).String(), Note: counted(uint64(records(f)), "record", "records")})
 	return s

@@ -120,6 +120,16 @@ func TestIdleIsNotFair(t *testing.T) {
 	}
 }
 
+func TestAFreshMoveIsPointedOut(t *testing.T) {
+	for seconds, want := range map[int64]bool{24: true, 26: false} {
+		f := busy()
+		f.Now.Time = at(seconds)
+		if got := strings.Contains(written(t, f)["report.html"], "have just moved"); got != want {
+			t.Errorf("%d s after a move, the note is there: %v", seconds-20, got)
+		}
+	}
+}
+
 func TestAnEmptyCollectionOnOneServer(t *testing.T) {
 	files := written(t, client.Fairness{Collection: "new", RecordsJFI: 1, Now: client.Load{Time: at(0), WeightedJFI: 1}, Regions: []client.Region{{}}})
 	has(t, files["summary.csv"], "Z,0,0,,,,,,,,0,\n", "Z,0,0,,,,,,,,,\n")
