@@ -42,38 +42,50 @@ Jain's index (JFI): 1 when even, and 1/k when one of k regions takes them all.`,
 	})
 }
 
-// collectionStatus prints the description even if the fairness cannot be had.
 func collectionStatus(ctx context.Context, c *call, collection *client.Collection) error {
-	d, err := collection.Describe(ctx)
+	f, err := collection.Fairness(ctx)
+	if err != nil {
+		return err
+	}
+	d, err := describe(ctx, collection, f.Uneven)
 	if err != nil {
 		return err
 	}
 	var now *client.Load
-	f, err := collection.Fairness(ctx)
-	if err != nil {
-		err = fmt.Errorf("measuring the fairness: %w", err)
-	} else if !report.Idle(f) {
+	if !report.Idle(f) {
 		now = &f.Now
 	}
 	if c.json {
-		return cmp.Or(err, c.printJSON(struct {
+		return c.printJSON(struct {
 			client.Description
 			Now *client.Load `json:"now,omitempty"`
-		}{d, now}))
+		}{d, now})
 	}
 	c.printAttributes(d)
 	fmt.Fprintln(c.stdout)
 	c.printRegions(d)
-	if err == nil {
-		fmt.Fprintln(c.stdout, "Fairness:", showLoad(now, len(d.Regions)))
-	}
+	fmt.Fprintln(c.stdout, "Fairness:", showLoad(now, len(d.Regions)))
 	if d.Uneven != nil {
 		fmt.Fprintln(c.stdout, "Uneven:", showUneven(*d.Uneven))
 	}
 	if d.LastDecision != nil {
 		c.printDecision(*d.LastDecision)
 	}
-	return err
+	return nil
+}
+
+// describe needs every region, so it does not wait long in a known outage.
+func describe(ctx context.Context, collection *client.Collection, uneven *client.Uneven) (client.Description, error) {
+	if uneven == nil || uneven.Cause != "outage" {
+		return collection.Describe(ctx)
+	}
+	ctx, cancel := context.WithTimeout(ctx, collectionsPatience)
+	defer cancel()
+	d, err := collection.Describe(ctx)
+	if err != nil {
+		err = fmt.Errorf("%s; 'parterre report' still works\n%w", showUneven(*uneven), err)
+	}
+	return d, err
 }
 
 func clusterStatus(ctx context.Context, c *call) error {
@@ -91,7 +103,7 @@ func clusterStatus(ctx context.Context, c *call) error {
 	}
 	var found evenness
 	if err == nil {
-		found = checkEvenness(ctx, c.client, names, len(status.Groups))
+		found = checkEvenness(ctx, c.client, names, status.Groups)
 	}
 	if c.json {
 		return cmp.Or(err, c.printJSON(struct {

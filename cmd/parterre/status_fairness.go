@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -30,18 +31,18 @@ type unevenCollection struct {
 }
 
 // checkEvenness asks after as many collections as ctx leaves time for.
-func checkEvenness(ctx context.Context, cluster *client.Client, names []string, groups int) evenness {
+func checkEvenness(ctx context.Context, cluster *client.Client, names []string, groups []client.Group) evenness {
 	found := evenness{Uneven: []unevenCollection{}}
-	if groups == 1 { // One region is always even.
+	if len(groups) == 1 { // One region is always even.
 		return found
 	}
+	outage := slices.ContainsFunc(groups, func(g client.Group) bool { return g.Leader == "" })
 	causes, errs := make([]*client.Uneven, len(names)), make([]error, len(names))
 	var checks errgroup.Group
 	checks.SetLimit(checksAtOnce)
 	for i, name := range names {
 		checks.Go(func() error {
-			d, err := cluster.Collection(name).Describe(ctx)
-			causes[i], errs[i] = d.Uneven, err
+			causes[i], errs[i] = whyUneven(ctx, cluster.Collection(name), outage)
 			return nil
 		})
 	}
@@ -54,6 +55,16 @@ func checkEvenness(ctx context.Context, cluster *client.Client, names []string, 
 		}
 	}
 	return found
+}
+
+// whyUneven prefers a description, which is cheaper but needs every region.
+func whyUneven(ctx context.Context, collection *client.Collection, outage bool) (*client.Uneven, error) {
+	if outage {
+		f, err := collection.Fairness(ctx)
+		return f.Uneven, err
+	}
+	d, err := collection.Describe(ctx)
+	return d.Uneven, err
 }
 
 func (c *call) printEvenness(found evenness) {
@@ -83,8 +94,7 @@ func showLoad(now *client.Load, regions int) string {
 	case now == nil:
 		return "idle, so there is no load to measure"
 	}
-	return fmt.Sprintf("weighted JFI %.3f over %s; the busiest region has %.2f times the mean",
-		now.WeightedJFI, count(int(now.Updates+now.Searches), "operation"), now.BusiestOverMean)
+	return fmt.Sprintf("weighted JFI %.3f; the busiest region has %.2f times the mean load", now.WeightedJFI, now.BusiestOverMean)
 }
 
 func (c *call) printDecision(d client.Decision) {

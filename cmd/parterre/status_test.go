@@ -33,10 +33,10 @@ func refuse(code api.Code) http.HandlerFunc {
 	}
 }
 
-// statusOf runs the status command against a server that has the given routes.
-func statusOf(t *testing.T, routes map[string]http.HandlerFunc, args ...string) (output string, exit int) {
+// statusOf runs the status command against a cluster of two groups, with the given routes.
+func statusOf(t *testing.T, secondLeader string, routes map[string]http.HandlerFunc, args ...string) (output string, exit int) {
 	mux := http.NewServeMux()
-	mux.Handle("/v1/status", answer(t, api.Status{Groups: []api.Group{{ID: 0}, {ID: 1}}}))
+	mux.Handle("/v1/status", answer(t, api.Status{Groups: []api.Group{{Leader: "a"}, {ID: 1, Leader: secondLeader}}}))
 	for path, handler := range routes {
 		mux.Handle("/v1/collections"+path, handler)
 	}
@@ -59,18 +59,16 @@ func TestStatusOfACollectionExplainsItsLoad(t *testing.T) {
 	for _, c := range []struct {
 		fairness   http.HandlerFunc
 		text, json string
-		exit       int
 	}{
 		{answer(t, api.Fairness{Regions: regions, Now: now}),
-			"Fairness: weighted JFI 0.500 over 12 operations; the busiest region has 2.00 times the mean\n" + rest,
-			`"jfi_weighted":0.5,"busiest_over_mean":2}}`, exitOK},
-		{answer(t, api.Fairness{Now: api.Figures{WeightedJFI: 1}}), "Fairness: idle, so there is no load to measure\n" + rest, `"records_moved":7}}`, exitOK},
-		{refuse(api.NoRoute), rest + "parterre: measuring the fairness: ", `"records_moved":7}}`, exitFailure},
+			"Fairness: weighted JFI 0.500; the busiest region has 2.00 times the mean load\n" + rest,
+			`"jfi_weighted":0.5,"busiest_over_mean":2}}`},
+		{answer(t, api.Fairness{Now: api.Figures{WeightedJFI: 1}}), "Fairness: idle, so there is no load to measure\n" + rest, `"records_moved":7}}`},
 	} {
 		routes := map[string]http.HandlerFunc{"/c": described, "/c/fairness": c.fairness}
 		for want, args := range map[string][]string{c.text: {"c"}, c.json: {"c", "--json"}} {
-			if got, exit := statusOf(t, routes, args...); !strings.Contains(got, want) || exit != c.exit {
-				t.Errorf("got exit %d and\n%s\nwant exit %d and\n%s", exit, got, c.exit, want)
+			if got, exit := statusOf(t, "b", routes, args...); !strings.Contains(got, want) || exit != exitOK {
+				t.Errorf("got exit %d and\n%s\nwant\n%s", exit, got, want)
 			}
 		}
 	}
@@ -90,8 +88,21 @@ func TestStatusNamesUnevenCollections(t *testing.T) {
 		`"uneven":[{"collection":"hot","cause":"hot_id","detail":"It is hot.","id":"a"},` +
 			`{"collection":"odd","cause":"newer","detail":""}],"unchecked":["broken"]}`: {"--json"},
 	} {
-		if got, exit := statusOf(t, routes, args...); !strings.Contains(got, want) || exit != exitOK {
+		if got, exit := statusOf(t, "b", routes, args...); !strings.Contains(got, want) || exit != exitOK {
 			t.Errorf("got exit %d and\n%s\nwant\n%s", exit, got, want)
+		}
+	}
+}
+
+func TestStatusExplainsAnOutage(t *testing.T) {
+	routes := map[string]http.HandlerFunc{
+		"":            answer(t, api.Collections{Collections: []string{"c"}}),
+		"/c":          refuse(api.Internal),
+		"/c/fairness": answer(t, api.Fairness{Uneven: &api.Uneven{Cause: "outage", Detail: "group 1 has no leader"}}),
+	}
+	for want, args := range map[int][]string{exitOK: nil, exitFailure: {"c"}} {
+		if got, exit := statusOf(t, "", routes, args...); !strings.Contains(got, "group 1 has no leader") || exit != want {
+			t.Errorf("%q: got exit %d and\n%s", args, exit, got)
 		}
 	}
 }
@@ -102,7 +113,7 @@ func TestStatusOutlastsCollectionsThatNeverAnswer(t *testing.T) {
 		names = append(names, fmt.Sprint(i))
 	}
 	var asked sync.Map
-	got, exit := statusOf(t, map[string]http.HandlerFunc{
+	got, exit := statusOf(t, "b", map[string]http.HandlerFunc{
 		"": answer(t, api.Collections{Collections: names}),
 		"/{name}": func(_ http.ResponseWriter, r *http.Request) {
 			asked.Store(r.PathValue("name"), true)
