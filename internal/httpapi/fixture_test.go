@@ -43,6 +43,7 @@ type fakeStore struct {
 	calls   []seen
 	records map[string]api.Record
 	version uint64
+	gauges  api.Gauges
 }
 
 func (s *fakeStore) intercept(before func(context.Context) error) {
@@ -91,7 +92,7 @@ func (s *fakeStore) Fairness(ctx context.Context, name string) (api.Fairness, er
 	return api.Fairness{Collection: name}, s.note(ctx, seen{method: "Fairness", collection: name})
 }
 
-func (s *fakeStore) Gauges(context.Context) api.Gauges { return api.Gauges{} }
+func (s *fakeStore) Gauges(context.Context) api.Gauges { return s.gauges }
 
 func (s *fakeStore) Drop(ctx context.Context, name string) (api.Collection, error) {
 	return api.Collection{Name: name}, s.note(ctx, seen{method: "Drop", collection: name})

@@ -33,6 +33,7 @@ func TestRoutes(t *testing.T) {
 		{"PUT" + fleet, `{"axis":"x"}`, `"name":"fleet"`, seen{method: "Declare", collection: "fleet", spec: api.Spec{Axis: "x"}}},
 		{"GET" + fleet, "", `"name":"fleet"`, seen{method: "Describe", collection: "fleet"}},
 		{"HEAD" + fleet, "", "", seen{method: "Describe", collection: "fleet"}},
+		{"GET" + fleet + "/fairness", "", `"collection":"fleet"`, seen{method: "Fairness", collection: "fleet"}},
 		{"DELETE" + fleet, "", `"name":"fleet"`, seen{method: "Drop", collection: "fleet"}},
 		{
 			"POST" + fleet + "/repartition", `{"cuts":[1]}`, `"name":"fleet"`,
@@ -107,9 +108,10 @@ func TestUnknownRoutesAndMethods(t *testing.T) {
 		f.expectProblem(f.do("PUT"+path, "{}"), api.NoRoute, api.NotApplied, "")
 	}
 	for request, allow := range map[string]string{
-		"POST" + bus:              "GET, HEAD, PUT, PATCH, DELETE",
-		"PUT" + fleet + "/search": "POST",
-		"DELETE /v1/collections":  "GET, HEAD",
+		"POST" + bus:                 "GET, HEAD, PUT, PATCH, DELETE",
+		"PUT" + fleet + "/search":    "POST",
+		"POST" + fleet + "/fairness": "GET, HEAD",
+		"DELETE /v1/collections":     "GET, HEAD",
 	} {
 		r := f.do(request, "")
 		f.expectProblem(r, api.MethodNotAllowed, api.NotApplied, allow)

@@ -39,7 +39,7 @@ func TestPromisesHold(t *testing.T) {
 	}
 
 	// A simulation that never gets into trouble proves nothing.
-	wanted := []string{"write held back", "write repeated", "record expired", "collection deleted", "match found among departures", "count made by ids", "search made over a copy"}
+	wanted := []string{"write held back", "write repeated", "record expired", "collection deleted", "match found among departures", "count made by ids", "search made over a copy", "cuts given up"}
 	for _, phase := range []meta.Phase{meta.Steady, meta.Filling, meta.Retiring, meta.Sweeping} {
 		for _, event := range []string{"group restarted", "driver restarted", "write acknowledged", "search answered"} {
 			wanted = append(wanted, fmt.Sprint(event, " in phase ", phase))

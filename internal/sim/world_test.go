@@ -246,7 +246,14 @@ func (w *world) repartition(a *actor) {
 	slices.SortFunc(cuts, regions.Compare)
 	from := w.catalog.leader.Numbered(w.collection).Map.Epoch()
 	move := &meta.Move{Collection: w.collection, From: from, Axis: pick[record.Attr](w, 0, 1), Cuts: cuts}
-	call(a, func() meta.Outcome { return w.catalog.commit(meta.Command{Move: move}) })
+	if w.chance(0.25) {
+		move.Cuts, move.ByID = nil, true
+	}
+	_, wasCut := w.catalog.leader.Numbered(w.collection).Map.Axis()
+	out := call(a, func() meta.Outcome { return w.catalog.commit(meta.Command{Move: move}) })
+	if out.Refusal == 0 && wasCut && move.ByID {
+		w.seen["cuts given up"]++
+	}
 }
 
 // meddleElsewhere fills another collection with the same ids and deletes it.
