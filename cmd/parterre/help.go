@@ -15,13 +15,15 @@ func init() { cobra.AddTemplateFunc("flagHelp", flagHelp) }
 func setUpHelp(root *cobra.Command) {
 	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".LocalFlags.FlagUsages", "flagHelp .LocalFlags"))
 	root.SetHelpCommand(&cobra.Command{
-		Use:   "help [COMMAND]",
+		Use:   "help [COMMAND...]",
 		Short: "Explain a command",
-		Args:  takes(0, 1),
 		RunE: func(_ *cobra.Command, args []string) error {
-			topic, _, err := root.Find(args)
+			topic, rest, err := root.Find(args)
 			if err != nil {
 				return wrongCall{err}
+			}
+			if len(rest) > 0 {
+				return wrongCallf("%s has no command %q", topic.CommandPath(), rest[0])
 			}
 			topic.InitDefaultHelpFlag()
 			return topic.Help()
