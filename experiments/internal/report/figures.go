@@ -33,7 +33,7 @@ func (r Results) stretchAxis() page.Axis {
 
 func (r Results) touchesOverTime(title string, y page.Axis, rows []study.Row) page.Chart {
 	lines := within(rows, func(row study.Row) []stats.Sample { return row.TouchesByStretch })
-	return page.Chart{Title: title, X: r.stretchAxis(), Y: y, Series: lines}
+	return page.Chart{Title: title, X: r.stretchAxis(), Y: y, Series: clamped(lines, jfiCeiling)}
 }
 
 func (r Results) chartsOverTime() (charts []page.Chart) {
@@ -41,7 +41,7 @@ func (r Results) chartsOverTime() (charts []page.Chart) {
 		rho := rows[0].Rho
 		charts = append(charts, r.touchesOverTime(numbered("Touches", rho, 1, 2), touchesAxis, rows), page.Chart{
 			Title: numbered("Records", rho, 2, 2), X: r.stretchAxis(), Y: recordsAxis,
-			Series: within(rows, func(row study.Row) []stats.Sample { return row.RecordsByStretch }),
+			Series: clamped(within(rows, func(row study.Row) []stats.Sample { return row.RecordsByStretch }), jfiCeiling),
 		})
 	}
 	return charts
@@ -51,13 +51,13 @@ func (r Results) chartsByMachine() (charts []page.Chart) {
 	for _, rows := range r.Cases {
 		charts = append(charts, page.Chart{
 			Title: numbered("Messages", rows[0].Rho, 9, 1), X: page.Axis{Label: "Machine", Whole: true}, Y: messagesAxis,
-			Series: within(rows, func(row study.Row) []stats.Sample { return row.MessagesByMachine }),
+			Series: clamped(within(rows, func(row study.Row) []stats.Sample { return row.MessagesByMachine }), noCeiling),
 		})
 	}
 	return charts
 }
 
-func (r Results) byRho(title string, y page.Axis, sample func(study.Row) stats.Sample) page.Chart {
+func (r Results) byRho(title string, y page.Axis, ceiling float64, sample func(study.Row) stats.Sample) page.Chart {
 	x := page.Axis{Label: "ρ, the share of searches"}
 	if len(r.Cases) > 1 {
 		for _, rows := range r.Cases {
@@ -67,19 +67,19 @@ func (r Results) byRho(title string, y page.Axis, sample func(study.Row) stats.S
 		x.Include = []float64{0, 1}
 	}
 	lines := across(r.Cases, func(row study.Row) page.Point { return point(row.Rho, sample(row)) })
-	return page.Chart{Title: title, X: x, Y: y, Series: lines, Markers: true, ErrorBars: true}
+	return page.Chart{Title: title, X: x, Y: y, Series: clamped(lines, ceiling), Markers: true, ErrorBars: true}
 }
 
 func (r Results) touchesByRho(title string, y page.Axis) page.Chart {
-	return r.byRho(title, y, func(row study.Row) stats.Sample { return row.JFITouches })
+	return r.byRho(title, y, jfiCeiling, func(row study.Row) stats.Sample { return row.JFITouches })
 }
 
 func (r Results) chartsByRho() []page.Chart {
 	return []page.Chart{
 		r.touchesByRho("Figure 4.13: Touches", touchesAxis),
-		r.byRho("Figure 4.14: Records", recordsAxis, func(row study.Row) stats.Sample { return row.JFIRecords }),
-		r.byRho("Figure 4.15: Messages per machine", messagesAxis, func(row study.Row) stats.Sample { return row.MessagesPerMachine }),
-		r.byRho("Messages at the busiest machine", messagesAxis, func(row study.Row) stats.Sample { return row.BusiestMessages }),
+		r.byRho("Figure 4.14: Records", recordsAxis, jfiCeiling, func(row study.Row) stats.Sample { return row.JFIRecords }),
+		r.byRho("Figure 4.15: Messages per machine", messagesAxis, noCeiling, func(row study.Row) stats.Sample { return row.MessagesPerMachine }),
+		r.byRho("Messages at the busiest machine", messagesAxis, noCeiling, func(row study.Row) stats.Sample { return row.BusiestMessages }),
 	}
 }
 

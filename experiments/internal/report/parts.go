@@ -32,7 +32,8 @@ func (r Results) aboutIntervals() string {
 	if r.Runs == 1 {
 		return "Each case was run once, so there are no confidence intervals."
 	}
-	return "Figures are means over " + page.Int(r.Runs).String() + " runs. Bands, bars and ± give 95% confidence intervals, by Student's t."
+	return "Figures are means over " + page.Int(r.Runs).String() + " runs. Bands, bars and ± give 95% confidence intervals, by Student's t. " +
+		"A band or bar that would pass a JFI of 1, or go below 0, is narrowed on both sides until it does not; tables and summary.csv have the whole interval."
 }
 
 const aboutMessages = "An update costs a message at every machine of its record's old and new region, and a search one message " +
@@ -51,6 +52,23 @@ func point(x float64, y stats.Sample) page.Point {
 		p.Margin = margin
 	}
 	return p
+}
+
+// Ceilings are the most that a figure can be. None can be below 0.
+const (
+	jfiCeiling = 1
+	noCeiling  = math.MaxFloat64
+)
+
+// clamped narrows the margins that would reach beyond 0 or the ceiling, as
+// those of a few runs do.
+func clamped(lines []page.Series, ceiling float64) []page.Series {
+	for _, line := range lines {
+		for i, p := range line.Points {
+			line.Points[i].Margin = max(0, min(p.Margin, p.Y, ceiling-p.Y))
+		}
+	}
+	return lines
 }
 
 // within returns a line for each scheme of one case, over samples numbered from 1.

@@ -59,6 +59,6 @@ func byMachines(cases [][]study.Row, title, label string, sample func(study.Row)
 	}
 	return page.Chart{
 		Title: title, X: x, Y: page.Axis{Label: label, Scale: page.Log}, Markers: true, ErrorBars: true,
-		Series: across(cases, func(row study.Row) page.Point { return point(float64(row.Machines), sample(row)) }),
+		Series: clamped(across(cases, func(row study.Row) page.Point { return point(float64(row.Machines), sample(row)) }), noCeiling),
 	}
 }
