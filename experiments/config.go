@@ -3,7 +3,8 @@
 //
 // [Fairness] compares how evenly the schemes spread load, and [Scale] how their
 // cost grows with the number of machines. Every scheme gets the same operations,
-// and apart from measured times one seed gives one result.
+// and apart from measured times one seed gives one result. With [Live], real
+// servers are measured too.
 package experiments
 
 import (

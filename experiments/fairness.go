@@ -11,6 +11,7 @@ type FairnessConfig struct {
 	Config
 	Machines int
 	Trace    *Trace // nil for generated workloads
+	Live     *Live  // nil for the simulator alone
 }
 
 // DefaultFairness returns the paper's settings, with every scheme. Out is left empty.
@@ -20,9 +21,18 @@ func DefaultFairness() FairnessConfig { return FairnessConfig{Config: paperConfi
 // messages. It writes summary.csv, report.html and fairness.svg into c.Out, and
 // returns an outcome for each ρ and scheme. A bad setting gives a [*SettingError].
 func Fairness(ctx context.Context, c FairnessConfig) ([]Outcome, error) {
-	from := c.generated
-	if c.Trace != nil {
-		from = func() (source, error) { return c.traced(ctx, *c.Trace) }
+	if c.Live != nil {
+		return c.runLive(ctx)
 	}
-	return c.run(ctx, []int{c.Machines}, from, report.Fairness)
+	return c.run(ctx, []int{c.Machines}, func() (source, error) { return c.source(ctx) }, report.Fairness)
+}
+
+func (c FairnessConfig) source(ctx context.Context) (source, error) {
+	if c.Trace == nil {
+		return c.generated()
+	}
+	from := *c.Trace
+	// On the real clock, a file's own pace might take days.
+	from.Paced = from.Paced || c.Live != nil
+	return c.traced(ctx, from)
 }

@@ -87,7 +87,7 @@ func (c Config) generatorSettings() []report.Setting {
 		report.Count("Records", c.Records),
 		report.Count("Operations in a run", c.Operations),
 		report.Count("Epochs", c.Epochs),
-		{Name: "Operations a simulated second", Value: decimal(c.Rate)},
+		{Name: "Operations a second", Value: decimal(c.Rate)},
 		{Name: "Share of searches that are focused", Value: decimal(c.Focus)},
 		{Name: "Distributions", Value: strings.Join(used, "; ")},
 	}

@@ -23,6 +23,7 @@ type Outcome struct {
 	BusiestShare                             float64 // the busiest machine's messages, over the operations
 	RecordsMoved                             float64
 	PlanMS                                   float64 // one plan, by the real clock; 0 if there were none
+	Rate                                     float64 // the operations a second that real servers reached; 0 if simulated
 }
 
 // source is where an experiment's workloads come from.
@@ -35,17 +36,8 @@ type source struct {
 
 // run tries each of the source's cases on each number of machines, and writes the files.
 func (c Config) run(ctx context.Context, machines []int, from func() (source, error), files []report.File) ([]Outcome, error) {
-	if err := c.check(machines); err != nil {
-		return nil, err
-	}
-	s, err := from()
+	s, err := c.prepare(machines, from, files)
 	if err != nil {
-		return nil, err
-	}
-	if err := c.checkFit(machines, s); err != nil {
-		return nil, err
-	}
-	if err := report.Prepare(c.Out, files); err != nil {
 		return nil, err
 	}
 	machines = slices.Sorted(slices.Values(machines))
@@ -53,7 +45,26 @@ func (c Config) run(ctx context.Context, machines []int, from func() (source, er
 	if err != nil {
 		return nil, err
 	}
-	results := report.Results{Cases: cases, Runs: s.runs, Stretch: c.Stretch, Command: c.Command, Settings: c.settings(machines, s)}
+	return c.conclude(machines, s, cases, files)
+}
+
+// prepare finds whatever can be wrong before the work begins.
+func (c Config) prepare(machines []int, from func() (source, error), files []report.File) (source, error) {
+	if err := c.check(machines); err != nil {
+		return source{}, err
+	}
+	s, err := from()
+	if err != nil {
+		return source{}, err
+	}
+	if err := c.checkFit(machines, s); err != nil {
+		return source{}, err
+	}
+	return s, report.Prepare(c.Out, files)
+}
+
+func (c Config) conclude(machines []int, s source, cases [][]study.Row, files []report.File) ([]Outcome, error) {
+	results := report.Results{Cases: cases, Runs: s.runs, Stretch: c.Stretch, Rate: c.Rate, Command: c.Command, Settings: c.settings(machines, s)}
 	if err := report.Write(c.Out, files, results); err != nil {
 		return nil, err
 	}
@@ -90,12 +101,16 @@ func (c Config) settings(machines []int, s source) []report.Setting {
 
 func outcomes(rows []study.Row) (all []Outcome) {
 	for _, r := range rows {
-		all = append(all, Outcome{
+		o := Outcome{
 			Scheme: r.Scheme, Rho: r.Rho, Machines: r.Machines,
 			JFITouches: r.JFITouches.Mean(), JFIRecords: r.JFIRecords.Mean(),
 			MessagesPerMachine: r.MessagesPerMachine.Mean(), MessagesPerOperation: r.MessagesPerOperation.Mean(),
 			BusiestShare: r.BusiestShare.Mean(), RecordsMoved: r.RecordsMoved.Mean(), PlanMS: r.MeanPlanMS(),
-		})
+		}
+		if r.Live {
+			o.Rate = r.Rate.Mean()
+		}
+		all = append(all, o)
 	}
 	return all
 }

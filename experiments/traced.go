@@ -70,7 +70,7 @@ func (c Config) traceSettings(name string, t *trace.Trace, opts trace.Options) [
 		order = "by " + record.Quote(opts.Time)
 	}
 	if opts.Rate > 0 {
-		pace = "at " + decimal(opts.Rate) + " operations a simulated second"
+		pace = "at " + decimal(opts.Rate) + " operations a second"
 	}
 	axis := t.Attributes[t.Axis]
 	settings := []report.Setting{

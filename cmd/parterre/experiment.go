@@ -50,9 +50,10 @@ several minutes. It writes summary.csv, report.html and fairness.svg.`,
 			return runExperiment(cmd, &c.Config, printFairness, func() ([]experiments.Outcome, error) { return experiments.Fairness(cmd.Context(), c) })
 		},
 	}
-	cmd.Flags().IntVar(&c.Machines, "machines", c.Machines, "simulate `N` machines")
+	cmd.Flags().IntVar(&c.Machines, "machines", c.Machines, "simulate, or with --live start, `N` machines")
 	addExperimentFlags(cmd.Flags(), &c.Config)
 	addTrace(cmd, &c)
+	addLive(cmd, &c)
 	return cmd
 }
 
@@ -98,6 +99,7 @@ func runExperiment(cmd *cobra.Command, c *experiments.Config, show func(io.Write
 		return err
 	}
 	show(cmd.OutOrStdout(), outcomes)
+	printRates(cmd.ErrOrStderr(), outcomes, c.Rate)
 	fmt.Fprintln(cmd.ErrOrStderr(), "The report is", plain(filepath.Join(c.Out, "report.html")))
 	return nil
 }

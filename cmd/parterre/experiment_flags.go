@@ -24,7 +24,7 @@ func addExperimentFlags(f *pflag.FlagSet, c *experiments.Config) {
 	f.IntVar(&c.Records, "records", c.Records, "update `N` records")
 	f.IntVar(&c.Operations, "operations", c.Operations, "make `N` operations in a run")
 	f.IntVar(&c.Epochs, "epochs", c.Epochs, "draw new distributions for each of `N` parts of a run")
-	f.Float64Var(&c.Rate, "rate", c.Rate, "make `N` operations in a simulated second")
+	f.Float64Var(&c.Rate, "rate", c.Rate, "make `N` operations a second")
 	f.Float64Var(&c.Focus, "focus", c.Focus, "make `SHARE` of the searches narrow, on one attribute an epoch")
 	f.StringSliceVar(&c.Distributions, "distributions", c.Distributions, "draw values and bounds from `FAMILY[,FAMILY]`")
 	f.Var((*interval)(&c.UniformWidth), "uniform-width", "draw a uniform's width from `LOW,HIGH`")

@@ -33,6 +33,7 @@ var layers = [][]string{
 	{"experiments/internal/greedy", "experiments/internal/trace"},
 	{"experiments/internal/scheme"},
 	{"experiments/internal/replay"},
+	{"experiments/internal/live"},
 	{"experiments/internal/study"},
 	{"experiments/internal/report"},
 	{"experiments"},

@@ -41,6 +41,13 @@ type Score struct {
 	Mean      Fairness
 }
 
+// AddStretch scores a stretch that has the given share of the operations so far.
+func (s *Score) AddStretch(f Fairness, share float64) {
+	s.Stretches = append(s.Stretches, f)
+	s.Mean.Touches += share * (f.Touches - s.Mean.Touches)
+	s.Mean.Records += share * (f.Records - s.Mean.Records)
+}
+
 // Fairness holds two of Jain's fairness indexes over a scheme's regions.
 type Fairness struct {
 	Touches float64 // of a stretch's touches, weighted by its share of searches
@@ -109,10 +116,7 @@ func (r *run) score() {
 	weight := float64(r.stretch.operations) / float64(r.Operations)
 	for i := range r.Scores {
 		s := &r.Scores[i]
-		f := Fairness{Touches: s.Touches.WeightedJFI(rho), Records: partition.JFI(s.Records)}
-		s.Stretches = append(s.Stretches, f)
-		s.Mean.Touches += weight * (f.Touches - s.Mean.Touches)
-		s.Mean.Records += weight * (f.Records - s.Mean.Records)
+		s.AddStretch(Fairness{Touches: s.Touches.WeightedJFI(rho), Records: partition.JFI(s.Records)}, weight)
 		clear(s.Touches.Updates)
 		clear(s.Touches.Searches)
 	}

@@ -16,10 +16,14 @@ var Fairness = []File{
 }
 
 func (r Results) fairnessPage() page.Page {
-	return page.Page{
-		Title: "Fairness of partitioning schemes",
+	title, about := "Fairness of partitioning schemes", "A simulation in which every scheme gets the same operations, of which the share ρ are searches. "
+	if r.isLive() {
+		title, about = "Fairness on live servers", aboutLive
+	}
+	p := page.Page{
+		Title: title,
 		Paragraphs: []string{
-			"A simulation in which every scheme gets the same operations, of which the share ρ are searches. " +
+			about +
 				"An update touches the region that its record leaves and the one that it enters; a search touches a region once for each record that it finds there. " +
 				"Jain's fairness index (JFI) is 1 when all regions are equally loaded. The weighted JFI is ρ times that of search touches, plus 1 − ρ times that of update touches.",
 			r.aboutIntervals() + " Numbered figures correspond to those in chapter 4 of Cabral's evaluation of demand-aware partitioning (2019).",
@@ -42,12 +46,16 @@ func (r Results) fairnessPage() page.Page {
 			{
 				Title: "Cost of repartitioning",
 				Paragraphs: []string{"Counts are for one run. A plan's time is measured on the real clock and leaves out collecting the touches; " +
-					"it is the only figure that differs between two experiments with one seed. The time between plans is on the simulated clock."},
+					"in the simulator it is the only figure that differs between two experiments with one seed, and the time between plans is on the simulated clock."},
 				Tables: []page.Table{r.planningTable()},
 			},
 			r.settingsSection(),
 		},
 	}
+	if r.isLive() {
+		p.Sections = slices.Insert(p.Sections, 1, r.liveSection())
+	}
+	return p
 }
 
 // overview averages each scheme over the values of ρ.

@@ -32,7 +32,7 @@ func (r Results) stretchAxis() page.Axis {
 }
 
 func (r Results) touchesOverTime(title string, y page.Axis, rows []study.Row) page.Chart {
-	lines := within(rows, func(row study.Row) []stats.Sample { return row.TouchesByStretch })
+	lines := r.within(rows, func(row study.Row) []stats.Sample { return row.TouchesByStretch })
 	return page.Chart{Title: title, X: r.stretchAxis(), Y: y, Series: clamped(lines, jfiCeiling)}
 }
 
@@ -41,7 +41,7 @@ func (r Results) chartsOverTime() (charts []page.Chart) {
 		rho := rows[0].Rho
 		charts = append(charts, r.touchesOverTime(numbered("Touches", rho, 1, 2), touchesAxis, rows), page.Chart{
 			Title: numbered("Records", rho, 2, 2), X: r.stretchAxis(), Y: recordsAxis,
-			Series: clamped(within(rows, func(row study.Row) []stats.Sample { return row.RecordsByStretch }), jfiCeiling),
+			Series: clamped(r.within(rows, func(row study.Row) []stats.Sample { return row.RecordsByStretch }), jfiCeiling),
 		})
 	}
 	return charts
@@ -51,7 +51,7 @@ func (r Results) chartsByMachine() (charts []page.Chart) {
 	for _, rows := range r.Cases {
 		charts = append(charts, page.Chart{
 			Title: numbered("Messages", rows[0].Rho, 9, 1), X: page.Axis{Label: "Machine", Whole: true}, Y: messagesAxis,
-			Series: clamped(within(rows, func(row study.Row) []stats.Sample { return row.MessagesByMachine }), noCeiling),
+			Series: clamped(r.within(rows, func(row study.Row) []stats.Sample { return row.MessagesByMachine }), noCeiling),
 		})
 	}
 	return charts
@@ -66,7 +66,7 @@ func (r Results) byRho(title string, y page.Axis, ceiling float64, sample func(s
 	} else {
 		x.Include = []float64{0, 1}
 	}
-	lines := across(r.Cases, func(row study.Row) page.Point { return point(row.Rho, sample(row)) })
+	lines := r.across(r.Cases, func(row study.Row) page.Point { return point(row.Rho, sample(row)) })
 	return page.Chart{Title: title, X: x, Y: y, Series: clamped(lines, ceiling), Markers: true, ErrorBars: true}
 }
 

@@ -18,6 +18,7 @@ type Results struct {
 	// Cases are in order of ρ and then of machines. All have the same schemes.
 	Cases         [][]study.Row
 	Runs, Stretch int
+	Rate          float64 // the operations a second that were asked of live servers
 	Command       string
 	Settings      []Setting
 }

@@ -41,8 +41,11 @@ const aboutMessages = "An update costs a message at every machine of its record'
 	"Parterre also commits each write at the record's home group, which the paper has no need of; “with home” counts that too."
 
 // series returns a scheme's line, which looks the same in every chart.
-func series(name string, points []page.Point) page.Series {
+func (r Results) series(name string, points []page.Point) page.Series {
 	style := slices.IndexFunc(scheme.All, func(kind scheme.Kind) bool { return kind.Name == name })
+	if r.isLive() { // The simulator's schemes have taken every style.
+		style = slices.IndexFunc(r.Cases[0], func(row study.Row) bool { return row.Scheme == name })
+	}
 	return page.Series{Name: name, Style: style, Points: points}
 }
 
@@ -72,25 +75,25 @@ func clamped(lines []page.Series, ceiling float64) []page.Series {
 }
 
 // within returns a line for each scheme of one case, over samples numbered from 1.
-func within(rows []study.Row, samples func(study.Row) []stats.Sample) (lines []page.Series) {
+func (r Results) within(rows []study.Row, samples func(study.Row) []stats.Sample) (lines []page.Series) {
 	for _, row := range rows {
 		var points []page.Point
 		for i, s := range samples(row) {
 			points = append(points, point(float64(i+1), s))
 		}
-		lines = append(lines, series(row.Scheme, points))
+		lines = append(lines, r.series(row.Scheme, points))
 	}
 	return lines
 }
 
 // across returns a line for each scheme, with a point for each case.
-func across(cases [][]study.Row, at func(study.Row) page.Point) (lines []page.Series) {
+func (r Results) across(cases [][]study.Row, at func(study.Row) page.Point) (lines []page.Series) {
 	for i, first := range cases[0] {
 		var points []page.Point
 		for _, rows := range cases {
 			points = append(points, at(rows[i]))
 		}
-		lines = append(lines, series(first.Scheme, points))
+		lines = append(lines, r.series(first.Scheme, points))
 	}
 	return lines
 }

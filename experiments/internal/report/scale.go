@@ -29,14 +29,14 @@ func (r Results) scalePage() page.Page {
 		for n < len(rest) && rest[n][0].Rho == rest[0][0].Rho {
 			n++
 		}
-		p.Sections, rest = append(p.Sections, scaleSection(rest[:n])), rest[n:]
+		p.Sections, rest = append(p.Sections, r.scaleSection(rest[:n])), rest[n:]
 	}
 	p.Sections = append(p.Sections, r.settingsSection())
 	return p
 }
 
 // scaleSection shows the cases of one ρ.
-func scaleSection(cases [][]study.Row) page.Section {
+func (r Results) scaleSection(cases [][]study.Row) page.Section {
 	table := page.Table{Columns: []string{"Machines", "Scheme", "Busiest machine's load", "Messages per operation", "With home", "Weighted JFI"}}
 	for _, row := range slices.Concat(cases...) {
 		table.Add(page.Int(row.Machines), page.Text(row.Scheme), estimate(row.BusiestShare, 3),
@@ -45,20 +45,20 @@ func scaleSection(cases [][]study.Row) page.Section {
 	return page.Section{
 		Title: atRho(cases[0][0].Rho),
 		Charts: []page.Chart{
-			byMachines(cases, "Load on the busiest machine", "Share of operations", func(row study.Row) stats.Sample { return row.BusiestShare }),
-			byMachines(cases, "Messages per operation", "Messages", func(row study.Row) stats.Sample { return row.MessagesPerOperation }),
+			r.byMachines(cases, "Load on the busiest machine", "Share of operations", func(row study.Row) stats.Sample { return row.BusiestShare }),
+			r.byMachines(cases, "Messages per operation", "Messages", func(row study.Row) stats.Sample { return row.MessagesPerOperation }),
 		},
 		Tables: []page.Table{table},
 	}
 }
 
-func byMachines(cases [][]study.Row, title, label string, sample func(study.Row) stats.Sample) page.Chart {
+func (r Results) byMachines(cases [][]study.Row, title, label string, sample func(study.Row) stats.Sample) page.Chart {
 	x := page.Axis{Label: "Machines", Scale: page.Log}
 	for _, rows := range cases {
 		x.Ticks = append(x.Ticks, float64(rows[0].Machines))
 	}
 	return page.Chart{
 		Title: title, X: x, Y: page.Axis{Label: label, Scale: page.Log}, Markers: true, ErrorBars: true,
-		Series: clamped(across(cases, func(row study.Row) page.Point { return point(float64(row.Machines), sample(row)) }), noCeiling),
+		Series: clamped(r.across(cases, func(row study.Row) page.Point { return point(float64(row.Machines), sample(row)) }), noCeiling),
 	}
 }

@@ -3,6 +3,7 @@ package report
 import (
 	"io"
 	"slices"
+	"strconv"
 
 	"github.com/parterre-kv/parterre/experiments/internal/stats"
 	"github.com/parterre-kv/parterre/experiments/internal/study"
@@ -10,7 +11,8 @@ import (
 )
 
 // writeSummary writes a row for each case and scheme. The means come first, and
-// then the half-widths of their 95% confidence intervals.
+// then the half-widths of their 95% confidence intervals. A live experiment has
+// three more columns.
 func writeSummary(r Results, w io.Writer) error {
 	var table page.Table
 	for _, row := range slices.Concat(r.Cases...) {
@@ -25,6 +27,11 @@ func writeSummary(r Results, w io.Writer) error {
 		add("plan_ms", row.MeanPlanMS())
 		for _, f := range figures(row) {
 			add(f.name+"_ci95", f.Margin())
+		}
+		if r.isLive() {
+			table.Columns, cells = append(table.Columns, "live"), append(cells, page.Text(strconv.FormatBool(row.Live)))
+			add("operations_per_second", row.Rate.Mean())
+			add("jfi_touches_by_servers", row.ServersJFI.Mean())
 		}
 		table.Add(cells...)
 	}

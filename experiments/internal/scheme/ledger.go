@@ -35,6 +35,13 @@ func newLedger(machines int, replicas [][]int) *Ledger {
 	}
 }
 
+// Measured returns a ledger of the messages that real servers counted, which
+// include the homes' commits. It knows nothing of regions.
+func Measured(messages []uint64) *Ledger {
+	n := len(messages)
+	return &Ledger{HasHomes: true, machines: n, replicas: unreplicated(n, n), toAll: messages, toAny: make([]uint64, n)}
+}
+
 // Plan counts and times one plan.
 func (l *Ledger) Plan(plan func()) {
 	start := time.Now()

@@ -27,7 +27,12 @@ type Row struct {
 
 	Plans, Moves, RecordsMoved stats.Sample
 	PlanMS                     stats.Sample // one plan, by the real clock
-	BetweenPlansMS             stats.Sample // by the simulated clock
+	BetweenPlansMS             stats.Sample // by the simulated clock, unless Live
+
+	// Live is set if real servers were measured. Only then is there a Rate, in
+	// operations a second, and the servers' own count of the weighted JFI.
+	Live             bool
+	Rate, ServersJFI stats.Sample
 }
 
 func (r *Row) add(run replay.Result, score replay.Score) {
