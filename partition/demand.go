@@ -86,10 +86,12 @@ func Merge(demands ...*Demand) (*Demand, error) {
 }
 
 func (s *stream) merge(parts []*stream) error {
-	summaries := make([]*gk.Summary[regions.Point], len(parts))
-	for i, part := range parts {
-		summaries[i] = &part.points
-		s.squares += part.squares
+	var summaries []*gk.Summary[regions.Point]
+	for _, part := range parts {
+		if part.points.Count() > 0 {
+			summaries = append(summaries, &part.points)
+			s.squares += part.squares
+		}
 	}
 	s.points = newSummary(mergedEpsilon)
 	return s.points.Merge(summaries...)

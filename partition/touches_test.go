@@ -99,3 +99,19 @@ func ExampleJFI() {
 	fmt.Printf("%.3f\n", partition.JFI([]uint64{7, 14, 7}))
 	// Output: 0.889
 }
+
+func TestBusiestOverMean(t *testing.T) {
+	for _, c := range []struct {
+		updates, searches []uint64
+		want              float64
+	}{
+		{[]uint64{0, 0}, []uint64{0, 0}, 1},
+		{[]uint64{3, 1}, []uint64{0, 0}, 1.5},
+		{[]uint64{1, 1}, []uint64{0, 5000}, 1.25},
+		{[]uint64{9, 0}, []uint64{0, 5000}, 1.5},
+	} {
+		if got := (partition.Touches{Updates: c.updates, Searches: c.searches}).BusiestOverMean(0.25); got != c.want {
+			t.Errorf("%v and %v: got %v, want %v", c.updates, c.searches, got, c.want)
+		}
+	}
+}

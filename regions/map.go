@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"sort"
+	"strings"
 
 	"github.com/parterre-kv/parterre/internal/pack"
 )
@@ -21,7 +22,10 @@ type Point struct {
 
 // Compare orders points by value and then by hash.
 func Compare(a, b Point) int {
-	return cmp.Or(cmp.Compare(a.Value, b.Value), cmp.Compare(a.Hash, b.Hash))
+	if order := strings.Compare(a.Value, b.Value); order != 0 {
+		return order
+	}
+	return cmp.Compare(a.Hash, b.Hash)
 }
 
 // Map gives each of k groups one region of a collection. It is immutable, and

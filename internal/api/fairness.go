@@ -7,8 +7,8 @@ type Fairness struct {
 	Collection string `json:"collection"`
 	Axis       string `json:"axis,omitempty"`
 	Epoch      uint64 `json:"epoch"`
-	// Now covers the same touches as Regions: those of the last five seconds
-	// that fell under today's map.
+	// Now counts the operations of the last five seconds. Its touches, like those
+	// of Regions, are only the ones that fell under today's map.
 	Now Figures `json:"now"`
 	// RecordsJFI is Jain's fairness index of the regions' records.
 	RecordsJFI float64      `json:"jfi_records"`

@@ -126,7 +126,7 @@ type Tally struct {
 const busiestKept = 8
 
 func topOf(touches map[string]uint64) []Tally {
-	top := make([]Tally, 0, busiestKept+1)
+	top := make([]Tally, 0, min(len(touches), busiestKept+1))
 	for id, n := range touches {
 		t := Tally{id, n}
 		at, _ := slices.BinarySearchFunc(top, t, func(a, b Tally) int {

@@ -18,7 +18,7 @@ func (r *reservoir[T]) offer(n, limit int, random *rand.Rand, fetch func(i int) 
 	r.stride = max(r.stride, 1)
 	for r.next < n {
 		if r.items = append(r.items, fetch(r.next)); len(r.items) == limit {
-			*r = r.halved(random)
+			r.halve(random)
 		}
 		place := random.IntN(r.stride)
 		r.next, r.rest = r.next+1+r.rest+place, r.stride-1-place
@@ -26,22 +26,20 @@ func (r *reservoir[T]) offer(n, limit int, random *rand.Rand, fetch func(i int) 
 	r.next -= n
 }
 
-// halved returns, in new memory, one of each pair of items.
-func (r reservoir[T]) halved(random *rand.Rand) reservoir[T] {
-	kept := make([]T, 0, len(r.items))
+// halve keeps one of each pair of items.
+func (r *reservoir[T]) halve(random *rand.Rand) {
+	kept := r.items[:0]
 	for pair := 0; pair < len(r.items); pair += 2 {
 		if i := pair + random.IntN(2); i < len(r.items) {
 			kept = append(kept, r.items[i])
 		}
 	}
 	r.items, r.stride = kept, 2*r.stride
-	return r
 }
 
-// atMost returns a sample of the sample.
-func (r reservoir[T]) atMost(n int, random *rand.Rand) reservoir[T] {
+// thin leaves at most n items. Nothing may be offered afterwards.
+func (r *reservoir[T]) thin(n int, random *rand.Rand) {
 	for len(r.items) > n {
-		r = r.halved(random)
+		r.halve(random)
 	}
-	return r
 }

@@ -1,6 +1,7 @@
 package demand
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"sync"
 	"time"
@@ -19,7 +20,7 @@ const (
 	// The digests of a whole cluster rest on at most so many items of each kind,
 	// so that a plan costs no more for having more servers.
 	axisSample  = 2048
-	rivalSample = 512
+	rivalSample = 256
 )
 
 // Sampler keeps a sample of one collection's operations on one server, from one
@@ -96,7 +97,7 @@ func (s *Sampler) Waiting() bool {
 }
 
 // CensusSize is how many records in all make the census that a Question asks for.
-const CensusSize = rivalSample
+const CensusSize = 1024
 
 // Question says what a digest is to tell.
 type Question struct {
@@ -129,18 +130,18 @@ func (s *Sampler) Digest(now time.Time, q Question, census []record.Record) Dige
 	d.Updates, d.Searches, d.Filters = taken.updates, taken.searches, taken.filters.items
 	thin := func(total int) {
 		// Only the groups' leaders see changes.
-		taken.changes = taken.changes.atMost(max(2, total/q.Map.Regions()), random)
-		taken.returned = taken.returned.atMost(max(2, total/max(1, q.Servers)), random)
+		taken.changes.thin(max(2, total/q.Map.Regions()), random)
+		taken.returned.thin(max(2, total/max(1, q.Servers)), random)
 	}
 	thin(axisSample)
-	d.ByID, d.Busiest = taken.byID(q.Map.Regions())
-	d.Touches = taken.summarise(q.Axis, q.Map)
+	d.Touches, d.ByID = taken.summarise(q.Axis, q.Map), taken.byID(q.Map.Regions())
 
 	thin(rivalSample)
+	d.Busiest = taken.busiest()
 	for _, axis := range q.Rivals {
 		rival := Rival{Touches: taken.summarise(axis, regions.Map{})}
-		for _, r := range census {
-			rival.Touches.Update(1, pointOf(axis, r))
+		if len(census) > 0 {
+			rival.Touches = Census(axis, census, len(census))
 		}
 		for _, c := range taken.changes.items {
 			if c.Old != "" && c.New != "" {
@@ -156,7 +157,7 @@ func (s *Sampler) Digest(now time.Time, q Question, census []record.Record) Dige
 // of its regions is one touch, as it is for the region.
 func (s *sample) summarise(axis record.Attr, m regions.Map) *partition.Demand {
 	var d partition.Demand
-	var points []regions.Point
+	points := make([]regions.Point, 0, max(2, len(s.returned.items)))
 	cutAxis, cut := m.Axis()
 	for _, c := range s.changes.items {
 		points = points[:0]
@@ -181,24 +182,31 @@ func (s *sample) summarise(axis record.Attr, m regions.Map) *partition.Demand {
 	return &d
 }
 
-// byID returns how the touches would fall on k regions with no cuts, and the
-// ids that drew the most.
-func (s *sample) byID(k int) (partition.Touches, Busiest) {
+// byID returns how the touches would fall on k regions with no cuts.
+func (s *sample) byID(k int) partition.Touches {
 	touches := partition.NewTouches(k)
 	home := func(id string) int { return regions.Home(regions.Slot(regions.Hash(id)), k) }
-	updated, returned := make(map[string]uint64), make(map[string]uint64)
 	for _, c := range s.changes.items {
-		id := max(c.Old, c.New).ID() // either may be ""
-		updated[id] += uint64(s.changes.stride)
-		touches.Updates[home(id)] += uint64(s.changes.stride)
+		touches.Updates[home(idOf(c))] += uint64(s.changes.stride)
 	}
 	for _, h := range s.returned.items {
-		id := h.record.ID()
-		returned[id] += uint64(s.returned.stride)
-		touches.Search(home(id), s.returned.stride)
+		touches.Search(home(h.record.ID()), s.returned.stride)
 	}
-	return touches, Busiest{topOf(updated), topOf(returned)}
+	return touches
 }
+
+func (s *sample) busiest() Busiest {
+	updated, returned := make(map[string]uint64, len(s.changes.items)), make(map[string]uint64)
+	for _, c := range s.changes.items {
+		updated[idOf(c)] += uint64(s.changes.stride)
+	}
+	for _, h := range s.returned.items {
+		returned[h.record.ID()] += uint64(s.returned.stride)
+	}
+	return Busiest{topOf(updated), topOf(returned)}
+}
+
+func idOf(c record.Change) string { return cmp.Or(c.New, c.Old).ID() }
 
 // Census summarises a uniform sample of a home's records, which stands for
 // total records. The cuts of merged censuses balance the records.

@@ -11,6 +11,8 @@ import (
 const (
 	minGain = 0.01 // of weighted JFI, beyond what chance explains
 	minCure = 0.25 // the share of the unfairness that a move must remove
+	// driftNoise is the most that chance may cost cuts which replace far worse ones.
+	driftNoise = 0.1
 
 	// maxOutrun is how much of the demand may run past where it has just been.
 	maxOutrun = 0.25
@@ -25,8 +27,10 @@ const (
 
 // drift is the rule that moves cuts along the axis.
 type drift struct {
+	scatter  scatter
 	stay     time.Duration
 	restless time.Time // when other cuts last looked better
+	regret   regret
 }
 
 // judge moves to the cuts of the shortest stretch that clearly calls for them.
@@ -36,14 +40,21 @@ func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
 		r.stay = 0
 	}
 	k, today := c.Map.Regions(), c.Map.Cuts()
+	byBlock := make([]partition.Touches, len(*w))
+	for i, b := range *w {
+		byBlock[i] = b.Touches.Touches(today)
+	}
+	r.scatter.observe(*w, byBlock)
+
 	touches := partition.NewTouches(k)
 	var tried time.Duration
 	for i := range *w {
 		stretch := (*w)[:i+1]
-		touches.Add(stretch[i].Touches.Touches(today))
-		noise, before := stretch.noise(k), touches.WeightedJFI(stretch.rho())
+		touches.Add(byBlock[i])
+		noise := stretch.noise(k) * r.scatter.factor() * r.regret.factor(now, stretch.length())
+		before := touches.WeightedJFI(stretch.rho())
 		goal := before + max(minGain+noise, minCure*(1-before), beyondChance(k, noise))
-		if i == 0 || goal >= 1 {
+		if i == 0 || goal >= 1 || noise > driftNoise {
 			continue
 		}
 		if stretch.length() < max(r.stay, c.patience()) {
@@ -66,6 +77,7 @@ func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
 		if before < upheaval {
 			r.stay = min(max(2*r.stay, firstStay), longestStay)
 		}
+		r.regret.moving(now, c, stretch, before)
 		move.Before = before
 		move.Detail = fmt.Sprintf("demand on %s had shifted over the last %v", c.name(c.Axis), stretch.length().Round(100*time.Millisecond))
 		*w = slices.Delete(*w, i+1, len(*w))

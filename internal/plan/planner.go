@@ -94,7 +94,7 @@ type Planner struct {
 func (p *Planner) Question(c *Collection, within time.Duration) demand.Question {
 	if p.axis != c.Axis {
 		p.Forget()
-		p.axis = c.Axis
+		p.axis, p.drift = c.Axis, drift{}
 	}
 	q := demand.Question{Map: c.Map, Axis: c.Axis, Servers: c.Servers, Within: within}
 	if c.Free && !c.NoAxis {

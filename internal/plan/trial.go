@@ -24,6 +24,8 @@ const (
 	shortestHalf = 700 * time.Millisecond
 	trialNoise   = 0.05
 	plenty       = 4096
+	// recess is how many looks go without rivals after a trial that nothing won.
+	recess = 8
 
 	// A trial goes by its own searches, up to mostFilters, and by the last
 	// fewestFilters before it, so that rare searches count too.
@@ -46,6 +48,7 @@ type trial struct {
 	filters []demand.Filter
 	asked   bool // some of the filters are this trial's own
 	turn    int
+	resting int     // what is left of the recess
 	leader  *layout // the last trial's winner
 }
 
@@ -53,6 +56,10 @@ type trial struct {
 func (t *trial) prepare(c *Collection) (rivals []record.Attr, census bool) {
 	if t.epoch != c.Map.Epoch() {
 		t.epoch, t.rivals = c.Map.Epoch(), nil
+	}
+	if t.resting > 0 {
+		t.rivals, t.ended = nil, 0
+		return nil, false
 	}
 	if t.rivals == nil || t.ended == 2 {
 		t.filters = slices.Clone(t.filters[max(0, len(t.filters)-fewestFilters):])
@@ -96,6 +103,7 @@ func (t *trial) observe(now time.Time, c *Collection, d demand.Digest) {
 	t.filters = append(t.filters, d.Filters...)
 	t.filters = t.filters[max(0, len(t.filters)-mostFilters):]
 	t.asked = t.asked || len(d.Filters) > 0
+	t.resting = max(0, t.resting-1)
 	if t.ended == 2 || len(d.Rivals) != len(t.rivals) || t.rivals == nil {
 		return
 	}
@@ -122,6 +130,9 @@ func (t *trial) judge(c *Collection) (Move, bool) {
 	today, winner := t.compare(c)
 	if winner != nil && winner.jfi < today.jfi+minLift && !t.asked {
 		return Move{}, false // the searches that it would help may be over
+	}
+	if winner == nil {
+		t.resting = recess
 	}
 	previous := t.leader
 	if t.leader = winner; winner == nil || previous == nil || !winner.sameAxis(previous) {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/demand"
 	"github.com/parterre-kv/parterre/partition"
+	"github.com/parterre-kv/parterre/regions"
 )
 
 const (
@@ -80,6 +81,15 @@ func (w window) noise(k int) float64 {
 		touches[i] = w[i].Touches
 	}
 	return partition.Noise(k, w.rho(), touches...)
+}
+
+// fairness returns the weighted JFI that the cuts give, without a merge.
+func (w window) fairness(cuts []regions.Point) float64 {
+	touches := partition.NewTouches(len(cuts) + 1)
+	for i := range w {
+		touches.Add(w[i].Touches.Touches(cuts))
+	}
+	return touches.WeightedJFI(w.rho())
 }
 
 // length is the time from the first operation to the last look.
