@@ -132,7 +132,7 @@ func (n *Node) handle(ctx context.Context, req *request) *response {
 	case req.Write != nil:
 		return n.serveWrite(ctx, req.Write)
 	case req.Command != nil && req.Command.Directive != nil:
-		return n.serveDirective(ctx, req.Command)
+		return n.serveDirective(ctx, req.Command, longestDelivery)
 	case req.Command != nil:
 		return n.propose(ctx, *req.Command)
 	}

@@ -15,6 +15,10 @@ const (
 	// longestLag is how long a follower may take to catch up for a search, before
 	// it leaves the search to another replica.
 	longestLag = 500 * time.Millisecond
+	// A replica that has held a search for doubtAfter is pinged, and has gone
+	// silent if that takes silentAfter. Its connection would take seconds to say so.
+	doubtAfter  = 250 * time.Millisecond
+	silentAfter = 500 * time.Millisecond
 	// recallEvery is how often replicas that have failed are tried again.
 	recallEvery = 500 * time.Millisecond
 )
@@ -60,13 +64,16 @@ func (rs *readers) pick() *reader {
 // read puts a request to one replica of its region, first to the given one if
 // there is one, and returns which answered. The error is always an *Unreachable.
 func (n *Node) read(ctx context.Context, req *region.Request, from *reader) (reply region.Reply, _ *reader, err error) {
+	// A large reply on a slow link delays a ping too, so only one is given up on.
+	mayLeave := true
 	err = n.retry(ctx, n.routes[req.Region], func() *failure {
 		if from == nil {
 			from = n.readers[req.Region].pick()
 		}
-		from.busy.Add(1)
-		resp := n.send(ctx, from.Member, &request{Search: req})
-		from.busy.Add(-1)
+		resp, left := n.readFrom(ctx, from, req, mayLeave)
+		if left {
+			resp, mayLeave = fail(errSilent, false), false
+		}
 		f := resp.Failure
 		if f == nil {
 			reply = *resp.Reply
@@ -80,6 +87,32 @@ func (n *Node) read(ctx context.Context, req *region.Request, from *reader) (rep
 		return f
 	})
 	return reply, from, err
+}
+
+var errSilent = errors.New("it has gone silent")
+
+// readFrom makes one attempt, and shuns a replica that turns out to be silent.
+// If it may, it then leaves without waiting for the answer.
+func (n *Node) readFrom(ctx context.Context, from *reader, req *region.Request, mayLeave bool) (resp *response, left bool) {
+	from.busy.Add(1)
+	defer from.busy.Add(-1)
+	attempt, leave := context.WithCancel(ctx)
+	defer leave()
+	doubt := time.AfterFunc(doubtAfter, func() {
+		ping, cancel := context.WithTimeout(context.WithoutCancel(ctx), silentAfter)
+		defer cancel()
+		if n.send(ping, from.Member, &request{Ping: true}).Failure != nil {
+			if from.shunned.Store(true); mayLeave {
+				leave()
+			}
+		}
+	})
+	resp = n.send(attempt, from.Member, &request{Search: req})
+	// The doubt outlives a caller who gave up, or short deadlines would never find out.
+	if resp.Failure == nil || !resp.Failure.Unanswered || !resp.Failure.Late {
+		doubt.Stop()
+	}
+	return resp, resp.Failure != nil && attempt.Err() != nil && ctx.Err() == nil
 }
 
 // recallReaders finds out when a shunned replica is well, so that no user's

@@ -20,6 +20,9 @@ const (
 	// step took. Their load slows the steps, and so lengthens the rests.
 	restFactor  = 2
 	longestRest = time.Second
+	// longestDelivery is how long a step waits for a region. Past that, the
+	// outbox's own limit holds the move back.
+	longestDelivery = time.Second
 )
 
 // driveTasks carries repartitions and deletions through their phases. It keeps
@@ -40,12 +43,19 @@ func (n *Node) driveTasks(ctx context.Context) {
 		for _, task := range tasks {
 			progressed = n.step(ctx, task) || progressed
 		}
-		if !progressed {
-			_ = n.pause(ctx, taskPause)
-		} else if n.planning.sawUsers() {
-			_ = n.pause(ctx, min(restFactor*time.Since(began), longestRest))
-		}
+		_ = n.pause(ctx, restAfter(time.Since(began), progressed, n.planning.sawUsers()))
 	}
+}
+
+// restAfter returns how long to wait after a round of steps that took so long.
+func restAfter(took time.Duration, progressed, users bool) time.Duration {
+	switch {
+	case !progressed:
+		return taskPause
+	case users:
+		return min(restFactor*took, longestRest)
+	}
+	return 0
 }
 
 // step gives every group the task's directive once, and reports whether
@@ -78,18 +88,18 @@ func (n *Node) step(ctx context.Context, task meta.Task) bool {
 
 // serveDirective answers once the regions have applied what the step sent them.
 // So a user's write never queues behind more than one step.
-func (n *Node) serveDirective(ctx context.Context, command *shard.Command) *response {
+func (n *Node) serveDirective(ctx context.Context, command *shard.Command, within time.Duration) *response {
 	resp := n.propose(ctx, *command)
 	if resp.Failure != nil || !resp.Outcome.Worked {
 		return resp
 	}
 	var queued []uint64
 	n.data.view(func(s *shard.Shard) { queued = s.Home.Queued() })
-	ctx, cancel := context.WithTimeout(ctx, longestRest)
+	ctx, cancel := context.WithTimeout(ctx, within)
 	defer cancel()
 	for region, f := range n.feeders {
 		if f != nil {
-			_ = n.awaitDelivery(ctx, f, queued[region]) // past that, the outbox's own limit holds
+			_ = n.awaitDelivery(ctx, f, queued[region])
 		}
 	}
 	return resp
