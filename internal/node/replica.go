@@ -22,7 +22,8 @@ type replica[M machine[C, O], C, O any] struct {
 	self   string
 	decode func([]byte) (C, error)
 	empty  func() M
-	// applied, unless nil, sees each command after it has been carried out.
+	// applied, unless nil, sees each command after it has been carried out, and
+	// once readers are no longer kept waiting.
 	applied func(C, O)
 
 	mu      sync.RWMutex
@@ -46,24 +47,31 @@ func (r *replica[M, C, O]) close() error {
 	return r.group.Close()
 }
 
-// Apply implements raftgroup.Machine. It locks once, since each time may mean
-// waiting for searches.
+// Apply implements raftgroup.Machine.
 func (r *replica[M, C, O]) Apply(encoded [][]byte) (outcomes []O, err error) {
-	commands, outcomes := make([]C, len(encoded)), make([]O, len(encoded))
+	commands := make([]C, len(encoded))
 	for i, data := range encoded {
 		if commands[i], err = r.decode(data); err != nil {
 			return nil, err
 		}
 	}
+	if outcomes, err = r.carryOut(commands); err == nil && r.applied != nil {
+		for i, command := range commands {
+			r.applied(command, outcomes[i])
+		}
+	}
+	return outcomes, err
+}
+
+// carryOut locks once, since each time may mean waiting for searches.
+func (r *replica[M, C, O]) carryOut(commands []C) (outcomes []O, err error) {
+	outcomes = make([]O, len(commands))
 	defer r.changed.fire()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for i, command := range commands {
 		if outcomes[i], err = r.state.Apply(command); err != nil {
 			return nil, err
-		}
-		if r.applied != nil {
-			r.applied(command, outcomes[i])
 		}
 	}
 	return outcomes, nil
