@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
@@ -10,7 +9,6 @@ import (
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/plan"
 	"github.com/parterre-kv/parterre/internal/record"
-	"github.com/parterre-kv/parterre/internal/roster"
 	"github.com/parterre-kv/parterre/internal/shard"
 )
 
@@ -19,7 +17,8 @@ const (
 	// take turns.
 	perLook = 32
 	// staleAfter is the age at which a sample is taken to have missed its look.
-	staleAfter = 2 * time.Second
+	// A new one waits for two, and a silent server draws each out to surveyWithin.
+	staleAfter = 3 * surveyWithin
 	// Settling is how long cuts stay put after a group has changed leader.
 	Settling = 2 * time.Second
 )
@@ -55,7 +54,7 @@ func (n *Node) look(ctx context.Context, w *watch, forUser uint64) {
 	collections, req := n.questions(ids, within)
 	members, responses := n.askAll(ctx, surveyWithin, &request{Look: &req})
 	now := time.Now()
-	n.noteLeaders(now, w, members, responses)
+	n.noteLeaders(now, w, n.leadersAmong(members, responses))
 
 	w.queue = w.queue[turn:]
 	for _, resp := range responses {
@@ -122,20 +121,10 @@ func (n *Node) questions(ids []uint64, within time.Duration) (collections []*met
 
 // noteLeaders has the planners forget what they saw around an election. A group
 // that was down looks idle, and handing it more would spread the trouble.
-func (n *Node) noteLeaders(now time.Time, w *watch, members []roster.Member, responses []*response) {
-	leaders := make([]string, n.Groups())
-	for i, resp := range responses {
-		if resp != nil && resp.Leads {
-			leaders[members[i].Group] = members[i].ID
-		}
-	}
+func (n *Node) noteLeaders(now time.Time, w *watch, leaders []string) {
 	p := &n.planning
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.outage = nil
-	if group := slices.Index(leaders, ""); group >= 0 {
-		p.outage = &plan.Obstacle{Cause: plan.Outage, Detail: fmt.Sprintf("group %d has no leader, and no cut moves until it has", group)}
-	}
 	if !slices.Equal(leaders, w.leaders) {
 		w.leaders, w.since = leaders, now
 		for _, f := range p.followed {

@@ -22,7 +22,6 @@ type planning struct {
 
 	mu       sync.Mutex
 	followed map[uint64]*followed
-	outage   *plan.Obstacle
 	plans    Plans
 }
 
@@ -56,8 +55,6 @@ func (p *planning) obstacle(id uint64) *plan.Obstacle {
 	switch f := p.followed[id]; {
 	case f == nil:
 		return nil
-	case p.outage != nil:
-		return p.outage
 	case f.manual:
 		return f.planner.Obstacle(time.Now(), &f.view, heldByUser)
 	default:
@@ -95,7 +92,7 @@ func (n *Node) followDemand(ctx context.Context) {
 func (p *planning) restart(followed map[uint64]*followed) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.followed, p.outage = followed, nil
+	p.followed = followed
 }
 
 // commands returns what the planner would have the catalog commit for c: how
@@ -157,13 +154,17 @@ func (n *Node) servePropose(ctx context.Context, req *proposeRequest) *response 
 		return redirect(leader)
 	}
 	asked := proposal{*req, make(chan plan.Move, 1)}
-	select {
-	case n.planning.proposals <- asked:
-		return &response{Proposed: new(<-asked.answer)}
-	case <-changed:
-		return fail(errNoPlanner, false)
-	case <-ctx.Done():
-		return fail(ctx.Err(), false)
+	for proposals := n.planning.proposals; ; {
+		select {
+		case proposals <- asked:
+			proposals = nil
+		case move := <-asked.answer:
+			return &response{Proposed: &move}
+		case <-changed:
+			return fail(errNoPlanner, false)
+		case <-ctx.Done():
+			return &response{Failure: &failure{Cause: "its planner is still waiting to hear from every server", Late: true, Telling: true}}
+		}
 	}
 }
 

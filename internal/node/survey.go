@@ -2,6 +2,8 @@ package node
 
 import (
 	"context"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/demand"
@@ -53,7 +55,7 @@ func (n *Node) Survey(ctx context.Context, withPast bool, collections ...*meta.C
 		req.Collections, req.Epochs = append(req.Collections, c.ID), append(req.Epochs, c.Map.Epoch())
 	}
 	members, responses := n.askAll(ctx, surveyWithin, &request{Survey: &req})
-	loads := make([]Load, len(collections))
+	loads, leaders := make([]Load, len(collections)), n.leadersAmong(members, responses)
 	for i := range loads {
 		l := &loads[i]
 		l.Records = make([]uint64, n.Groups())
@@ -67,9 +69,13 @@ func (n *Node) Survey(ctx context.Context, withPast bool, collections ...*meta.C
 			if readings = append(readings, own.Reading); own.Obstacle != nil {
 				l.Obstacle = own.Obstacle
 			}
-			if resp.Leads || l.Records[group] == 0 {
-				l.Records[group] = uint64(own.Records)
+			if resp.Leads || leaders[group] == "" {
+				l.Records[group] = max(l.Records[group], uint64(own.Records))
 			}
+		}
+		// The planner is not asked about this, as it may have gone with the group.
+		if group := slices.Index(leaders, ""); group >= 0 && n.plans() {
+			l.Obstacle = &plan.Obstacle{Cause: plan.Outage, Detail: fmt.Sprintf("group %d has no leader, and no cut moves until it has", group)}
 		}
 		var err error
 		if l.Reading, err = demand.Sum(n.Groups(), readings...); err != nil {
@@ -77,6 +83,17 @@ func (n *Node) Survey(ctx context.Context, withPast bool, collections ...*meta.C
 		}
 	}
 	return loads, nil
+}
+
+// leadersAmong returns, by group, the id of the server that said it leads, or "".
+func (n *Node) leadersAmong(members []roster.Member, responses []*response) []string {
+	leaders := make([]string, n.Groups())
+	for i, resp := range responses {
+		if resp != nil && resp.Leads {
+			leaders[members[i].Group] = members[i].ID
+		}
+	}
+	return leaders
 }
 
 func (n *Node) serveSurvey(req *surveyRequest) *response {

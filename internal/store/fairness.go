@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/node"
 	"github.com/parterre-kv/parterre/internal/plan"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/search"
 	"github.com/parterre-kv/parterre/partition"
 )
 
@@ -26,10 +28,16 @@ func (s *Store) Fairness(ctx context.Context, name string) (api.Fairness, error)
 		if err != nil {
 			return api.Fairness{}, err
 		}
-		counting, cancel := context.WithTimeout(ctx, countWithin)
+		within := countWithin
+		if deadline, ok := ctx.Deadline(); ok {
+			within = min(within, time.Until(deadline)/2) // or every server would look down
+		}
+		counting, cancel := context.WithTimeout(ctx, within)
 		defer cancel()
 		counted, records, err := s.countRecords(counting, c)
-		if err == nil {
+		if errors.Is(err, search.ErrDropped) {
+			return api.Fairness{}, err
+		} else if err == nil {
 			c = counted
 		}
 		loads, err := s.node.Survey(ctx, true, c)
