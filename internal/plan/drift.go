@@ -17,20 +17,23 @@ const (
 	// maxOutrun is how much of the demand may run past where it has just been.
 	maxOutrun = 0.25
 
-	// A move that finds the JFI below upheaval doubles the time for which demand
-	// must stay put before the next, until the cuts have been calm for a while.
+	// A move that finds the JFI below upheaval, when the last such proved
+	// shortLived, doubles the time for which demand must stay put before the next.
+	// That ends once the cuts have been calm for a while.
+	shortLived  = 2500 * time.Millisecond
 	upheaval    = 0.8
-	firstStay   = 400 * time.Millisecond
+	firstStay   = 800 * time.Millisecond
 	longestStay = 30 * time.Second
 	calmFor     = 5 * time.Second
 )
 
 // drift is the rule that moves cuts along the axis.
 type drift struct {
-	scatter  scatter
-	stay     time.Duration
-	restless time.Time // when other cuts last looked better
-	regret   regret
+	scatter      scatter
+	stay         time.Duration
+	lastUpheaval time.Time
+	restless     time.Time // when other cuts last looked better
+	regret       regret
 }
 
 // judge moves to the cuts of the shortest stretch that clearly calls for them.
@@ -75,7 +78,7 @@ func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
 			continue
 		}
 		if before < upheaval {
-			r.stay = min(max(2*r.stay, firstStay), longestStay)
+			r.upheaved(now)
 		}
 		r.regret.moving(now, c, stretch, before)
 		move.Before = before
@@ -84,6 +87,15 @@ func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
 		return move, true
 	}
 	return Move{}, false
+}
+
+func (r *drift) upheaved(now time.Time) {
+	if now.Sub(r.lastUpheaval) < shortLived+r.stay {
+		r.stay = min(max(2*r.stay, firstStay), longestStay)
+	} else {
+		r.stay /= 2
+	}
+	r.lastUpheaval = now
 }
 
 // beyondChance returns an unfairness that even load, which is expected to show
