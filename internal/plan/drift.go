@@ -9,19 +9,18 @@ import (
 )
 
 const (
-	minGain = 0.01 // of weighted JFI, beyond what chance explains
+	minGain = 0.01 // of weighted JFI, beyond what chance is expected to give
 	minCure = 0.25 // the share of the unfairness that a move must remove
 	// driftNoise is the most that chance may cost cuts which replace far worse ones.
 	driftNoise = 0.1
-
 	// maxOutrun is how much of the demand may run past where it has just been.
 	maxOutrun = 0.25
 
 	// A move that finds the JFI below upheaval, when the last such proved
 	// shortLived, doubles the time for which demand must stay put before the next.
 	// That ends once the cuts have been calm for a while.
+	upheaval    = 0.9
 	shortLived  = 2500 * time.Millisecond
-	upheaval    = 0.8
 	firstStay   = 800 * time.Millisecond
 	longestStay = 30 * time.Second
 	calmFor     = 5 * time.Second
@@ -29,11 +28,12 @@ const (
 
 // drift is the rule that moves cuts along the axis.
 type drift struct {
-	scatter      scatter
+	scatter scatter
+	regret  regret
+
 	stay         time.Duration
 	lastUpheaval time.Time
 	restless     time.Time // when other cuts last looked better
-	regret       regret
 }
 
 // judge moves to the cuts of the shortest stretch that clearly calls for them.
@@ -42,54 +42,49 @@ func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
 	if now.Sub(r.restless) > max(calmFor, r.stay) {
 		r.stay = 0
 	}
-	k, today := c.Map.Regions(), c.Map.Cuts()
+	k, cuts := c.Map.Regions(), c.Map.Cuts()
 	byBlock := make([]partition.Touches, len(*w))
 	for i, b := range *w {
-		byBlock[i] = b.Touches.Touches(today)
+		byBlock[i] = b.Touches.Touches(cuts)
 	}
 	r.scatter.observe(*w, byBlock)
 
-	touches := partition.NewTouches(k)
+	today := partition.NewTouches(k)
 	var tried time.Duration
 	for i := range *w {
 		stretch := (*w)[:i+1]
-		touches.Add(byBlock[i])
-		noise := stretch.noise(k) * r.scatter.factor() * r.regret.factor(now, stretch.length())
-		before := touches.WeightedJFI(stretch.rho())
-		goal := before + max(minGain+noise, minCure*(1-before), beyondChance(k, noise))
-		if i == 0 || goal >= 1 || noise > driftNoise {
+		today.Add(byBlock[i])
+		bar := r.barFor(now, stretch, today)
+		switch {
+		case i == 0 || !bar.reachable():
 			continue
-		}
-		if stretch.length() < max(r.stay, c.patience()) {
-			if before < upheaval {
+		case stretch.length() < max(r.stay, c.patience()):
+			if bar.before < upheaval {
 				r.restless = now
 			}
 			continue
-		}
-		if stretch.length() < 2*tried {
+		case stretch.length() < 2*tried:
 			continue // it would cost as much again to say the same
 		}
 		tried = stretch.length()
-		move, better, lasting := recut(c, stretch, goal)
+		move, better, lasting := recut(c, stretch, bar)
 		if better {
 			r.restless = now
 		}
-		if !lasting {
-			continue
+		if lasting {
+			r.moving(now, c, stretch, bar.before)
+			*w = slices.Delete(*w, i+1, len(*w))
+			return move, true
 		}
-		if before < upheaval {
-			r.upheaved(now)
-		}
-		r.regret.moving(now, c, stretch, before)
-		move.Before = before
-		move.Detail = fmt.Sprintf("demand on %s had shifted over the last %v", c.name(c.Axis), stretch.length().Round(100*time.Millisecond))
-		*w = slices.Delete(*w, i+1, len(*w))
-		return move, true
 	}
 	return Move{}, false
 }
 
-func (r *drift) upheaved(now time.Time) {
+func (r *drift) moving(now time.Time, c *Collection, stretch window, before float64) {
+	r.regret.moving(now, c, stretch, before)
+	if before >= upheaval {
+		return
+	}
 	if now.Sub(r.lastUpheaval) < shortLived+r.stay {
 		r.stay = min(max(2*r.stay, firstStay), longestStay)
 	} else {
@@ -98,31 +93,63 @@ func (r *drift) upheaved(now time.Time) {
 	r.lastUpheaval = now
 }
 
+// bar is the weighted JFI that new cuts must reach on one stretch.
+type bar struct {
+	before     float64
+	worthwhile float64
+	// One of two things must also be beyond chance: the whole gain, or that of
+	// the updates alone, at no cost to the searches. Updates are far the steadier
+	// witness, as one wide search outweighs a thousand narrow ones.
+	sure, sureOfUpdates, searches float64
+}
+
+func (r *drift) barFor(now time.Time, stretch window, today partition.Touches) bar {
+	k, rho, caution := len(today.Updates), stretch.rho(), r.regret.factor(now, stretch.length())
+	before, noise := today.WeightedJFI(rho), caution*r.scatter.noise(stretch, k, rho)
+	if noise > driftNoise {
+		return bar{worthwhile: 1}
+	}
+	return bar{
+		before: before, worthwhile: before + max(minGain+noise, minCure*(1-before)), sure: before + beyondChance(k, noise),
+		sureOfUpdates: partition.JFI(today.Updates) + minGain + beyondChance(k, caution*r.scatter.noise(stretch, k, 0)),
+		searches:      partition.JFI(today.Searches),
+	}
+}
+
+func (b bar) reachable() bool { return b.worthwhile < 1 && min(b.sure, b.sureOfUpdates) < 1 }
+
+func (b bar) clearedBy(t partition.Touches, rho float64) bool {
+	jfi := t.WeightedJFI(rho)
+	return jfi >= b.worthwhile && (jfi >= b.sure || partition.JFI(t.Updates) >= b.sureOfUpdates && partition.JFI(t.Searches) >= b.searches)
+}
+
 // beyondChance returns an unfairness that even load, which is expected to show
 // noise, reaches less than once in 10,000 times: χ² with k-1 degrees of freedom
 // passes 2k+30 no more often than that.
 func beyondChance(k int, noise float64) float64 { return noise * float64(2*k+30) / float64(k-1) }
 
-// recut reports whether the stretch's own cuts are better, by reaching goal, and
-// whether that is likely to last. Any trail splits evenly in hindsight, but cuts
-// behind a clock, a passing spike or one wandering record help nobody.
-func recut(c *Collection, stretch window, goal float64) (move Move, better, lasting bool) {
+// recut reports whether the stretch's own cuts are better, by clearing the bar,
+// and whether that is likely to last. Any trail splits evenly in hindsight, but
+// cuts behind a clock, a passing spike or one wandering record help nobody.
+func recut(c *Collection, stretch window, bar bar) (move Move, better, lasting bool) {
 	k, rho := c.Map.Regions(), stretch.rho()
 	newerBlocks, olderBlocks := stretch.halves()
 	newer, older := newerBlocks.sum(), olderBlocks.sum()
 	whole := merged(newer, older)
-	move = Move{Axis: c.Axis, Reason: Drift}
-	move.Cuts, _ = whole.Touches.Cuts(k, rho)
-	if move.Planned = whole.Touches.Touches(move.Cuts).WeightedJFI(rho); move.Planned < goal {
-		return move, false, false
+	cuts, _ := whole.Touches.Cuts(k, rho)
+	planned := whole.Touches.Touches(cuts)
+	if !bar.clearedBy(planned, rho) {
+		return Move{}, false, false
 	}
 	if _, share := whole.Hottest(); share > hotShare || newer.Touches.Outran(older.Touches, rho) > maxOutrun {
-		return move, true, false
+		return Move{}, true, false
 	}
 	foreseen, ok := older.Touches.Cuts(k, rho)
-	if !ok {
-		return move, true, false
+	if actual := fairness(c, &newer); !ok || newer.Touches.Touches(foreseen).WeightedJFI(newer.Rho()) <= actual+minCure*(1-actual) {
+		return Move{}, true, false
 	}
-	actual := fairness(c, &newer)
-	return move, true, newer.Touches.Touches(foreseen).WeightedJFI(newer.Rho()) > actual+minCure*(1-actual)
+	return Move{
+		Axis: c.Axis, Cuts: cuts, Reason: Drift, Before: bar.before, Planned: planned.WeightedJFI(rho),
+		Detail: fmt.Sprintf("demand on %s had shifted over the last %v", c.name(c.Axis), stretch.length().Round(100*time.Millisecond)),
+	}, true, true
 }

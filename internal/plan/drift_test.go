@@ -27,6 +27,11 @@ func TestEvenLoadNeverMoves(t *testing.T) {
 			{"a trickle", 2, func(w *world) { w.set(w.anyone(), x, w.Float64()) }},
 			{"other attributes", 500, func(w *world) { w.set(w.anyone(), y, w.Float64()) }},
 			{"narrow searches", 20, func(w *world) { w.narrow(x) }},
+			{"jumps, and searches of any width", 20, func(w *world) {
+				w.set(w.anyone(), x, w.Float64())
+				low := w.between(-0.3, 1)
+				w.search(boxOf(low, low+0.3*w.Float64(), record.Attr(w.IntN(3))))
+			}},
 			{"searches across", 20, func(w *world) { w.narrow(y) }},
 		} {
 			t.Run(fmt.Sprint(load.name, " in ", k), func(t *testing.T) {
@@ -102,7 +107,8 @@ func TestALargerCollectionNeedsDemandThatLasts(t *testing.T) {
 }
 
 func TestAClockIsNotChased(t *testing.T) {
-	for _, tick := range []time.Duration{time.Nanosecond, time.Second} {
+	// One that ticks in seconds stands still for long enough to draw a few moves.
+	for tick, most := range map[time.Duration]int{time.Nanosecond: 0, time.Second: 6} {
 		for _, rate := range []float64{10, 300, 1500} {
 			for _, inTurn := range []bool{false, true} {
 				t.Run(fmt.Sprint(tick, rate, inTurn), func(t *testing.T) {
@@ -114,7 +120,7 @@ func TestAClockIsNotChased(t *testing.T) {
 						}
 						w.set(id%1000, x, 2+w.elapsed.Truncate(tick).Seconds())
 					}
-					w.wantMoves(w.run(20*time.Second, rate, report), 0, 6)
+					w.wantMoves(w.run(20*time.Second, rate, report), 0, most)
 					w.wantMoves(w.run(40*time.Second, rate, report), 0, 0)
 					w.wantObstacle(plan.MovingDemand)
 				})

@@ -52,7 +52,7 @@ func (p *Planner) Obstacle(now time.Time, c *Collection, held *Obstacle) *Obstac
 		return &Obstacle{HotID, fmt.Sprintf("record %s draws %.0f%% of the demand, and one record cannot be split", record.Quote(id), 100*share), id}
 	}
 	rho, today := d.Rho(), fairness(c, &d)
-	if today == 0 || c.NoAxis || today >= min(fair, 1-beyondChance(k, p.drift.scatter.factor()*w[:n].noise(k))) {
+	if today == 0 || c.NoAxis || today >= min(fair, 1-beyondChance(k, p.drift.scatter.noise(w[:n], k, rho))) {
 		return nil
 	}
 	best := func(rho float64) float64 {

@@ -38,7 +38,7 @@ func (r *regret) factor(now time.Time, length time.Duration) float64 {
 // cuts before those would have done better, the last move was a mistake.
 func (r *regret) moving(now time.Time, c *Collection, stretch window, today float64) {
 	switch r.doublings = r.left(now); {
-	case today < upheaval:
+	case today < aboutEven:
 		r.doublings /= 2 // it was learnt of other demand
 	case r.replaced != nil && stretch.fairness(r.replaced) > today:
 		r.doublings = min(r.doublings+1, mostRegret)

@@ -75,12 +75,15 @@ func (w window) operations() (updates, searches uint64) {
 
 func (w window) rho() float64 { return partition.Rho(w.operations()) }
 
-func (w window) noise(k int) float64 {
-	touches := make([]*partition.Demand, len(w))
+func (w window) noise(k int) float64 { return w.noiseOf(k, w.rho()) }
+
+// noiseOf gives the updates' noise for a rho of 0, and the searches' for 1.
+func (w window) noiseOf(k int, rho float64) float64 {
+	touches := make([]*partition.Demand, 0, 32)
 	for i := range w {
-		touches[i] = w[i].Touches
+		touches = append(touches, w[i].Touches)
 	}
-	return partition.Noise(k, w.rho(), touches...)
+	return partition.Noise(k, rho, touches...)
 }
 
 // fairness returns the weighted JFI that the cuts give, without a merge.
