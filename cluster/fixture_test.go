@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -77,6 +78,16 @@ func (f *fixture) run(name string, test func(*testing.T, *fixture)) {
 	})
 }
 
+// runTogether runs subtests side by side on the same cluster, however few cores
+// there are: they spend their time waiting for the planner.
+func (f *fixture) runTogether(tests map[string]func(*testing.T, *fixture)) {
+	var running sync.WaitGroup
+	for name, test := range tests {
+		running.Go(func() { f.run(name, test) })
+	}
+	running.Wait()
+}
+
 // avoid sends requests to every server but the given ones.
 func (f *fixture) avoid(servers ...int) {
 	var via []int
@@ -136,6 +147,10 @@ type reply struct {
 	Axis        string
 	Epoch       uint64
 	Collections []string
+
+	Moving       bool
+	Uneven       *uneven
+	LastDecision *decision `json:"last_decision"`
 
 	Groups []struct {
 		Leader  string
