@@ -16,9 +16,9 @@ const (
 	// maxOutrun is how much of the demand may run past where it has just been.
 	maxOutrun = 0.25
 
-	// A move that finds the JFI below upheaval, when the last such proved
-	// shortLived, doubles the time for which demand must stay put before the next.
-	// That ends once the cuts have been calm for a while.
+	// When the JFI falls below upheaval within shortLived of a move, the time for
+	// which demand must stay put doubles after the next. That ends once the cuts
+	// have been calm for a while.
 	upheaval    = 0.9
 	shortLived  = 2500 * time.Millisecond
 	firstStay   = 800 * time.Millisecond
@@ -31,9 +31,10 @@ type drift struct {
 	scatter scatter
 	regret  regret
 
-	stay         time.Duration
-	lastUpheaval time.Time
-	restless     time.Time // when other cuts last looked better
+	stay     time.Duration
+	moved    time.Time
+	spoilt   bool      // the last move was short-lived
+	restless time.Time // when other cuts last looked better
 }
 
 // judge moves to the cuts of the shortest stretch that clearly calls for them.
@@ -55,13 +56,12 @@ func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
 		stretch := (*w)[:i+1]
 		today.Add(byBlock[i])
 		bar := r.barFor(now, stretch, today)
+		if i > 0 && bar.reachable() && bar.before < upheaval {
+			r.restless = now
+			r.spoilt = r.spoilt || now.Sub(r.moved) < shortLived
+		}
 		switch {
-		case i == 0 || !bar.reachable():
-			continue
-		case stretch.length() < max(r.stay, c.patience()):
-			if bar.before < upheaval {
-				r.restless = now
-			}
+		case i == 0 || !bar.reachable() || stretch.length() < max(r.stay, c.patience()):
 			continue
 		case stretch.length() < 2*tried:
 			continue // it would cost as much again to say the same
@@ -82,15 +82,12 @@ func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
 
 func (r *drift) moving(now time.Time, c *Collection, stretch window, before float64) {
 	r.regret.moving(now, c, stretch, before)
-	if before >= upheaval {
-		return
-	}
-	if now.Sub(r.lastUpheaval) < shortLived+r.stay {
+	if r.spoilt {
 		r.stay = min(max(2*r.stay, firstStay), longestStay)
 	} else {
 		r.stay /= 2
 	}
-	r.lastUpheaval = now
+	r.moved, r.spoilt = now, false
 }
 
 // bar is the weighted JFI that new cuts must reach on one stretch.

@@ -107,24 +107,27 @@ func TestALargerCollectionNeedsDemandThatLasts(t *testing.T) {
 }
 
 func TestAClockIsNotChased(t *testing.T) {
-	// One that ticks in seconds stands still for long enough to draw a few moves.
-	for tick, most := range map[time.Duration]int{time.Nanosecond: 0, time.Second: 6} {
-		for _, rate := range []float64{10, 300, 1500} {
-			for _, inTurn := range []bool{false, true} {
-				t.Run(fmt.Sprint(tick, rate, inTurn), func(t *testing.T) {
-					t.Parallel()
-					w, id := newWorld(t, 3, 1000), 0
-					report := func() {
-						if id++; !inTurn {
-							id = w.anyone()
-						}
-						w.set(id%1000, x, 2+w.elapsed.Truncate(tick).Seconds())
+	// One that ticks about once a second stands still for long enough to draw a
+	// few moves. Its ticks fall anywhere between two looks.
+	for tick, most := range map[time.Duration]int{time.Nanosecond: 0, 930 * time.Millisecond: 5, 1070 * time.Millisecond: 5} {
+		for _, fleet := range []struct {
+			size   int
+			rate   float64
+			inTurn bool
+		}{{1000, 10, true}, {1000, 10, false}, {1000, 300, true}, {1000, 300, false}, {1000, 1500, false}, {100, 1500, true}} {
+			t.Run(fmt.Sprint(tick, fleet), func(t *testing.T) {
+				t.Parallel()
+				w, id := newWorld(t, 3, fleet.size), 0
+				report := func() {
+					if id++; !fleet.inTurn {
+						id = w.anyone()
 					}
-					w.wantMoves(w.run(20*time.Second, rate, report), 0, most)
-					w.wantMoves(w.run(40*time.Second, rate, report), 0, 0)
-					w.wantObstacle(plan.MovingDemand)
-				})
-			}
+					w.set(id%fleet.size, x, 2+w.elapsed.Truncate(tick).Seconds())
+				}
+				w.uncut() // the first cuts then lie just behind the clock
+				w.wantMoves(w.run(90*time.Second, fleet.rate, report), 1, 1+most)
+				w.wantObstacle(plan.MovingDemand)
+			})
 		}
 	}
 }

@@ -46,6 +46,9 @@ func (p *Planner) Obstacle(now time.Time, c *Collection, held *Obstacle) *Obstac
 	if n == 0 {
 		return nil
 	}
+	for n < len(w) && beyondChance(k, p.drift.scatter.noise(w[:n], k, w[:n].rho())) > 1-fair {
+		n++
+	}
 	d := w[:n].sum()
 	// Even where its touches wander over every region, one home takes its writes.
 	if id, share := d.Hottest(); share > min(hotShare, 1.5/float64(k)) {
