@@ -80,7 +80,7 @@ var patterns = map[string]pattern{
 		load:       filling(func(int) string { return fmt.Sprintf(`{"seen":%q}`, time.Now().Format(time.RFC3339Nano)) }),
 		leastMoves: 1, mostMoves: 4, outcome: blames("moving_demand", `"seen"`),
 	},
-	// The planner still chases this one every few seconds, so moves have no bound.
+	// Where moves are slow the planner goes on chasing this one, so they have no bound.
 	"clock in seconds": {
 		prepare:    declaring(`{"attributes":{"seen":"int"},"axis":"seen"}`),
 		load:       filling(func(int) string { return fmt.Sprintf(`{"seen":%d}`, time.Now().Unix()) }),
