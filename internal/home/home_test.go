@@ -32,7 +32,7 @@ func cutHome(t *testing.T, limits Limits) *Home {
 		t.Fatal(err)
 	}
 	h := New(0, 3, limits)
-	for _, step := range []func() bool{func() bool { return h.Fill(things, m) }, func() bool { return h.Sweep(things, 2) }} {
+	for _, step := range []func() bool{func() bool { return h.Fill(things, m, 0) }, func() bool { return h.Sweep(things, 2, 0) }} {
 		if !step() {
 			t.Fatal("the repartition stalled")
 		}
@@ -90,7 +90,7 @@ func TestBacklogHoldsBackOnlyWritesToThatRegion(t *testing.T) {
 	if out := h.Write(write(101, put("other", 15))); out.Refusal != 0 || out.Await[2] != 0 {
 		t.Errorf("a write that does not concern the full region gave %+v", out)
 	}
-	if h.Fill(things, regions.Uncut(3, 3)) {
+	if h.Fill(things, regions.Uncut(3, 3), 0) {
 		t.Error("a repartition added to the backlog")
 	}
 	h.Delivered(2, math.MaxUint64)

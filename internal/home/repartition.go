@@ -1,6 +1,7 @@
 package home
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -33,15 +34,15 @@ func (p *placement) feeds(slot int) (old, next bool) {
 }
 
 // Fill starts feeding a collection under the next map as well, or takes that a
-// step further. It may be repeated or arrive late, and reports whether it did
-// anything.
-func (h *Home) Fill(collection uint64, next regions.Map) bool {
+// step further: about so many records, or with 0 the home's limit. It may be
+// repeated or arrive late, and reports whether it did anything.
+func (h *Home) Fill(collection uint64, next regions.Map, step int) bool {
 	c := h.open(collection)
 	if c.Stage == settled && next.Epoch() > c.Map.Epoch() {
 		c.placement = placement{Map: c.Map, Next: next, Stage: filling}
 		h.mark(c, feed.Begun)
 	}
-	if c.Stage != filling || c.Next.Epoch() != next.Epoch() || !h.walk(c) {
+	if c.Stage != filling || c.Next.Epoch() != next.Epoch() || !h.walk(c, step) {
 		return false
 	}
 	if c.Walked == regions.Slots {
@@ -62,12 +63,12 @@ func (h *Home) Moved(collection uint64) int {
 // Sweep starts to withdraw a collection's old map in favour of the one with the
 // given epoch, or takes that a step further. Every region must already refuse
 // the old map. Like Fill, it is safe to repeat.
-func (h *Home) Sweep(collection, epoch uint64) bool {
+func (h *Home) Sweep(collection, epoch uint64, step int) bool {
 	c := h.open(collection)
 	if c.Stage < filled || c.Next.Epoch() != epoch {
 		return false
 	}
-	if c.Stage = sweeping; !h.walk(c) {
+	if c.Stage = sweeping; !h.walk(c, step) {
 		return false
 	}
 	if c.Walked == regions.Slots {
@@ -80,7 +81,7 @@ func (h *Home) Sweep(collection, epoch uint64) bool {
 // walk feeds the records of a few more slots whose regions differ between the
 // two maps. They queue among the writes, so a later delete still comes later.
 // It waits, returning false, while it would crowd users' writes out.
-func (h *Home) walk(c *collection) bool {
+func (h *Home) walk(c *collection, step int) bool {
 	if h.longestBacklog() > h.limits.Backlog/4 {
 		return false
 	}
@@ -90,7 +91,8 @@ func (h *Home) walk(c *collection) bool {
 		from, to int
 	}
 	var movers []mover
-	for seen, weight := 0, 0; c.Walked < regions.Slots && seen < h.limits.Step && weight <= h.limits.Backlog/4; c.Walked++ {
+	step = cmp.Or(step, h.limits.Step)
+	for seen, weight := 0, 0; c.Walked < regions.Slots && seen < step && weight <= h.limits.Backlog/4; c.Walked++ {
 		for r := range c.slots[c.Walked].All() {
 			seen++
 			hash := regions.Hash(r.ID())

@@ -14,6 +14,8 @@ type Directive struct {
 	Phase      Phase
 	Map        regions.Map // the one being brought in
 	Survivors  Survivors   // when Dropping
+	// Step, unless 0, is how many records a home may walk, in place of its limit.
+	Step int `msgpack:",omitempty"`
 }
 
 // Survivors says which collections still exist, in bounded space however many

@@ -16,8 +16,10 @@ const (
 	// the others from their steps.
 	taskRound = 5 * time.Second
 
-	// While users are about, a move rests for restFactor times as long as each
-	// step took. Their load slows the steps, and so lengthens the rests.
+	// While users are about, a move takes short steps, since a write may wait for
+	// one, and rests for restFactor times as long as each took. Their load slows
+	// the steps, and so lengthens the rests.
+	shortStep   = 1024 // records
 	restFactor  = 2
 	longestRest = time.Second
 	// longestDelivery is how long a step waits for a region. Past that, the
@@ -39,11 +41,14 @@ func (n *Node) driveTasks(ctx context.Context) {
 			}
 			continue
 		}
-		progressed, began := false, time.Now()
+		progressed, began, users := false, time.Now(), n.planning.sawUsers()
 		for _, task := range tasks {
+			if users {
+				task.Directive.Step = shortStep
+			}
 			progressed = n.step(ctx, task) || progressed
 		}
-		_ = n.pause(ctx, restAfter(time.Since(began), progressed, n.planning.sawUsers()))
+		_ = n.pause(ctx, restAfter(time.Since(began), progressed, users))
 	}
 }
 

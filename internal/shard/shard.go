@@ -123,13 +123,13 @@ func (s *Shard) follow(d *meta.Directive) (done, worked bool) {
 	epoch := d.Map.Epoch()
 	switch d.Phase {
 	case meta.Filling:
-		worked = s.Home.Fill(d.Collection, d.Map)
+		worked = s.Home.Fill(d.Collection, d.Map, d.Step)
 		s.feedOwnRegion()
 		return s.Region.Filled(d.Collection, epoch), worked
 	case meta.Retiring:
 		s.Region.Retire(d.Collection, d.Map)
 	case meta.Sweeping:
-		worked = s.Home.Sweep(d.Collection, epoch)
+		worked = s.Home.Sweep(d.Collection, epoch, d.Step)
 		s.feedOwnRegion()
 		return s.Region.Swept(d.Collection, epoch), worked
 	case meta.Dropping:

@@ -3,11 +3,13 @@ package shard
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"strings"
 	"testing"
 	"unsafe"
 
 	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/region"
@@ -63,5 +65,34 @@ func TestUnknownCommandsAreNotSkipped(t *testing.T) {
 	}
 	if _, err := New(0, 1, Standard()).Apply(Command{}); err == nil {
 		t.Error("an empty command was applied")
+	}
+}
+
+func TestDirectiveSetsTheLengthOfAStep(t *testing.T) {
+	write := home.Write{Collection: 1}
+	for i := range 1000 {
+		write.Ops = append(write.Ops, home.Op{Verb: home.Put, Record: record.New(fmt.Sprint(i), nil, "")})
+	}
+	// A step ends with a whole slot, so it may be a little longer than asked.
+	for step, want := range map[int]int{0: 1, 280: 4} {
+		s := New(0, 1, Standard())
+		apply := func(command Command) Outcome {
+			decoded, err := Decode(command.Encode())
+			out, failed := s.Apply(decoded)
+			if err := errors.Join(err, failed); err != nil {
+				t.Fatal(err)
+			}
+			return out
+		}
+		apply(Command{Write: &write})
+		for _, phase := range []meta.Phase{meta.Filling, meta.Sweeping} {
+			steps := 0
+			for apply(Command{Directive: &meta.Directive{Collection: 1, Phase: phase, Map: regions.Uncut(2, 1), Step: step}}).Worked {
+				steps++
+			}
+			if steps != want {
+				t.Errorf("in steps of %d, phase %d took %d, want %d", step, phase, steps, want)
+			}
+		}
 	}
 }

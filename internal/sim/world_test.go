@@ -199,6 +199,7 @@ func (w *world) drive(a *actor) {
 			catalog = w.catalog.follower
 		}
 		for _, task := range catalog.Tasks() {
+			task.Directive.Step = pick(w, 0, 0, 2)
 			done := callAll(a, len(w.groups), func(g int, answer func(bool)) {
 				skip := w.sabotage == noRetiring && task.Directive.Phase == meta.Retiring
 				answer(skip || w.groups[g].commit(shard.Command{Directive: &task.Directive}).Done)
