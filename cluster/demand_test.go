@@ -2,7 +2,6 @@ package cluster_test
 
 import (
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -80,11 +79,10 @@ var patterns = map[string]pattern{
 		load:       filling(func(int) string { return fmt.Sprintf(`{"seen":%q}`, time.Now().Format(time.RFC3339Nano)) }),
 		leastMoves: 1, mostMoves: 4, outcome: blames("moving_demand", `"seen"`),
 	},
-	// Where moves are slow the planner goes on chasing this one, so they have no bound.
 	"clock in seconds": {
 		prepare:    declaring(`{"attributes":{"seen":"int"},"axis":"seen"}`),
 		load:       filling(func(int) string { return fmt.Sprintf(`{"seen":%d}`, time.Now().Unix()) }),
-		leastMoves: 1, mostMoves: math.MaxInt, outcome: blames("moving_demand", `"seen"`),
+		leastMoves: 1, mostMoves: 6, outcome: blames("moving_demand", `"seen"`),
 	},
 	"hot id": {
 		prepare: cutAt("100,200"), load: hotID(func() int { return 7 }),

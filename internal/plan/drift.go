@@ -16,10 +16,10 @@ const (
 	// maxOutrun is how much of the demand may run past where it has just been.
 	maxOutrun = 0.25
 
-	// When the JFI falls below upheaval within shortLived of a move, the time for
+	// When the JFI falls by upheaval within shortLived of a move, the time for
 	// which demand must stay put doubles after the next. That ends once the cuts
 	// have been calm for a while.
-	upheaval    = 0.9
+	upheaval    = 0.1
 	shortLived  = 2500 * time.Millisecond
 	firstStay   = 800 * time.Millisecond
 	longestStay = 30 * time.Second
@@ -32,14 +32,23 @@ type drift struct {
 	regret  regret
 
 	stay     time.Duration
-	moved    time.Time
-	spoilt   bool      // the last move was short-lived
 	restless time.Time // when other cuts last looked better
+	last     lastMove
+}
+
+type lastMove struct {
+	underWay   bool
+	ended      time.Time // as the next look found it
+	lack       float64   // of the JFI that it planned, from 1
+	shortLived bool
 }
 
 // judge moves to the cuts of the shortest stretch that clearly calls for them.
 // What came before that stretch is then out of date, and leaves the window.
 func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
+	if r.last.underWay {
+		r.last.underWay, r.last.ended, r.restless = false, now, now
+	}
 	if now.Sub(r.restless) > max(calmFor, r.stay) {
 		r.stay = 0
 	}
@@ -56,9 +65,9 @@ func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
 		stretch := (*w)[:i+1]
 		today.Add(byBlock[i])
 		bar := r.barFor(now, stretch, today)
-		if i > 0 && bar.reachable() && bar.before < upheaval {
+		if i > 0 && bar.reachable() && bar.before < 1-r.last.lack-upheaval {
 			r.restless = now
-			r.spoilt = r.spoilt || now.Sub(r.moved) < shortLived
+			r.last.shortLived = r.last.shortLived || now.Sub(r.last.ended) < shortLived
 		}
 		switch {
 		case i == 0 || !bar.reachable() || stretch.length() < max(r.stay, c.patience()):
@@ -72,7 +81,7 @@ func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
 			r.restless = now
 		}
 		if lasting {
-			r.moving(now, c, stretch, bar.before)
+			r.moving(now, c, stretch, move)
 			*w = slices.Delete(*w, i+1, len(*w))
 			return move, true
 		}
@@ -80,14 +89,14 @@ func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
 	return Move{}, false
 }
 
-func (r *drift) moving(now time.Time, c *Collection, stretch window, before float64) {
-	r.regret.moving(now, c, stretch, before)
-	if r.spoilt {
+func (r *drift) moving(now time.Time, c *Collection, stretch window, move Move) {
+	r.regret.moving(now, c, stretch, move.Before)
+	if r.last.shortLived {
 		r.stay = min(max(2*r.stay, firstStay), longestStay)
 	} else {
 		r.stay /= 2
 	}
-	r.moved, r.spoilt = now, false
+	r.last = lastMove{underWay: true, lack: 1 - move.Planned}
 }
 
 // bar is the weighted JFI that new cuts must reach on one stretch.

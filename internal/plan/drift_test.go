@@ -132,6 +132,12 @@ func TestAClockIsNotChased(t *testing.T) {
 	}
 }
 
+func TestAClockIsNotChasedBySlowMoves(t *testing.T) {
+	w := newWorld(t, 3, 100)
+	w.moveTakes = 3 * time.Second
+	w.wantMoves(w.run(90*time.Second, 1000, func() { w.set(w.anyone(), x, 2+w.elapsed.Truncate(1070*time.Millisecond).Seconds()) }), 1, 5)
+}
+
 func TestMovesDieOutWhenACrowdGoesToAndFro(t *testing.T) {
 	w := newWorld(t, 3, 300)
 	pace := func() { w.set(w.anyone(), x, w.between(0, 0.1)+0.8*float64(w.elapsed/time.Second%2)) }

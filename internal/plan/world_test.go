@@ -24,16 +24,16 @@ const (
 )
 
 // world is one collection, a sampler for each region and a planner, on a clock of its own.
-// Moves take no time.
 type world struct {
 	*rand.Rand
 	plan.Collection
-	t        testing.TB
-	planner  plan.Planner
-	samplers []*demand.Sampler
-	elapsed  time.Duration
-	records  []record.Record
-	manual   bool
+	t                      testing.TB
+	planner                plan.Planner
+	samplers               []*demand.Sampler
+	elapsed                time.Duration
+	records                []record.Record
+	moveTakes, movingUntil time.Duration // no decision is asked for during a move
+	manual                 bool
 }
 
 // newWorld returns n records, spread evenly over every attribute from 0 to 1,
@@ -141,7 +141,7 @@ func (w *world) look() (move plan.Move, due bool) {
 	if err := w.planner.Observe(w.now(), &w.Collection, digests); err != nil {
 		w.t.Fatal(err)
 	}
-	if w.manual {
+	if w.manual || w.elapsed < w.movingUntil {
 		return move, false
 	}
 	if move, due = w.planner.Decide(w.now(), &w.Collection); due && move.Cuts == nil {
@@ -149,6 +149,9 @@ func (w *world) look() (move plan.Move, due bool) {
 	} else if due {
 		w.Map, _ = regions.Cut(w.Map.Epoch()+1, int(move.Axis), move.Cuts)
 		w.Axis = move.Axis
+	}
+	if due {
+		w.movingUntil = w.elapsed + w.moveTakes
 	}
 	return move, due
 }
