@@ -236,3 +236,18 @@ func TestRestartsInTurnMoveNoCut(t *testing.T) {
 		return f.ok("GET fleet", "").Epoch != before
 	})
 }
+
+func TestUnevenEndsWithTheMoveThatMendsIt(t *testing.T) {
+	t.Parallel()
+	f := start(t, 6)
+	f.ok("PUT fleet", `{"attributes":{"x":"int"}}`)
+	f.cut("fleet", "x", "1")
+	f.eventually("the reason for the uneven load", func() bool {
+		f.fill("fleet", crowd, inLine)
+		return blames("manual", "manual")(f.fairness("fleet"))
+	})
+	f.cut("fleet", "x", fmt.Sprint(crowd/2))
+	if uneven := f.fairness("fleet").Uneven; uneven != nil {
+		t.Errorf("with no demand since the move, got %+v", uneven)
+	}
+}

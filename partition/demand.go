@@ -134,6 +134,12 @@ func (d *Demand) Cuts(k int, rho float64) (cuts []regions.Point, ok bool) {
 	return cuts, true
 }
 
+// UpdateQuantile returns the point below which a share phi of the update touches
+// lie, or false if there are none.
+func (d *Demand) UpdateQuantile(phi float64) (regions.Point, bool) {
+	return d.updates.points.Quantile(phi)
+}
+
 // distribution returns the points that the summaries keep, in order, with the
 // weighted share of the demand that lies below each, and then a final 1.
 func (d *Demand) distribution(rho float64) (points []regions.Point, below []float64) {

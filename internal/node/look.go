@@ -107,12 +107,7 @@ func (n *Node) questions(ids []uint64, within time.Duration) (collections []*met
 			f = &followed{active: time.Now()}
 			p.followed[id] = f
 		}
-		axis, ok := c.Axis()
-		f.manual = c.Manual
-		f.view = plan.Collection{
-			Map: c.Map, Attributes: c.Attributes, Axis: axis, NoAxis: !ok, Free: c.AxisName == "" && !c.Manual,
-			Records: f.view.Records, Servers: len(n.peers) + 1,
-		}
+		f.view = viewOf(c, f.view.Records, len(n.peers)+1)
 		collections = append(collections, c)
 		req.Collections, req.Questions = append(req.Collections, id), append(req.Questions, f.planner.Question(&f.view, within))
 	}

@@ -43,22 +43,31 @@ func (n *Node) Plans() Plans {
 type followed struct {
 	planner plan.Planner
 	view    plan.Collection
-	manual  bool
 	active  time.Time
 }
 
 var heldByUser = &plan.Obstacle{Cause: plan.Manual, Detail: "other cuts would even the load, but repartitioning is manual"}
 
-func (p *planning) obstacle(id uint64) *plan.Obstacle {
+func (p *planning) obstacle(c *meta.Collection) *plan.Obstacle {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	switch f := p.followed[id]; {
-	case f == nil:
+	f := p.followed[c.ID]
+	if f == nil || c.Phase == meta.Filling {
 		return nil
-	case f.manual:
-		return f.planner.Obstacle(time.Now(), &f.view, heldByUser)
-	default:
-		return f.planner.Obstacle(time.Now(), &f.view, nil)
+	}
+	// The map may have changed since the last look, with no demand to bring another.
+	view, held := viewOf(c, f.view.Records, f.view.Servers), heldByUser
+	if !c.Manual {
+		held = nil
+	}
+	return f.planner.Obstacle(time.Now(), &view, held)
+}
+
+func viewOf(c *meta.Collection, records, servers int) plan.Collection {
+	axis, ok := c.Axis()
+	return plan.Collection{
+		Map: c.Map, Attributes: c.Attributes, Axis: axis, NoAxis: !ok, Free: c.AxisName == "" && !c.Manual,
+		Records: records, Servers: servers,
 	}
 }
 

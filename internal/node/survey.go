@@ -103,7 +103,9 @@ func (n *Node) serveSurvey(req *surveyRequest) *response {
 		if t := n.trackers.find(id); t != nil {
 			resp.Loads[i].Reading = t.meter.Read(time.Now(), req.Epochs[i], req.WithPast)
 		}
-		resp.Loads[i].Obstacle = n.planning.obstacle(id)
+		if c := n.Numbered(id); c != nil {
+			resp.Loads[i].Obstacle = n.planning.obstacle(c)
+		}
 	}
 	n.data.view(func(s *shard.Shard) {
 		for i, id := range req.Collections {

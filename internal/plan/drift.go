@@ -16,14 +16,17 @@ const (
 	// maxOutrun is how much of the demand may run past where it has just been.
 	maxOutrun = 0.25
 
-	// When the JFI falls by upheaval within shortLived of a move, the time for
-	// which demand must stay put doubles after the next. That ends once the cuts
-	// have been calm for a while.
-	upheaval    = 0.1
-	shortLived  = 2500 * time.Millisecond
-	firstStay   = 800 * time.Millisecond
-	longestStay = 30 * time.Second
-	calmFor     = 5 * time.Second
+	// An upheaval is a JFI this far below what the last move planned. One jump of
+	// a crowd brings a few, as the places that it left empty. After more, with no
+	// calm between, demand must stay put for a time that doubles with each.
+	upheaval      = 0.1
+	freeUpheavals = 3
+	firstStay     = 800 * time.Millisecond
+	longestStay   = 30 * time.Second
+	calmFor       = time.Second
+	// unsettled is what cuts lose from one half of a stretch to the next, when
+	// demand has not stayed put.
+	unsettled = 0.15
 )
 
 // drift is the rule that moves cuts along the axis.
@@ -31,26 +34,27 @@ type drift struct {
 	scatter scatter
 	regret  regret
 
-	stay     time.Duration
-	restless time.Time // when other cuts last looked better
-	last     lastMove
+	lack      float64   // of the JFI that the last move planned, from 1
+	upheavals int       // that led to a move, since the last calm
+	calmSince time.Time // zero until a look finds no upheaval
 }
 
-type lastMove struct {
-	underWay   bool
-	ended      time.Time // as the next look found it
-	lack       float64   // of the JFI that it planned, from 1
-	shortLived bool
+func (r *drift) stay() time.Duration {
+	if r.upheavals < freeUpheavals {
+		return 0
+	}
+	return min(firstStay<<min(r.upheavals-freeUpheavals, 10), longestStay)
 }
+
+func (r *drift) upheaved(jfi float64) bool { return jfi < 1-r.lack-upheaval }
 
 // judge moves to the cuts of the shortest stretch that clearly calls for them.
 // What came before that stretch is then out of date, and leaves the window.
 func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
-	if r.last.underWay {
-		r.last.underWay, r.last.ended, r.restless = false, now, now
-	}
-	if now.Sub(r.restless) > max(calmFor, r.stay) {
-		r.stay = 0
+	if r.calmSince.IsZero() {
+		r.calmSince = now
+	} else if now.Sub(r.calmSince) >= max(calmFor, r.stay()) {
+		r.upheavals = 0
 	}
 	k, cuts := c.Map.Regions(), c.Map.Cuts()
 	byBlock := make([]partition.Touches, len(*w))
@@ -65,38 +69,30 @@ func (r *drift) judge(now time.Time, c *Collection, w *window) (Move, bool) {
 		stretch := (*w)[:i+1]
 		today.Add(byBlock[i])
 		bar := r.barFor(now, stretch, today)
-		if i > 0 && bar.reachable() && bar.before < 1-r.last.lack-upheaval {
-			r.restless = now
-			r.last.shortLived = r.last.shortLived || now.Sub(r.last.ended) < shortLived
+		// A load that swings has a wide scatter, which must not make it look calm.
+		swung := i == 0 && r.upheaved(today.WeightedJFI(stretch.rho())+beyondChance(k, stretch.noise(k)))
+		if swung || bar.reachable() && r.upheaved(bar.before) {
+			r.calmSince = time.Time{}
 		}
-		switch {
-		case i == 0 || !bar.reachable() || stretch.length() < max(r.stay, c.patience()):
+		if i == 0 || !bar.reachable() {
 			continue
-		case stretch.length() < 2*tried:
-			continue // it would cost as much again to say the same
+		}
+		// A stretch little longer than one that failed would say the same.
+		if stretch.length() < max(r.stay(), c.patience(), 2*tried) {
+			continue
 		}
 		tried = stretch.length()
-		move, better, lasting := recut(c, stretch, bar)
-		if better {
-			r.restless = now
-		}
-		if lasting {
-			r.moving(now, c, stretch, move)
+		if move, ok := recut(c, stretch, bar, r.stay() > 0); ok {
+			if r.upheaved(move.Before) {
+				r.upheavals++
+			}
+			r.lack = 1 - move.Planned
+			r.regret.moving(now, c, stretch, move.Before)
 			*w = slices.Delete(*w, i+1, len(*w))
 			return move, true
 		}
 	}
 	return Move{}, false
-}
-
-func (r *drift) moving(now time.Time, c *Collection, stretch window, move Move) {
-	r.regret.moving(now, c, stretch, move.Before)
-	if r.last.shortLived {
-		r.stay = min(max(2*r.stay, firstStay), longestStay)
-	} else {
-		r.stay /= 2
-	}
-	r.last = lastMove{underWay: true, lack: 1 - move.Planned}
 }
 
 // bar is the weighted JFI that new cuts must reach on one stretch.
@@ -134,10 +130,11 @@ func (b bar) clearedBy(t partition.Touches, rho float64) bool {
 // passes 2k+30 no more often than that.
 func beyondChance(k int, noise float64) float64 { return noise * float64(2*k+30) / float64(k-1) }
 
-// recut reports whether the stretch's own cuts are better, by clearing the bar,
-// and whether that is likely to last. Any trail splits evenly in hindsight, but
-// cuts behind a clock, a passing spike or one wandering record help nobody.
-func recut(c *Collection, stretch window, bar bar) (move Move, better, lasting bool) {
+// recut returns a move to the stretch's own cuts, if they clear the bar and that
+// is likely to last. Any trail splits evenly in hindsight, but
+// cuts behind a clock, a passing spike or one wandering record help nobody. If
+// demand has to be settled, the older half's cuts must be nearly as good as any.
+func recut(c *Collection, stretch window, bar bar, settled bool) (Move, bool) {
 	k, rho := c.Map.Regions(), stretch.rho()
 	newerBlocks, olderBlocks := stretch.halves()
 	newer, older := newerBlocks.sum(), olderBlocks.sum()
@@ -145,17 +142,22 @@ func recut(c *Collection, stretch window, bar bar) (move Move, better, lasting b
 	cuts, _ := whole.Touches.Cuts(k, rho)
 	planned := whole.Touches.Touches(cuts)
 	if !bar.clearedBy(planned, rho) {
-		return Move{}, false, false
+		return Move{}, false
 	}
 	if _, share := whole.Hottest(); share > hotShare || newer.Touches.Outran(older.Touches, rho) > maxOutrun {
-		return Move{}, true, false
+		return Move{}, false
 	}
 	foreseen, ok := older.Touches.Cuts(k, rho)
-	if actual := fairness(c, &newer); !ok || newer.Touches.Touches(foreseen).WeightedJFI(newer.Rho()) <= actual+minCure*(1-actual) {
-		return Move{}, true, false
+	actual := fairness(c, &newer)
+	goal := actual + minCure*(1-actual)
+	if settled {
+		goal = max(goal, planned.WeightedJFI(rho)-unsettled)
+	}
+	if !ok || newer.Touches.Touches(foreseen).WeightedJFI(newer.Rho()) <= goal {
+		return Move{}, false
 	}
 	return Move{
 		Axis: c.Axis, Cuts: cuts, Reason: Drift, Before: bar.before, Planned: planned.WeightedJFI(rho),
 		Detail: fmt.Sprintf("demand on %s had shifted over the last %v", c.name(c.Axis), stretch.length().Round(100*time.Millisecond)),
-	}, true, true
+	}, true
 }

@@ -74,6 +74,29 @@ func TestCutsFollowACrowdAndThenRest(t *testing.T) {
 	}
 }
 
+// A jump takes a few moves to follow, as the records' old places empty. They must
+// not count as chasing, and hold up the next.
+func TestACrowdThatJumpsOftenIsStillFollowed(t *testing.T) {
+	w := newWorld(t, 8, 2000)
+	for jump := range 12 {
+		centre := w.Float64()
+		w.run(3500*time.Millisecond, 5000, func() { w.set(w.anyone(), x, centre+0.05*w.NormFloat64()) })
+		if jfi := w.recordsJFI(2000); jfi < 0.95 {
+			t.Fatalf("the JFI is %.3f after jump %d", jfi, jump)
+		}
+	}
+}
+
+func TestACrowdOnOnePointThatStepsUpIsFollowedOnceItStops(t *testing.T) {
+	w := newWorld(t, 3, 300)
+	for gate := range 4 {
+		w.run(5*time.Second, 1000, func() { w.set(w.anyone(), x, float64(gate)) })
+	}
+	if w.run(20*time.Second, 1000, func() { w.set(w.anyone(), x, 3) }); w.recordsJFI(300) < 0.97 {
+		t.Errorf("the JFI is %.3f", w.recordsJFI(300))
+	}
+}
+
 func TestALeanIsMendedOnlyIfItMatters(t *testing.T) {
 	for high, want := range map[float64]int{0.96: 0, 0.85: 1} {
 		w := newWorld(t, 3, 500)
@@ -103,13 +126,14 @@ func TestALargerCollectionNeedsDemandThatLasts(t *testing.T) {
 	w.run(20*time.Second, 1000, func() { w.set(w.anyone(), x, w.Float64()) })
 	gather := func() { w.set(w.anyone(), x, w.between(0, 0.1)) }
 	w.wantMoves(w.run(3*time.Second, 1000, gather), 0, 0)
+	w.wantObstacle("")
 	w.wantMoves(w.run(9*time.Second, 1000, gather), 1, 1)
 }
 
 func TestAClockIsNotChased(t *testing.T) {
-	// One that ticks about once a second stands still for long enough to draw a
+	// One that ticks in seconds stands still for long enough to draw a
 	// few moves. Its ticks fall anywhere between two looks.
-	for tick, most := range map[time.Duration]int{time.Nanosecond: 0, 930 * time.Millisecond: 5, 1070 * time.Millisecond: 5} {
+	for tick, most := range map[time.Duration]int{time.Nanosecond: 0, 930 * time.Millisecond: 5, 1070 * time.Millisecond: 5, 10 * time.Second: 9} {
 		for _, fleet := range []struct {
 			size   int
 			rate   float64
@@ -239,5 +263,9 @@ func TestProposalsGoByRecentDemandOnly(t *testing.T) {
 	}
 	if late := w.planner.Propose(w.now().Add(demand.Window), &w.Collection, x, nil); late.Cuts != nil {
 		t.Errorf("old demand gave cuts: %v", late.Cuts)
+	}
+	w.run(demand.Window, 2000, func() { w.set(w.anyone(), x, w.elapsed.Seconds()) })
+	if sorted := w.planner.Propose(w.now(), &w.Collection, x, nil); sorted.Cuts != nil {
+		t.Errorf("a sorted load gave cuts: %v", sorted.Cuts)
 	}
 }

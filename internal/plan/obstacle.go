@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// Load is uneven once its JFI has been below fair for lingering. That is said
-	// until the collection has been idle for explainFor.
+	// Load is uneven once its JFI has been below fair for lingering more than a
+	// move has to wait. That is said until the collection has been idle for explainFor.
 	fair       = 0.95
 	lingering  = 2 * time.Second
 	explainFor = time.Minute
@@ -58,6 +58,11 @@ func (p *Planner) Obstacle(now time.Time, c *Collection, held *Obstacle) *Obstac
 	if today == 0 || c.NoAxis || today >= min(fair, 1-beyondChance(k, p.drift.scatter.noise(w[:n], k, rho))) {
 		return nil
 	}
+	// A crowd that has only just moved is about to be followed.
+	past := w[w.since(w[0].to.Add(-lingering-c.patience())):]
+	if m := past.enough(k, 1); m == 0 || fairness(c, new(past[:m].sum())) >= fair {
+		return nil
+	}
 	best := func(rho float64) float64 {
 		cuts, _ := d.Touches.Cuts(k, rho)
 		return d.Touches.Touches(cuts).WeightedJFI(rho)
@@ -69,7 +74,9 @@ func (p *Planner) Obstacle(now time.Time, c *Collection, held *Obstacle) *Obstac
 	case curable && c.cutOnAxis():
 		return &Obstacle{Cause: MovingDemand, Detail: fmt.Sprintf(
 			"demand on %s has not stayed in one place for long enough to be worth a move; on a clock or a counter it never will", axis)}
-	case min(best(0), best(1)) >= fair && c.cutOnAxis():
+	case !c.cutOnAxis():
+		return &Obstacle{Cause: Indivisible, Detail: fmt.Sprintf("the demand falls on too few records for their ids to spread it over %d regions", k)}
+	case min(best(0), best(1)) >= fair:
 		return &Obstacle{Cause: Conflict, Detail: fmt.Sprintf(
 			"updates and searches fall on different parts of %s, and cuts that share out the one bunch up the other", axis)}
 	}

@@ -86,6 +86,7 @@ type Planner struct {
 	since  time.Time // when demand was first seen under that epoch
 	window window
 	drift  drift
+	ticker ticker
 	trial  trial
 	fresh  bool // there is demand that Decide has not seen
 }
@@ -94,7 +95,7 @@ type Planner struct {
 func (p *Planner) Question(c *Collection, within time.Duration) demand.Question {
 	if p.axis != c.Axis {
 		p.Forget()
-		p.axis, p.drift = c.Axis, drift{}
+		p.axis, p.drift, p.ticker = c.Axis, drift{}, ticker{}
 	}
 	q := demand.Question{Map: c.Map, Axis: c.Axis, Servers: c.Servers, Within: within}
 	if c.Free && !c.NoAxis {
@@ -115,12 +116,17 @@ func (p *Planner) Observe(now time.Time, c *Collection, digests []demand.Digest)
 	if c.Free {
 		p.trial.observe(now, c, d)
 	}
+	if high, ok := d.Touches.UpdateQuantile(0.9); ok {
+		p.ticker.observe(now, high.Value)
+	}
 	p.window.add(now, d)
 	return nil
 }
 
 // Forget drops the demand seen so far, as when an outage has skewed it.
-func (p *Planner) Forget() { p.window, p.trial = nil, trial{filters: p.trial.filters} }
+func (p *Planner) Forget() {
+	p.window, p.trial.rivals, p.trial.ended, p.trial.leader = nil, nil, 0, nil
+}
 
 // Decide returns a move, if one is due. Without new demand none is.
 func (p *Planner) Decide(now time.Time, c *Collection) (move Move, due bool) {
@@ -128,17 +134,18 @@ func (p *Planner) Decide(now time.Time, c *Collection) (move Move, due bool) {
 		return Move{}, false
 	}
 	p.fresh = false
+	clock := p.ticker.ticking(now)
 	switch {
 	case !c.cutOnAxis() && !c.Free:
 		// However even the load, no search is local until the axis is cut.
 		return p.firstCuts(c)
 	case now.Sub(p.since) < c.patience():
 		return Move{}, false
-	case c.cutOnAxis():
+	case c.cutOnAxis() && !clock:
 		move, due = p.drift.judge(now, c, &p.window)
 	}
 	if !due && c.Free {
-		move, due = p.trial.judge(c)
+		move, due = p.trial.judge(now, c, clock)
 	}
 	return move, due
 }
@@ -174,7 +181,12 @@ func (p *Planner) Review(c *Collection, going bool) (jfi float64, ok bool) {
 func (p *Planner) Propose(now time.Time, c *Collection, axis record.Attr, cuts []regions.Point) Move {
 	move, k := Move{Axis: axis, Cuts: cuts}, c.Map.Regions()
 	recent := p.window[:p.window.since(now.Add(-demand.Window))]
-	if recent.enough(k, 1) == 0 || p.axis != c.Axis {
+	n := recent.enough(k, 1)
+	if n == 0 || p.axis != c.Axis {
+		return move
+	}
+	// The tail of a sorted file says nothing of where demand will be.
+	if cuts == nil && len(recent) > 1 && recent.runsAway() && recent[:max(n, 2)].runsAway() {
 		return move
 	}
 	d := recent.sum()

@@ -2,7 +2,6 @@ package plan
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -10,7 +9,6 @@ import (
 	"github.com/parterre-kv/parterre/internal/demand"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/partition"
-	"github.com/parterre-kv/parterre/regions"
 )
 
 const (
@@ -32,10 +30,10 @@ const (
 	fewestFilters = 32
 	mostFilters   = 512
 
-	// A challenger must cost at most this share of today's map, twice running.
-	maxCost = 0.85
-	// minLift is the rise in JFI for which an axis is left when searches give no cause.
-	minLift = 0.1
+	// A challenger must win so many trials running. Going back to the axis that
+	// was left less than quickReturn ago doubles that.
+	leastWins, mostWins = 2, 256
+	quickReturn         = 10 * time.Minute
 )
 
 // trial is the rule that chooses the axis. It gathers two halves of demand on a
@@ -50,6 +48,10 @@ type trial struct {
 	turn    int
 	resting int     // what is left of the recess
 	leader  *layout // the last trial's winner
+	wins    int     // how many it has won running
+	left    *layout // by the last change
+	changed time.Time
+	returns int // to the layout just left, in a row
 }
 
 // prepare begins a trial if none is under way, and says what it needs to know.
@@ -122,125 +124,36 @@ func (t *trial) observe(now time.Time, c *Collection, d demand.Digest) {
 // noise is that of the rivals, which all rest on one sample.
 func (b *block) noise(k int) float64 { return partition.Noise(k, b.Rho(), b.Rivals[0].Touches) }
 
-// judge returns a move once a trial has ended with the same winner as the last.
-func (t *trial) judge(c *Collection) (Move, bool) {
+// judge returns a move once a trial has ended with a winner that has won often
+// enough. clock says that fresh cuts on today's axis would not last.
+func (t *trial) judge(now time.Time, c *Collection, clock bool) (Move, bool) {
 	if t.ended < 2 {
 		return Move{}, false
 	}
-	today, winner := t.compare(c)
+	today, winner := t.compare(c, clock)
 	if winner != nil && winner.jfi < today.jfi+minLift && !t.asked {
 		return Move{}, false // the searches that it would help may be over
 	}
 	if winner == nil {
 		t.resting = recess
 	}
-	previous := t.leader
-	if t.leader = winner; winner == nil || previous == nil || !winner.sameAxis(previous) {
+	if winner == nil || t.leader == nil || !winner.sameAxis(t.leader) {
+		t.wins = 0
+	}
+	if t.wins++; now.Sub(t.changed) > quickReturn {
+		t.left, t.returns = nil, 0
+	}
+	if t.leader = winner; winner == nil || t.wins < leastWins<<t.returns {
 		return Move{}, false
 	}
-	t.leader = nil
+	if t.left != nil && winner.sameAxis(t.left) && leastWins<<t.returns < mostWins {
+		t.returns++
+	}
+	t.leader, t.left, t.changed = nil, today, now
 	move := Move{Axis: winner.axis, Reason: NewAxis, Before: today.jfi, Planned: winner.jfi, Detail: explain(c, today, winner)}
 	if winner.cuts != nil {
 		whole := merged(t.halves[0].Digest, t.halves[1].Digest)
 		move.Cuts, _ = whole.Rivals[slices.Index(t.rivals, winner.axis)].Touches.Cuts(c.Map.Regions(), whole.Rho())
 	}
 	return move, true
-}
-
-// compare returns the cheapest layout that clearly beats today's, or nil.
-func (t *trial) compare(c *Collection) (today, winner *layout) {
-	older, newer, k := &t.halves[0], &t.halves[1], c.Map.Regions()
-	byID := t.score(k, 0, nil)
-	challengers := []*layout{byID}
-	if today = byID; c.cutOnAxis() {
-		today = t.score(k, 0, c.Map.Cuts())
-	}
-	if _, share := newer.Hottest(); share > hotShare {
-		return today, nil
-	}
-	for i := range t.rivals {
-		cuts, ok := older.Rivals[i].Touches.Cuts(k, older.Rho())
-		if ok && newer.Rivals[i].Touches.Outran(older.Rivals[i].Touches, newer.Rho()) <= maxOutrun {
-			challengers = append(challengers, t.score(k, i, cuts))
-		}
-	}
-	// Today's axis with fresh cuts competes too. If it wins, drift is the cure.
-	best := slices.MinFunc(challengers, func(a, b *layout) int { return cmp.Compare(a.cost(), b.cost()) })
-	fairer := best.jfi > today.jfi+max(minLift, beyondChance(k, newer.noise(k)))
-	if best.sameAxis(today) || best.cost() > maxCost*today.cost() || !fairer && !readsFewer(best, today) {
-		return today, nil
-	}
-	return today, best
-}
-
-// layout is how one map would have served the newer half of a trial.
-type layout struct {
-	axis     record.Attr
-	cuts     []regions.Point // nil places records by id
-	jfi      float64
-	crossing float64 // the share of updates that change region
-	reads    []int   // regions, for each filter
-}
-
-func (t *trial) score(k, rival int, cuts []regions.Point) *layout {
-	newer := &t.halves[1]
-	l, m := &layout{axis: t.rivals[rival], cuts: cuts, jfi: newer.ByID.WeightedJFI(newer.Rho())}, regions.Uncut(0, k)
-	if cuts != nil {
-		m, _ = regions.Cut(0, int(l.axis), cuts) // they are sorted
-		seen := newer.Rivals[rival]
-		l.jfi = seen.Touches.Touches(cuts).WeightedJFI(newer.Rho())
-		for _, step := range seen.Steps {
-			if m.Locate(step.From) != m.Locate(step.To) {
-				l.crossing += 1 / float64(len(seen.Steps))
-			}
-		}
-	}
-	for _, f := range t.filters {
-		l.reads = append(l.reads, f.Reads(m))
-	}
-	return l
-}
-
-func (l *layout) sameAxis(other *layout) bool {
-	return len(l.cuts) == len(other.cuts) && (l.cuts == nil || l.axis == other.axis)
-}
-
-// fanOut returns how many regions a search reads on average.
-func (l *layout) fanOut() float64 {
-	sum := 0
-	for _, n := range l.reads {
-		sum += n
-	}
-	return max(1, float64(sum)/float64(max(1, len(l.reads))))
-}
-
-// cost multiplies the regions that a search reads, those that an update writes,
-// and the unevenness. A sum weighted by ρ would ignore every search beside a
-// stream of updates, though those come in batches and cost far less each.
-func (l *layout) cost() float64 { return l.fanOut() * (1 + l.crossing) / l.jfi }
-
-// readsFewer reports whether a spares searches more regions than chance would,
-// by four standard errors. That takes at least 16 searches.
-func readsFewer(a, b *layout) bool {
-	var spared, squares int
-	for i := range a.reads {
-		d := b.reads[i] - a.reads[i]
-		spared, squares = spared+d, squares+d*d
-	}
-	return spared > 0 && spared*spared >= 16*squares
-}
-
-func explain(c *Collection, today, next *layout) string {
-	place := func(l *layout) string {
-		if l.cuts == nil {
-			return "by id"
-		}
-		return "on " + c.name(l.axis)
-	}
-	var reads string
-	if len(next.reads) > 0 {
-		reads = fmt.Sprintf("a search reads %.1f regions against %.1f, ", next.fanOut(), today.fanOut())
-	}
-	return fmt.Sprintf("regions %s serve better than %s: %s%.0f%% of updates change region against %.0f%%, and the JFI is %.2f against %.2f",
-		place(next), place(today), reads, 100*next.crossing, 100*today.crossing, next.jfi, today.jfi)
 }

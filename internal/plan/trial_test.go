@@ -116,6 +116,21 @@ func TestTheAxisStaysWithoutCause(t *testing.T) {
 	}
 }
 
+func TestTheAxisSettlesWhenSearchesAlternate(t *testing.T) {
+	w := freeWorld(t, 3)
+	w.wantMoves(w.run(3*time.Minute, 40, func() { w.narrow(record.Attr(w.elapsed / (8 * time.Second) % 2)) }), 2, 6)
+}
+
+func TestSearchesChooseTheAxisBesideAHotRecord(t *testing.T) {
+	w := freeWorld(t, 3)
+	w.wantAxis(w.run(15*time.Second, 40, func() {
+		for range 20 {
+			w.set(7, z, 0)
+		}
+		w.narrow(y)
+	}), y)
+}
+
 func TestAFewSearchesChangeNoAxis(t *testing.T) {
 	w := freeWorld(t, 3)
 	w.uncut()
@@ -124,10 +139,13 @@ func TestAFewSearchesChangeNoAxis(t *testing.T) {
 }
 
 func TestAnAxisThatBecomesAClockIsLeft(t *testing.T) {
-	w := freeWorld(t, 3)
-	moves := w.run(30*time.Second, 1000, func() { w.set(w.anyone(), x, 2+w.elapsed.Seconds()) })
-	if w.wantMoves(moves, 1, 1); moves[0].Cuts != nil || !strings.Contains(moves[0].Detail, "by id serve better") {
-		t.Errorf("got %+v", moves[0])
+	for tick, most := range map[time.Duration]int{time.Nanosecond: 1, 10 * time.Second: 10} {
+		w := freeWorld(t, 3)
+		moves := w.run(time.Minute, 1000, func() { w.set(w.anyone(), x, 2+w.elapsed.Truncate(tick).Seconds()) })
+		w.wantMoves(moves, 1, most)
+		if last := moves[len(moves)-1]; last.Cuts != nil || !strings.Contains(last.Detail, "by id serve better") {
+			t.Errorf("the last move is %q", last.Detail)
+		}
+		w.wantObstacle("")
 	}
-	w.wantObstacle("")
 }

@@ -117,6 +117,13 @@ func (w window) enough(k, least int) int {
 	return 0
 }
 
+// runsAway reports whether the newer half of two or more blocks has left the
+// older behind.
+func (w window) runsAway() bool {
+	newer, older := w.halves()
+	return newer.sum().Touches.Outran(older.sum().Touches, w.rho()) > maxOutrun
+}
+
 // halves splits two or more blocks into parts with about as many operations.
 func (w window) halves() (newer, older window) {
 	count := func(w window) uint64 {

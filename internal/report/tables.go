@@ -118,7 +118,8 @@ func valueCell(v client.Value) page.Cell {
 		return page.Int(n).Shown(v.String())
 	}
 	if f, ok := v.AsFloat(); ok {
-		return page.Float(f, -1).Shown(v.String())
+		const digits = 8 // a latitude to a tenth of a metre; the CSV has them all
+		return page.Float(f, -1).Shown(strconv.FormatFloat(f, 'g', max(digits, len(strconv.FormatInt(int64(f), 10))), 64))
 	}
 	if v.IsNull() {
 		return page.Cell{}

@@ -95,7 +95,9 @@ func (s *Store) moveFor(ctx context.Context, c *meta.Collection, p api.Plan) (*m
 		return nil, notApplied(asProblem(err))
 	}
 	switch move.Reason = plan.Request; {
-	case given != nil || c.Map.Regions() == 1:
+	case c.Map.Regions() == 1:
+		move.Detail = "a user asked, and one region takes no cuts"
+	case given != nil:
 		move.Detail = "a user gave the cuts"
 	case move.Cuts != nil:
 		move.Detail = "a user asked for cuts, and they share out the recent demand"
@@ -107,7 +109,7 @@ func (s *Store) moveFor(ctx context.Context, c *meta.Collection, p api.Plan) (*m
 		if move.Cuts, _ = census.Cuts(c.Map.Regions(), 0); move.Cuts == nil {
 			return nil, nil
 		}
-		move.Detail = "a user asked for cuts, and for want of recent demand they share out the records"
+		move.Detail = "a user asked for cuts, and for want of recent demand to go by they share out the records"
 	}
 	return &meta.Move{
 		Collection: c.ID, From: c.Map.Epoch(), Axis: axis, Chosen: p.Axis != "", Cuts: move.Cuts, Grounds: node.Grounds(time.Now(), move),

@@ -31,7 +31,8 @@ func (r Results) fairnessPage() page.Page {
 		Sections: []page.Section{
 			{
 				Title:      "Overview",
-				Paragraphs: []string{"Where some schemes repartition, these two charts show them alone, on a finer scale."},
+				Paragraphs: []string{"Where some schemes repartition, these two charts show them alone, on a finer scale. " +
+					"If parterre-auto moves no records, it has found no axis worth cutting: it places them by id, and every search reads every region."},
 				Charts:     []page.Chart{r.closeUp(), r.closeUpByRho()},
 				Tables:     []page.Table{r.overview()},
 			},
@@ -62,10 +63,10 @@ func (r Results) fairnessPage() page.Page {
 func (r Results) overview() page.Table {
 	table := page.Table{
 		Title:   "Means over all values of ρ",
-		Columns: []string{"Scheme", "Weighted JFI", "At its worst ρ", "JFI of records", "Messages per machine", "Busiest machine", "Records moved"},
+		Columns: []string{"Scheme", "Weighted JFI", "At its worst ρ", "JFI of records", "Messages per machine", "With home", "Busiest machine", "Records moved"},
 	}
 	for i, first := range r.Cases[0] {
-		var touches, records, messages, busiest, moved float64
+		var touches, records, messages, withHome, busiest, moved float64
 		worst, n := 1.0, float64(len(r.Cases))
 		for _, rows := range r.Cases {
 			row := rows[i]
@@ -73,11 +74,12 @@ func (r Results) overview() page.Table {
 			touches += row.JFITouches.Mean() / n
 			records += row.JFIRecords.Mean() / n
 			messages += row.MessagesPerMachine.Mean() / n
+			withHome += row.WithHomePerMachine.Mean() / n
 			busiest += row.BusiestMessages.Mean() / n
 			moved += row.RecordsMoved.Mean() / n
 		}
 		table.Add(page.Text(first.Scheme), page.Float(touches, 3), page.Float(worst, 3), page.Float(records, 3),
-			page.Float(messages, 0), page.Float(busiest, 0), page.Float(moved, 0))
+			page.Float(messages, 0), page.Float(withHome, 0), page.Float(busiest, 0), page.Float(moved, 0))
 	}
 	return table
 }
