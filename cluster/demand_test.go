@@ -239,14 +239,14 @@ func TestRestartsInTurnMoveNoCut(t *testing.T) {
 
 func TestUnevenEndsWithTheMoveThatMendsIt(t *testing.T) {
 	t.Parallel()
-	f := start(t, 6)
+	f := start(t, 9)
 	f.ok("PUT fleet", `{"attributes":{"x":"int"}}`)
-	f.cut("fleet", "x", "1")
+	f.cut("fleet", "x", "1,2")
 	f.eventually("the reason for the uneven load", func() bool {
 		f.fill("fleet", crowd, inLine)
 		return blames("manual", "manual")(f.fairness("fleet"))
 	})
-	f.cut("fleet", "x", fmt.Sprint(crowd/2))
+	f.cut("fleet", "x", "100,200")
 	if uneven := f.fairness("fleet").Uneven; uneven != nil {
 		t.Errorf("with no demand since the move, got %+v", uneven)
 	}
