@@ -30,11 +30,11 @@ func (r Results) fairnessPage() page.Page {
 		},
 		Sections: []page.Section{
 			{
-				Title:      "Overview",
+				Title: "Overview",
 				Paragraphs: []string{"Where some schemes repartition, these two charts show them alone, on a finer scale. " +
 					"If parterre-auto moves no records, it has found no axis worth cutting: it places them by id, and every search reads every region."},
-				Charts:     []page.Chart{r.closeUp(), r.closeUpByRho()},
-				Tables:     []page.Table{r.overview()},
+				Charts: []page.Chart{r.closeUp(), r.closeUpByRho()},
+				Tables: []page.Table{r.overview()},
 			},
 			{
 				Title:      "Fairness over time",
