@@ -130,6 +130,41 @@ func TestALargerCollectionNeedsDemandThatLasts(t *testing.T) {
 	w.wantMoves(w.run(9*time.Second, 1000, gather), 1, 1)
 }
 
+func TestAHugeCollectionIsFollowedInTheEnd(t *testing.T) {
+	w := newWorld(t, 3, 300)
+	w.Records = 15_000_000
+	w.wantMoves(w.run(4*time.Minute, 500, func() { w.set(w.anyone(), x, w.between(0, 0.1)) }), 1, 1)
+}
+
+func TestAClockThatFewUpdatesFollowHoldsNothingBack(t *testing.T) {
+	w, low := newWorld(t, 3, 1000), 0.0
+	op := func() {
+		if id := w.anyone(); id < 200 {
+			w.set(id, x, 2+w.elapsed.Truncate(time.Second).Seconds())
+		} else {
+			w.set(id, x, w.between(low, low+0.1))
+		}
+	}
+	w.run(10*time.Second, 2000, op)
+	low = 0.5
+	if w.run(5*time.Second, 2000, op); w.recordsJFI(1000) < 0.97 {
+		t.Errorf("the JFI is %.3f", w.recordsJFI(1000))
+	}
+}
+
+func TestAValueThatCameAndWentIsNoTick(t *testing.T) {
+	w := newWorld(t, 3, 300)
+	for _, stay := range []struct {
+		zone  float64
+		lasts time.Duration
+	}{{1, 3 * time.Second}, {2, time.Second}, {1, 30 * time.Second}, {9, 5 * time.Second}} {
+		w.run(stay.lasts, 1000, func() { w.set(w.anyone(), x, stay.zone) })
+	}
+	if jfi := w.recordsJFI(300); jfi < 0.97 {
+		t.Errorf("the JFI is %.3f", jfi)
+	}
+}
+
 func TestAClockIsNotChased(t *testing.T) {
 	// One that ticks in seconds stands still for long enough to draw a
 	// few moves. Its ticks fall anywhere between two looks.

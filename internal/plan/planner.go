@@ -100,6 +100,8 @@ func (p *Planner) Question(c *Collection, within time.Duration) demand.Question 
 	q := demand.Question{Map: c.Map, Axis: c.Axis, Servers: c.Servers, Within: within}
 	if c.Free && !c.NoAxis {
 		q.Rivals, q.Census = p.trial.prepare(c)
+	} else {
+		p.trial = trial{}
 	}
 	return q
 }
@@ -119,7 +121,7 @@ func (p *Planner) Observe(now time.Time, c *Collection, digests []demand.Digest)
 	if high, ok := d.Touches.UpdateQuantile(0.9); ok {
 		p.ticker.observe(now, high.Value)
 	}
-	p.window.add(now, d)
+	p.window.add(now, d, c.patience())
 	return nil
 }
 
@@ -134,7 +136,7 @@ func (p *Planner) Decide(now time.Time, c *Collection) (move Move, due bool) {
 		return Move{}, false
 	}
 	p.fresh = false
-	clock := p.ticker.ticking(now)
+	clock := p.ticker.ticking(now, c.Map.Regions(), p.window)
 	switch {
 	case !c.cutOnAxis() && !c.Free:
 		// However even the load, no search is local until the axis is cut.

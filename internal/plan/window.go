@@ -14,7 +14,8 @@ const (
 	blocksOfASize = 2
 	// leastNoise is evidence to which older demand adds nothing.
 	leastNoise = 0.0005
-	// leastKept is remembered all the same, for demand that has to last.
+	// leastKept is remembered all the same, for demand that has to last, and more
+	// if the collection is large.
 	leastKept = 2 * longestStay
 )
 
@@ -29,7 +30,7 @@ type block struct {
 	looks    int
 }
 
-func (w *window) add(now time.Time, d demand.Digest) {
+func (w *window) add(now time.Time, d demand.Digest, patience time.Duration) {
 	d.Filters, d.Rivals = nil, nil
 	blocks := slices.Insert(*w, 0, block{d, now.Add(-d.Age), now, 1})
 	for i := 0; i+blocksOfASize < len(blocks) && blocks[i].looks == blocks[i+blocksOfASize].looks; i += blocksOfASize - 1 {
@@ -38,7 +39,7 @@ func (w *window) add(now time.Time, d demand.Digest) {
 		blocks = slices.Delete(blocks, i+blocksOfASize, i+blocksOfASize+1)
 	}
 	newer, oldest := blocks[:len(blocks)-1], blocks[len(blocks)-1]
-	if age := now.Sub(oldest.to); age > leastKept && newer.noise(len(d.ByID.Updates)) < leastNoise {
+	if age := now.Sub(oldest.to); age > max(leastKept, 2*patience) && newer.noise(len(d.ByID.Updates)) < leastNoise {
 		blocks = slices.Delete(blocks, len(newer), len(blocks))
 	}
 	*w = slices.DeleteFunc(blocks, func(b block) bool { return now.Sub(b.to) > Memory })

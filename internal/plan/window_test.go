@@ -19,7 +19,7 @@ func TestWindowIsSmallAndLosesNothingRecent(t *testing.T) {
 				d.Touches.Update(1, regions.Point{Hash: uint64(look*perLook+i) * 0x9e3779b97f4a7c15})
 			}
 			now = now.Add(Period)
-			w.add(now, d)
+			w.add(now, d, 0)
 			if updates, _ := w.operations(); len(w) > 30 || updates != uint64(w.length()/Period)*uint64(perLook) {
 				t.Fatalf("%d blocks over %v hold %d updates", len(w), w.length(), updates)
 			}
