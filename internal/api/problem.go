@@ -14,10 +14,12 @@ const (
 	BadFilter          Code = "bad_filter"
 	BadValue           Code = "bad_value"
 	BadCursor          Code = "bad_cursor"
+	BadToken           Code = "bad_token"
 	OverLimit          Code = "over_limit"
 	TooLarge           Code = "too_large"
 	TooSlow            Code = "too_slow"
 	CrossOrigin        Code = "cross_origin"
+	Forbidden          Code = "forbidden"
 	NotFound           Code = "not_found"
 	CollectionNotFound Code = "collection_not_found"
 	NoRoute            Code = "no_route"
@@ -36,10 +38,12 @@ var statuses = map[Code]int{
 	BadFilter:          http.StatusBadRequest,
 	BadValue:           http.StatusBadRequest,
 	BadCursor:          http.StatusBadRequest,
+	BadToken:           http.StatusBadRequest,
 	OverLimit:          http.StatusBadRequest,
 	TooLarge:           http.StatusRequestEntityTooLarge,
 	TooSlow:            http.StatusRequestTimeout,
 	CrossOrigin:        http.StatusForbidden,
+	Forbidden:          http.StatusForbidden,
 	NotFound:           http.StatusNotFound,
 	CollectionNotFound: http.StatusNotFound,
 	NoRoute:            http.StatusNotFound,

@@ -23,7 +23,7 @@ var layers = [][]string{
 	// The layers above do no I/O.
 	{"internal/disk", "internal/page"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
-	{"raftgroup", "client", "internal/httpapi"},
+	{"raftgroup", "client", "internal/httpapi", "internal/basil/wire"},
 	{"internal/roster", "internal/report", "internal/csvimport/cell"},
 	{"internal/node", "internal/csvimport"},
 	{"internal/store"},

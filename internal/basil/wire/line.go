@@ -1,0 +1,83 @@
+package wire
+
+import (
+	"context"
+	"io"
+	"net"
+	"time"
+
+	"github.com/coder/websocket"
+	"github.com/hashicorp/yamux"
+)
+
+const (
+	// handshakeTime bounds a connection's first three messages.
+	handshakeTime = 15 * time.Second
+	// An end that leaves a ping unanswered for patience is hung up on.
+	pingEvery = 15 * time.Second
+	patience  = 15 * time.Second
+	// maxStreams bounds what one end can make the other buffer, at 256 KiB each.
+	// It leaves room for orders, and for streams that are closing.
+	maxStreams = 4 * (MaxCalls + MaxLasting)
+)
+
+// line is one end of a connection, after its handshake.
+type line struct {
+	mux   *yamux.Session
+	nonce []byte
+}
+
+// socket is a WebSocket as a stream of bytes. It closes without waiting for a
+// goodbye from an end that may be gone.
+type socket struct {
+	net.Conn
+	ws *websocket.Conn
+}
+
+func socketOf(ws *websocket.Conn) socket {
+	return socket{websocket.NetConn(context.Background(), ws, websocket.MessageBinary), ws}
+}
+
+func (s socket) Close() error {
+	err := s.ws.CloseNow()
+	_ = s.Conn.Close() // stops its timers
+	return err
+}
+
+func muxConfig() *yamux.Config {
+	config := yamux.DefaultConfig()
+	config.KeepAliveInterval, config.ConnectionWriteTimeout = pingEvery, patience
+	config.StreamCloseTimeout, config.LogOutput = time.Minute, io.Discard
+	return config
+}
+
+// Done is closed when the connection has ended.
+func (l *line) Done() <-chan struct{} { return l.mux.CloseChan() }
+
+// Close ends the connection and all its streams.
+func (l *line) Close() { _ = l.mux.Close() }
+
+// Accept waits for the other end to open a stream. It fails once the connection
+// has ended, and ends one that has too many.
+func (l *line) Accept() (Stream, error) {
+	s, err := l.mux.AcceptStream()
+	if err == nil && l.mux.NumStreams() > maxStreams {
+		l.Close()
+		err = net.ErrClosed
+	}
+	return Stream{s}, err
+}
+
+func (l *line) open() (Stream, error) {
+	s, err := l.mux.OpenStream()
+	return Stream{s}, err
+}
+
+// Stream is one conversation on a connection, and a net.Conn.
+type Stream struct{ *yamux.Stream }
+
+// Close also interrupts this end's reads and writes, which yamux does not.
+func (s Stream) Close() error {
+	_ = s.SetDeadline(time.Unix(1, 0))
+	return s.Stream.Close()
+}
