@@ -1,0 +1,94 @@
+package edge
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/rand"
+	"fmt"
+	"strings"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/object"
+	"github.com/parterre-kv/parterre/internal/pack"
+)
+
+const (
+	// prefix starts the name of each collection that only the edge may change.
+	// The objects of a namespace are in prefix + its name.
+	prefix = "basil:"
+	// devices has a record for each device that is online, and the ticket key.
+	devices = prefix + ":devices"
+
+	attrNamespace = "namespace"
+	ticketKeyID   = "ticket key"
+
+	// maxNamespaces keeps devices from using up the cluster's collections.
+	maxNamespaces = 256
+)
+
+// Owns reports whether a collection is Basil's. Its rules hold only if nothing
+// but the edge changes those.
+func Owns(collection string) bool { return strings.HasPrefix(collection, prefix) }
+
+// Hides reports whether a collection is not even to be read. It has a secret, and
+// the addresses and positions of devices.
+func Hides(collection string) bool { return collection == devices }
+
+// provide makes the collection of a namespace, unless it exists. Looking first
+// lets devices in while the metadata group is down.
+func (e *Edge) provide(ctx context.Context, collection string) error {
+	switch _, err := e.records.Get(ctx, collection, "-"); {
+	case is(err, api.NotFound):
+		return nil
+	case !is(err, api.CollectionNotFound):
+		return err
+	}
+	all, err := e.records.Collections(ctx)
+	if err != nil {
+		return err
+	}
+	others := 0
+	for _, name := range all.Collections {
+		if Owns(name) && !Hides(name) && name != collection {
+			others++
+		}
+	}
+	if others >= maxNamespaces {
+		return api.Problemf(api.OverLimit, "a cluster may have at most %d namespaces", maxNamespaces)
+	}
+	_, err = e.records.Declare(ctx, collection, object.Spec())
+	return err
+}
+
+var ticketKeyFormat = pack.Format{Name: "Basil ticket key", Version: 1}
+
+// loadTicketKey reads the key that signs tickets. The first device of a cluster
+// brings it into being, and the collection of devices with it.
+func (e *Edge) loadTicketKey(ctx context.Context) error {
+	for e.ticketKey.Load() == nil {
+		r, err := e.records.Get(ctx, devices, ticketKeyID)
+		switch {
+		case err == nil:
+			err = e.cacheTicketKey(r.Value)
+		case is(err, api.CollectionNotFound):
+			_, err = e.records.Declare(ctx, devices, api.Spec{Attributes: map[string]string{attrNamespace: "string"}, Repartition: api.Manual})
+		case is(err, api.NotFound):
+			var seed [ed25519.SeedSize]byte
+			rand.Read(seed[:])
+			_, err = e.write(ctx, devices, api.Op{Op: api.Put, ID: ticketKeyID, IfAbsent: true, Value: new(pack.Marshal(ticketKeyFormat, &seed))})
+		}
+		if err != nil && !is(err, api.ConditionFailed) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *Edge) cacheTicketKey(stored []byte) error {
+	seed, err := pack.Unmarshal[[ed25519.SeedSize]byte](ticketKeyFormat, stored)
+	if err != nil {
+		return fmt.Errorf("read the ticket key: %w", err)
+	}
+	e.ticketKey.Store(new(ed25519.NewKeyFromSeed(seed[:])))
+	return nil
+}

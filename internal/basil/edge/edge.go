@@ -1,0 +1,171 @@
+// Package edge is the servers' half of Basil. It lets devices in, enforces who
+// may change what, answers their searches and subscriptions, has copies made,
+// and relays bytes between devices that cannot reach each other.
+//
+// All that it knows is in records: a collection for each namespace's objects,
+// and one for the devices that are online. So it has no consensus of its own,
+// any server serves any device, and one that fails takes nothing with it.
+package edge
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/wire"
+)
+
+// Records is what the edge stands on.
+type Records interface {
+	Collections(ctx context.Context) (api.Collections, error)
+	Declare(ctx context.Context, collection string, spec api.Spec) (api.Collection, error)
+	Write(ctx context.Context, collection string, ops []api.Op, opts api.WriteOptions) ([]api.Result, error)
+	Get(ctx context.Context, collection, id string) (api.Record, error)
+	Search(ctx context.Context, collection string, q api.Search) (api.Page, error)
+	Watch(ctx context.Context, collection string, w api.Watch) (api.Events, error)
+}
+
+// Cluster is how one server's edge reaches the others'.
+type Cluster struct {
+	// Self is the id under which the others dial this server.
+	Self     string
+	Listener net.Listener
+	Dial     func(ctx context.Context, server string) (net.Conn, error)
+	// Addrs returns the addresses at which devices reach the servers.
+	Addrs func() []string
+}
+
+const (
+	maxConnections = 16_384 // of devices, to one server
+	callTime       = 10 * time.Second
+	retryPause     = 250 * time.Millisecond
+)
+
+// Edge serves devices at one server.
+type Edge struct {
+	records Records
+	log     *slog.Logger
+	lease   time.Duration // how long a device stays listed as online after its server has failed
+
+	cluster Cluster // set before opened is closed
+	opened  chan struct{}
+
+	connections atomic.Int64
+	ticketKey   atomic.Pointer[ed25519.PrivateKey] // nil until the first device comes
+	// writers lines up this server's changes to one object, which would otherwise
+	// fail each other's conditions.
+	writers [1024]sync.Mutex
+
+	ctx     context.Context // ends with the edge
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+
+	mu         sync.Mutex
+	namespaces map[string]*namespace // those with a device connected here
+}
+
+// New returns an edge that keeps devices waiting until Open is called.
+func New(records Records, log *slog.Logger, lease time.Duration) *Edge {
+	e := &Edge{records: records, log: log, lease: lease, opened: make(chan struct{}), namespaces: make(map[string]*namespace)}
+	e.ctx, e.stop = context.WithCancel(context.Background())
+	return e
+}
+
+// Open lets devices in, once the cluster has formed.
+func (e *Edge) Open(c Cluster) {
+	e.cluster = c
+	context.AfterFunc(e.ctx, func() { _ = c.Listener.Close() })
+	e.workers.Go(e.servePeers)
+	close(e.opened)
+}
+
+// Close hangs up on every device. They stay listed as online for their lease, so
+// that nothing is copied while they find another server.
+func (e *Edge) Close() {
+	e.mu.Lock()
+	e.stop()
+	e.mu.Unlock()
+	e.workers.Wait()
+}
+
+// ServeHTTP serves one device, for as long as it stays connected.
+func (e *Edge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if refusal := e.admit(r); refusal != nil {
+		body, _ := api.Marshal(api.JSON, refusal)
+		w.Header().Set("Content-Type", api.ProblemType)
+		w.WriteHeader(refusal.Status)
+		_, _ = w.Write(body)
+		return
+	}
+	defer e.workers.Done()
+	defer e.connections.Add(-1)
+	if line, err := wire.Greet(e.ctx, w, r); err == nil {
+		e.serveDevice(line, r.RemoteAddr)
+	}
+}
+
+// admit counts a connection in, or says why not.
+func (e *Edge) admit(r *http.Request) *api.Problem {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	switch {
+	case r.Header.Get("Upgrade") == "":
+		return api.Problemf(api.BadRequest, "%s is a WebSocket for Basil's devices; use package basil, or parterre basil", wire.Path)
+	case e.ctx.Err() != nil:
+		return api.Problemf(api.Unavailable, "the server is stopping")
+	case e.connections.Load() >= maxConnections:
+		return api.Problemf(api.Overloaded, "this server is at its limit of %d devices", maxConnections)
+	}
+	e.connections.Add(1)
+	e.workers.Add(1)
+	return nil
+}
+
+// write applies one op.
+func (e *Edge) write(ctx context.Context, collection string, op api.Op) (version uint64, err error) {
+	results, err := e.records.Write(ctx, collection, []api.Op{op}, api.WriteOptions{})
+	switch {
+	case err != nil:
+		return 0, err
+	case results[0].Error != nil:
+		return 0, results[0].Error
+	}
+	return results[0].Version, nil
+}
+
+// problem words an error for a device.
+func (e *Edge) problem(err error) *api.Problem {
+	if p, ok := refusal(err); ok {
+		return p
+	}
+	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return api.Problemf(api.Unavailable, "the server did not finish in time")
+	}
+	e.log.Error("a device's request failed", "error", err)
+	return api.Problemf(api.Internal, "%v", err)
+}
+
+// refusal returns the problem that err is, unless it is a failure of some other kind.
+func refusal(err error) (*api.Problem, bool) { return errors.AsType[*api.Problem](err) }
+
+func is(err error, code api.Code) bool {
+	p, ok := refusal(err)
+	return ok && p.Code == code
+}
+
+// pause waits for d, and reports whether ctx is still alive.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

@@ -1,0 +1,156 @@
+package edge
+
+import (
+	"context"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/object"
+	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// pageBytes is where a reply ends early.
+const pageBytes = wire.MaxReply / 4
+
+// weight is a little over what an object takes in a reply.
+func weight(o *wire.Object) int {
+	size := 300 + len(o.Description) + o.Attrs.Size()*2 + len(o.Inline)
+	for _, key := range o.Keys {
+		size += len(key) + 2
+	}
+	return size
+}
+
+// fitting returns how many of objects make one reply of at most the given bytes.
+func fitting(objects []wire.Object, bytes int) int {
+	for i := range objects {
+		if bytes -= weight(&objects[i]); bytes < 0 {
+			return i
+		}
+	}
+	return len(objects)
+}
+
+func (s *session) find(ctx context.Context, f *wire.Find) (wire.Reply, error) {
+	if f.Limit < 1 || f.Limit > wire.MaxPage {
+		return wire.Reply{}, api.Problemf(api.OverLimit, "limit must be from 1 to %d, not %d", wire.MaxPage, f.Limit)
+	}
+	q := api.Search{Filter: f.Filter.Text, Params: f.Filter.Params}
+	switch f.Order {
+	case wire.Random:
+		return s.draw(ctx, q, f.Limit)
+	case wire.Oldest, wire.Newest:
+		q.OrderBy, q.Descending, q.Limit, q.Cursor = wire.AttrPublished, f.Order == wire.Newest, new(f.Limit), f.Cursor
+		return s.page(ctx, q)
+	}
+	return wire.Reply{}, api.Problemf(api.BadRequest, "there is no order %s", record.Quote(f.Order))
+}
+
+func (s *session) page(ctx context.Context, q api.Search) (wire.Reply, error) {
+	page, err := s.records.Search(ctx, s.collection, q)
+	if err != nil {
+		return wire.Reply{}, err
+	}
+	reply := wire.Reply{Cursor: page.Cursor}
+	for i := range page.Records {
+		e, err := object.Read(&page.Records[i])
+		if err != nil {
+			return wire.Reply{}, err
+		}
+		reply.Objects = append(reply.Objects, e.Object)
+	}
+	if n := fitting(reply.Objects, pageBytes); n < len(reply.Objects) {
+		q.Limit = &n // only a search makes a cursor
+		return s.page(ctx, q)
+	}
+	return reply, nil
+}
+
+// draw chooses n of the matches, each as likely as any other.
+func (s *session) draw(ctx context.Context, q api.Search, n int) (wire.Reply, error) {
+	var drawn []string
+	seen := 0
+	q.Select, q.Limit = api.SelectIDs, new(api.MaxPage)
+	err := s.eachPage(ctx, &q, func(page *api.Page) error {
+		for _, id := range page.IDs {
+			if seen++; len(drawn) < n {
+				drawn = append(drawn, id)
+			} else if i := rand.IntN(seen); i < n {
+				drawn[i] = id
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return wire.Reply{}, err
+	}
+	rand.Shuffle(len(drawn), func(i, j int) { drawn[i], drawn[j] = drawn[j], drawn[i] })
+	objects := make([]wire.Object, len(drawn))
+	err = forEach(drawn, func(i int, id string) error {
+		e, err := s.load(ctx, wire.ObjectID(id))
+		if err == nil {
+			objects[i] = e.Object
+		}
+		return err
+	})
+	switch most := fitting(objects, wire.MaxReply); {
+	case is(err, api.NotFound):
+		return wire.Reply{}, api.Problemf(api.Unavailable, "an object was removed just as it was drawn")
+	case err == nil && most < len(objects):
+		return wire.Reply{}, api.Problemf(api.OverLimit, "the metadata of %d of these objects is more than one reply holds; draw about %d", len(objects), most)
+	}
+	return wire.Reply{Objects: objects}, err
+}
+
+// eachPage runs a search to its end. Between pages, each may change its filter.
+func (ns *namespace) eachPage(ctx context.Context, q *api.Search, each func(*api.Page) error) error {
+	for {
+		attempt, cancel := context.WithTimeout(ctx, callTime)
+		page, err := ns.records.Search(attempt, ns.collection, *q)
+		if cancel(); err == nil {
+			err = each(&page)
+		}
+		if q.Cursor = page.Cursor; err != nil || q.Cursor == "" {
+			return err
+		}
+	}
+}
+
+// keysPage is how many keys fit a reply, and how many a filter is given.
+const keysPage = pageBytes / (wire.MaxKey + 2)
+
+// keys lists the keys that have an object. It is worked out from the objects
+// themselves, so there is no list that could fall out of step with them. The
+// regions leave out those whose keys are all known, which soon is nearly all.
+func (s *session) keys(ctx context.Context, k *wire.Keys) (reply wire.Reply, err error) {
+	known := make(map[string]bool)
+	q := api.Search{Limit: new(wire.MaxPage)}
+	err = s.eachPage(ctx, &q, func(page *api.Page) error {
+		for _, r := range page.Records {
+			i := slices.IndexFunc(r.Attrs, func(a api.Attr) bool { return a.Name == wire.AttrKeys })
+			for key := range r.Attrs[i].Value.Members() {
+				if len(known) < keysPage-1 {
+					known[key] = true
+				}
+				if key > k.After && strings.HasPrefix(key, k.Prefix) {
+					reply.Keys = append(reply.Keys, key)
+				}
+			}
+		}
+		slices.Sort(reply.Keys)
+		reply.Keys = slices.Compact(reply.Keys)
+		reply.Keys = reply.Keys[:min(len(reply.Keys), keysPage+1)]
+		q.Filter = "NOT A_CONTAINS(?, " + wire.AttrKeys + ")"
+		q.Params = []api.Value{{Value: object.Set(slices.Collect(maps.Keys(known)))}}
+		return nil
+	})
+	if len(reply.Keys) > keysPage {
+		reply.Keys = reply.Keys[:keysPage]
+		reply.Cursor = reply.Keys[keysPage-1]
+	}
+	return reply, err
+}

@@ -1,0 +1,105 @@
+package edge
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/object"
+	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/geo"
+)
+
+// ticketTime is how long a ticket lets a download begin. It allows for servers
+// whose clocks are minutes apart.
+const ticketTime = 10 * time.Minute
+
+// locate tells a device where to fetch an object.
+func (s *session) locate(ctx context.Context, id wire.ObjectID) (wire.Reply, error) {
+	e, err := s.load(ctx, id)
+	if err != nil {
+		return wire.Reply{}, err
+	}
+	reply := wire.Reply{Object: &e.Object}
+	if e.IsInline() {
+		return reply, nil
+	}
+	var online []presence
+	for _, device := range e.Holders() {
+		// A guest may fetch from the device whose identity it shares.
+		if device == s.device && !s.guest {
+			continue
+		}
+		switch p, err := s.lookUp(ctx, device); {
+		case err == nil:
+			online = append(online, p)
+		case !is(err, api.NotFound):
+			return wire.Reply{}, err
+		}
+	}
+	nearestFirst(online, s.at.Load())
+	for _, p := range online {
+		reply.Holders = append(reply.Holders, wire.Holder{Device: p.Device, Addr: dialable(p.Addr, s.ip)})
+	}
+	reply.Ticket = wire.Grant{Namespace: s.name, Device: s.device, Object: id}.Ticket(*s.ticketKey.Load(), time.Now().Add(ticketTime))
+	return reply, nil
+}
+
+// nearestFirst sorts holders by distance. Those without a position come last, and
+// ties fall at random, which spreads a crowd over them.
+func nearestFirst(holders []presence, from *wire.Point) {
+	distance := func(p presence) float64 {
+		if from == nil || p.Position == nil {
+			return math.Inf(1)
+		}
+		return geo.Distance(from.Lat, from.Lon, p.Position.Lat, p.Position.Lon)
+	}
+	rand.Shuffle(len(holders), func(i, j int) { holders[i], holders[j] = holders[j], holders[i] })
+	slices.SortStableFunc(holders, func(a, b presence) int { return cmp.Compare(distance(a), distance(b)) })
+}
+
+// dialable returns addr, unless it would lead a device at from back to itself.
+func dialable(addr string, from netip.Addr) string {
+	if to, err := netip.ParseAddrPort(addr); err != nil || to.Addr().IsLoopback() && !from.IsLoopback() {
+		return ""
+	}
+	return addr
+}
+
+// hold lists the device as a holder of objects, and says which copies are needed.
+func (s *session) hold(ctx context.Context, ids []wire.ObjectID) (wire.Reply, error) {
+	standings := make([]wire.Standing, len(ids))
+	err := s.updateEach(ctx, ids, func(i int, e *object.Entry) {
+		if !s.guest {
+			e.Hold(s.device, s.roll.where)
+		}
+		standings[i] = e.Standing(s.device)
+	})
+	return wire.Reply{Standings: standings}, err
+}
+
+func (s *session) release(ctx context.Context, ids []wire.ObjectID) error {
+	return s.updateEach(ctx, ids, func(_ int, e *object.Entry) { e.Release(s.device, s.roll.where) })
+}
+
+// updateEach changes the holders of those objects that exist.
+func (s *session) updateEach(ctx context.Context, ids []wire.ObjectID, change func(i int, e *object.Entry)) error {
+	if len(ids) > wire.MaxPage {
+		return api.Problemf(api.OverLimit, "a request takes at most %d ids, not %d", wire.MaxPage, len(ids))
+	}
+	return forEach(ids, func(i int, id wire.ObjectID) error {
+		e, err := s.update(ctx, id, nil, func(e *object.Entry) error { change(i, e); return nil })
+		switch {
+		case is(err, api.NotFound):
+			return nil
+		case err == nil && e.Dirty() && e.Lacking(s.roll.where) > 0:
+			s.keeper.noteObject(id)
+		}
+		return err
+	})
+}

@@ -1,0 +1,128 @@
+package edge
+
+import (
+	"context"
+	"crypto/ed25519"
+	"math/rand/v2"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/wire"
+)
+
+// fallbacks is how many servers a device is told of.
+const fallbacks = 8
+
+// session is one connection of one device.
+type session struct {
+	*namespace
+	line   *wire.Downlink
+	device wire.DeviceID
+	guest  bool
+	ip     netip.Addr // that it connected from
+	at     atomic.Pointer[wire.Point]
+
+	listing  listing
+	welcomed chan struct{}
+	ended    <-chan struct{}
+	hangUp   context.CancelFunc
+
+	calls, lasting chan struct{} // a place for each request in flight
+}
+
+// serveDevice runs a connection from its Hello to its end.
+func (e *Edge) serveDevice(line *wire.Downlink, remote string) {
+	hello := &line.Hello
+	if err := e.check(hello); err != nil {
+		line.Refuse(e.problem(err))
+		return
+	}
+	ns := e.enter(hello.Namespace)
+	defer ns.leave()
+	ctx, hangUp := context.WithCancel(e.ctx)
+	defer hangUp()
+	from, _ := netip.ParseAddrPort(remote)
+	s := &session{
+		namespace: ns, line: line, device: hello.Device, guest: hello.Guest, ip: from.Addr().Unmap(),
+		welcomed: make(chan struct{}), ended: ctx.Done(), hangUp: hangUp,
+		calls: make(chan struct{}, wire.MaxCalls), lasting: make(chan struct{}, wire.MaxLasting),
+	}
+	s.at.Store(hello.Position)
+	defer s.checkOut()
+	if err := s.checkIn(ctx); err != nil {
+		line.Refuse(e.problem(err))
+		return
+	}
+	if line.Welcome(s.welcome()) != nil {
+		return
+	}
+	close(s.welcomed)
+	context.AfterFunc(ctx, line.Close)
+
+	var serving sync.WaitGroup
+	for {
+		stream, err := line.Accept()
+		if err != nil {
+			break
+		}
+		serving.Go(func() { s.serveStream(ctx, stream) })
+	}
+	hangUp()
+	serving.Wait()
+}
+
+// check refuses a bad Hello, and waits until the cluster can take a good one.
+func (e *Edge) check(hello *wire.Hello) error {
+	if err := wire.CheckNamespace(hello.Namespace); err != nil {
+		return err
+	}
+	if err := hello.Position.Check(); err != nil {
+		return err
+	}
+	if hello.Port < 0 || hello.Port > 65535 {
+		return api.Problemf(api.BadRequest, "%d is not a port", hello.Port)
+	}
+	ctx, cancel := context.WithTimeout(e.ctx, callTime)
+	defer cancel()
+	select {
+	case <-e.opened:
+		return e.loadTicketKey(ctx)
+	case <-ctx.Done():
+		return api.Problemf(api.Unavailable, "the server is starting: it is loading its data, or waiting for its cluster to form")
+	}
+}
+
+func (s *session) checkIn(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, callTime)
+	defer cancel()
+	if !s.provided.Load() {
+		if err := s.provide(ctx, s.collection); err != nil {
+			return err
+		}
+		s.provided.Store(true)
+		s.keeper.noteAll()
+	}
+	if s.guest {
+		return nil
+	}
+	s.seat(s)
+	return s.list(ctx)
+}
+
+func (s *session) checkOut() {
+	s.unseat(s)
+	ctx, cancel := context.WithTimeout(s.Edge.ctx, callTime)
+	defer cancel()
+	s.delist(ctx)
+}
+
+func (s *session) welcome() *wire.Welcome {
+	servers := s.cluster.Addrs()
+	rand.Shuffle(len(servers), func(i, j int) { servers[i], servers[j] = servers[j], servers[i] })
+	return &wire.Welcome{
+		TicketKey: (*s.ticketKey.Load())[ed25519.SeedSize:], Now: time.Now(), Servers: servers[:min(len(servers), fallbacks)],
+	}
+}

@@ -1,0 +1,122 @@
+package object
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// The room that an object's links may take in its record. Others stop short of
+// the limit, so that they cannot leave the owner with none.
+const (
+	ownersRoom = 48 << 10
+	othersRoom = 40 << 10
+)
+
+// link is one key of an object. It lasts while any device stands behind it.
+type link struct {
+	Key string
+	By  []wire.DeviceID
+}
+
+func (e *Entry) find(key string) (int, bool) {
+	return slices.BinarySearchFunc(e.Links, key, func(l link, key string) int { return cmp.Compare(l.Key, key) })
+}
+
+// Link adds the object to keys. Any device may. After an error, the entry is not
+// to be stored.
+func (e *Entry) Link(by wire.DeviceID, keys []string, now time.Time) error {
+	added := false
+	for _, key := range keys {
+		i, found := e.find(key)
+		if !found {
+			e.Links = slices.Insert(e.Links, i, link{Key: key})
+		}
+		if l := &e.Links[i]; !slices.Contains(l.By, by) {
+			l.By, added = append(l.By, by), true
+		}
+	}
+	if !added {
+		return nil
+	}
+	if size := e.linkBytes(); size > ownersRoom || size > othersRoom && by != e.Owner {
+		return api.Problemf(api.OverLimit, "object %s has as many links as its metadata has room for", e.ID)
+	}
+	e.relinked(now)
+	return nil
+}
+
+// linkBytes is a little over what the links take, with each key stored twice.
+func (e *Entry) linkBytes() (size int) {
+	for _, l := range e.Links {
+		size += 2*len(l.Key) + 16 + len(l.By)*(len(e.Owner)+2)
+	}
+	return size
+}
+
+// Unlink takes the object from keys. Its owner takes a key whole; any other
+// device takes only its own link, and the key stays if others have one too. Keys
+// that are not the device's to take are passed over, unless all are.
+func (e *Entry) Unlink(by wire.DeviceID, keys []string, now time.Time) error {
+	refusal := api.Problemf(api.NotFound, "object %s is not under key %s", e.ID, record.Quote(keys[len(keys)-1]))
+	for _, key := range keys {
+		switch i, found := e.find(key); {
+		case !found:
+		case by == e.Owner:
+			e.Links[i].By, refusal = nil, nil
+		case slices.Contains(e.Links[i].By, by):
+			e.Links[i].By, refusal = without(e.Links[i].By, by), nil
+		case refusal != nil:
+			refusal = api.Problemf(api.Forbidden, "only its owner, or the device that linked it, may unlink object %s from key %s", e.ID, record.Quote(key))
+		}
+	}
+	if refusal != nil {
+		return refusal
+	}
+	e.relinked(now)
+	return nil
+}
+
+// Remove takes back the owner's links, or with fromAll everyone's.
+func (e *Entry) Remove(by wire.DeviceID, fromAll bool, now time.Time) error {
+	if by != e.Owner {
+		return api.Problemf(api.Forbidden, "only its owner may remove object %s", e.ID)
+	}
+	if fromAll {
+		e.Links = nil
+	}
+	for i := range e.Links {
+		e.Links[i].By = without(e.Links[i].By, by)
+	}
+	e.relinked(now)
+	return nil
+}
+
+// relinked drops the keys that no device stands behind, and notes the change.
+func (e *Entry) relinked(now time.Time) {
+	e.Links = slices.DeleteFunc(e.Links, func(l link) bool { return len(l.By) == 0 })
+	if keys := e.keys(); !slices.Equal(keys, e.Keys) {
+		e.Keys, e.Changed = keys, now
+	}
+	e.dirty = true
+}
+
+func (e *Entry) keys() []string {
+	keys := make([]string, len(e.Links))
+	for i, l := range e.Links {
+		keys[i] = l.Key
+	}
+	return keys
+}
+
+func (e *Entry) linkedBy(device wire.DeviceID) bool {
+	return slices.ContainsFunc(e.Links, func(l link) bool { return slices.Contains(l.By, device) })
+}
+
+func without(devices []wire.DeviceID, device wire.DeviceID) []wire.DeviceID {
+	return slices.DeleteFunc(devices, func(d wire.DeviceID) bool { return d == device })
+}
