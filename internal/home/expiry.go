@@ -3,6 +3,7 @@ package home
 import (
 	"cmp"
 
+	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
@@ -39,6 +40,9 @@ func (h *Home) Due(now int64) bool {
 func (h *Home) Expire(now int64) {
 	for n := 0; n < h.limits.Step && h.Due(now); n++ {
 		d, _ := h.deadlines.Min()
-		h.apply(h.collections[d.collection], Op{Verb: Delete, Record: record.New(d.id, nil, "")}, now)
+		c := h.collections[d.collection]
+		hash, old := c.find(d.id)
+		h.position++
+		h.commit(c, hash, changelog.Entry{Position: h.position, Old: old, Expired: true})
 	}
 }

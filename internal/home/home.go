@@ -1,6 +1,6 @@
 // Package home is the state machine that owns records by id. Conditions, request
-// keys and expiry are settled here, and each change is queued for the regions
-// that it concerns.
+// keys and expiry are settled here, and each change is logged for watches and
+// queued for the regions that it concerns.
 //
 // It is deterministic and does no I/O: time arrives inside commands. Methods
 // that change it run alone; the others may run beside each other.
@@ -9,6 +9,7 @@ package home
 import (
 	"github.com/tidwall/btree"
 
+	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/table"
 	"github.com/parterre-kv/parterre/regions"
@@ -21,10 +22,14 @@ type Limits struct {
 	Keys    int // bytes of remembered requests before writes are held back
 	Output  int // bytes of records that one Write may make before it stops short
 	Step    int // records that one command of a repartition or of expiry handles
+	Changes int // bytes of the change logs
 }
 
 // Home is one group's share of every collection, by id.
 type Home struct {
+	// Changes is exposed for reading.
+	Changes *changelog.Logs
+
 	group  int
 	limits Limits
 
@@ -48,6 +53,7 @@ type collection struct {
 // New returns the empty home of one of k groups.
 func New(group, k int, limits Limits) *Home {
 	return &Home{
+		Changes:     changelog.New(limits.Changes),
 		group:       group,
 		limits:      limits,
 		collections: make(map[uint64]*collection),
@@ -110,6 +116,7 @@ func (h *Home) Retain(live func(collection uint64) bool) {
 				h.unschedule(id, r)
 			}
 		}
+		h.Changes.Forget(id)
 		delete(h.collections, id)
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/vmihailenco/msgpack/v5"
 
+	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/feed"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
@@ -18,6 +19,7 @@ type saved struct {
 	KeyAge      uint64
 	Requests    []request
 	Collections []savedCollection
+	Changes     []changelog.Saved
 }
 
 type savedCollection struct {
@@ -29,7 +31,7 @@ type savedCollection struct {
 // Snapshot captures the home, and returns a function that writes it out beside
 // later commands. Records are immutable, so capturing copies only pointers.
 func (h *Home) Snapshot() func(*msgpack.Encoder) error {
-	head := saved{Position: h.position, KeyAge: h.keys.age, Requests: h.keys.requests}
+	head := saved{Position: h.position, KeyAge: h.keys.age, Requests: h.keys.requests, Changes: h.Changes.Save()}
 	for i := range h.outboxes {
 		head.Outboxes = append(head.Outboxes, h.outboxes[i].Save())
 	}
@@ -61,6 +63,7 @@ func (h *Home) Restore(dec *msgpack.Decoder) error {
 		return fmt.Errorf("it is from a cluster of %d groups, not %d", len(head.Outboxes), len(h.outboxes))
 	}
 	h.position, h.keys.age = head.Position, head.KeyAge
+	h.Changes.Restore(head.Changes)
 	for _, r := range head.Requests {
 		h.keys.add(r)
 	}

@@ -1,6 +1,7 @@
 package home
 
 import (
+	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
 )
@@ -142,9 +143,15 @@ func (h *Home) apply(c *collection, op Op, now int64) (Result, record.Change) {
 	if next != "" {
 		next = next.Stamp(h.position, op.expiry(old, now))
 	}
-	h.replace(c, hash, old, next)
-	h.feedChange(c, hash, old, next)
+	h.commit(c, hash, changelog.Entry{Position: h.position, Old: old, New: next})
 	return Result{Version: h.position}, record.Change{Old: old, New: next}
+}
+
+// commit carries out the change at h.position.
+func (h *Home) commit(c *collection, hash uint64, e changelog.Entry) {
+	h.replace(c, hash, e.Old, e.New)
+	h.feedChange(c, hash, e.Old, e.New)
+	h.Changes.Append(c.id, e)
 }
 
 func (c *collection) find(id string) (hash uint64, r record.Record) {

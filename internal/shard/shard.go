@@ -34,7 +34,7 @@ type Limits struct {
 // home limits would give other results, so they are part of the command format.
 func Standard() Limits {
 	return Limits{
-		Home:   home.Limits{Backlog: 8 << 20, Keys: 512 << 20, Output: 2 << 20, Step: 4096},
+		Home:   home.Limits{Backlog: 8 << 20, Keys: 512 << 20, Output: 2 << 20, Step: 4096, Changes: 32 << 20},
 		Region: region.Limits{Departures: 16 << 20, Page: 16 << 20},
 	}
 }

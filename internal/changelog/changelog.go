@@ -1,0 +1,149 @@
+// Package changelog holds a home's latest changes, for watches to read.
+//
+// The logs are part of the home's replicated state, so every replica has the
+// same, and a position means the same on all of them and after a restart. Each
+// collection has its own log, and all share one budget. The longest gives way
+// first, so a busy collection does not cost a quiet one its history.
+//
+// It is deterministic and does no I/O.
+package changelog
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// Entry is one change to one record. Old is "" if it made the record, and New
+// if it removed it.
+type Entry struct {
+	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
+	Position uint64
+	Old, New record.Record
+	Expired  bool
+}
+
+// ID returns the id of the record that changed.
+func (e Entry) ID() string { return cmp.Or(e.New, e.Old).ID() }
+
+// Weight estimates the bytes that the entry keeps alive.
+func (e Entry) Weight() int { return 48 + len(e.Old) + len(e.New) }
+
+// segments is about how many pieces the budget is spent, and freed, in.
+const segments = 1024
+
+// Logs is the log of each of a home's collections.
+type Logs struct {
+	budget, weight int
+	byCollection   map[uint64]*log
+}
+
+type log struct {
+	floor    uint64 // the position of the last entry that was trimmed
+	weight   int
+	segments []segment // none is empty
+}
+
+// segment is a run of entries. They never change, so readers and snapshots
+// share them, and the log grows and shrinks without copying any.
+type segment struct {
+	entries []Entry
+	weight  int
+}
+
+func (s segment) last() uint64 { return s.entries[len(s.entries)-1].Position }
+
+// New returns empty logs that may together weigh budget bytes.
+func New(budget int) *Logs { return &Logs{budget: budget, byCollection: make(map[uint64]*log)} }
+
+// Append adds an entry with a higher position than any before it.
+func (ls *Logs) Append(collection uint64, e Entry) {
+	l := ls.byCollection[collection]
+	if l == nil {
+		l = &log{}
+		ls.byCollection[collection] = l
+	}
+	if n := len(l.segments); n == 0 {
+		l.segments = []segment{{}}
+	} else if full := l.segments[n-1]; full.weight >= ls.budget/segments {
+		l.segments = append(l.segments, segment{entries: make([]Entry, 0, len(full.entries))})
+	}
+	open, weight := &l.segments[len(l.segments)-1], e.Weight()
+	open.entries = append(open.entries, e)
+	open.weight += weight
+	l.weight += weight
+	for ls.weight += weight; ls.weight > ls.budget; {
+		ls.weight -= ls.longest().trim()
+	}
+}
+
+func (ls *Logs) longest() (longest *log) {
+	var its uint64
+	for id, l := range ls.byCollection {
+		if longest == nil || l.weight > longest.weight || l.weight == longest.weight && id < its {
+			longest, its = l, id
+		}
+	}
+	return longest
+}
+
+// trim drops the oldest segment, and returns its weight.
+func (l *log) trim() int {
+	oldest := l.segments[0]
+	l.segments[0] = segment{}
+	l.segments, l.floor, l.weight = l.segments[1:], oldest.last(), l.weight-oldest.weight
+	return oldest.weight
+}
+
+// Head returns the position of a collection's last change, or 0.
+func (ls *Logs) Head(collection uint64) uint64 {
+	switch l := ls.byCollection[collection]; {
+	case l == nil:
+		return 0
+	case len(l.segments) == 0:
+		return l.floor
+	default:
+		return l.segments[len(l.segments)-1].last()
+	}
+}
+
+// Forget drops a collection's log.
+func (ls *Logs) Forget(collection uint64) {
+	if l := ls.byCollection[collection]; l != nil {
+		ls.weight -= l.weight
+		delete(ls.byCollection, collection)
+	}
+}
+
+// Saved is one collection's log as a snapshot holds it.
+type Saved struct {
+	Collection, Floor uint64
+	Segments          [][]Entry
+}
+
+// Save returns a view of the logs that later changes leave alone.
+func (ls *Logs) Save() (all []Saved) {
+	for _, id := range slices.Sorted(maps.Keys(ls.byCollection)) {
+		l := ls.byCollection[id]
+		saved := Saved{Collection: id, Floor: l.floor}
+		for _, s := range l.segments {
+			saved.Segments = append(saved.Segments, s.entries)
+		}
+		all = append(all, saved)
+	}
+	return all
+}
+
+// Restore fills empty logs with what Save returned.
+func (ls *Logs) Restore(all []Saved) {
+	for _, saved := range all {
+		ls.byCollection[saved.Collection] = &log{floor: saved.Floor}
+		for _, entries := range saved.Segments {
+			for _, e := range entries {
+				ls.Append(saved.Collection, e)
+			}
+		}
+	}
+}

@@ -1,0 +1,71 @@
+package changelog
+
+import (
+	"sort"
+
+	"github.com/parterre-kv/parterre/internal/cql"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// Matches reports whether r is a record that f matches. A nil filter matches all.
+func Matches(f *cql.Filter, r record.Record) bool { return r != "" && (f == nil || f.Match(r)) }
+
+// Concerns reports whether the record matched f before the change, or after it.
+func (e Entry) Concerns(f *cql.Filter) bool { return Matches(f, e.New) || Matches(f, e.Old) }
+
+// Page is a stretch of one log, or of the entries in it that concern a filter.
+type Page struct {
+	Entries []Entry
+	// Through is where the stretch ends, and the next one begins.
+	Through uint64
+	// Current is set if nothing followed it.
+	Current bool
+	// Trimmed is set if the log no longer reaches back to where the stretch was
+	// to begin. There are then no entries, and Through is the log's head.
+	Trimmed bool
+}
+
+// Tail is the end of a log as it once stood. It can be read while the log changes.
+type Tail struct {
+	after    uint64
+	trimmed  bool
+	segments [][]Entry
+}
+
+// After returns a collection's entries past a position.
+func (ls *Logs) After(collection, position uint64) Tail {
+	l := ls.byCollection[collection]
+	switch {
+	case l == nil:
+		return Tail{after: position}
+	case position < l.floor:
+		return Tail{after: ls.Head(collection), trimmed: true}
+	}
+	tail := Tail{after: position}
+	first := sort.Search(len(l.segments), func(i int) bool { return l.segments[i].last() > position })
+	for _, s := range l.segments[first:] {
+		tail.segments = append(tail.segments, s.entries)
+	}
+	return tail
+}
+
+// Page returns the first entries that concern f. It ends once they weigh limit
+// or stop returns true, but always gets past one entry if there is any.
+func (t Tail) Page(f *cql.Filter, limit int, stop func() bool) Page {
+	page := Page{Through: t.after, Trimmed: t.trimmed}
+	for _, entries := range t.segments {
+		for _, e := range entries {
+			if e.Position <= t.after {
+				continue
+			}
+			if page.Through = e.Position; e.Concerns(f) {
+				page.Entries, limit = append(page.Entries, e), limit-e.Weight()
+			}
+			if limit <= 0 || stop() {
+				return page
+			}
+		}
+	}
+	page.Current = true
+	return page
+}
