@@ -1,0 +1,111 @@
+package filterindex
+
+import (
+	"cmp"
+	"encoding/binary"
+
+	"github.com/parterre-kv/parterre/internal/cql"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// maxSides is how many of a box's ranges are indexed. Leaving some out only
+// makes it larger.
+const maxSides = 8
+
+// key is a value with its first bytes at hand, which settle most comparisons.
+// The zero key is the missing value.
+type key struct {
+	head  uint64
+	value record.Value
+}
+
+func keyOf(v record.Value) key {
+	var head [8]byte
+	copy(head[:], v)
+	return key{binary.BigEndian.Uint64(head[:]), v}
+}
+
+func (k key) less(l key) bool { return k.head < l.head || k.head == l.head && k.value < l.value }
+
+// point is a record's values, by attribute.
+type point [record.MaxAttrs]key
+
+// side requires low <= v < high of an attribute's value v.
+type side struct {
+	attr      record.Attr
+	low, high key
+}
+
+// box is the points that are within all its sides.
+type box []side
+
+func boxOf(ranges []cql.Range) box {
+	const aboveAll = "\xff"
+	b := make(box, len(ranges))
+	for i, r := range ranges {
+		b[i] = side{r.Attr, keyOf(r.Low), keyOf(cmp.Or(r.High, aboveAll))}
+	}
+	return b
+}
+
+func (b box) holds(p *point) bool {
+	for i := range b {
+		if s := &b[i]; p[s.attr].less(s.low) || !p[s.attr].less(s.high) {
+			return false
+		}
+	}
+	return true
+}
+
+func (b box) side(attr record.Attr) *side {
+	for i := range b {
+		if b[i].attr == attr {
+			return &b[i]
+		}
+	}
+	return nil
+}
+
+// stretch changes b, in place, into the least box around both b and c.
+func (b box) stretch(c box) box {
+	kept := b[:0]
+	for _, s := range b {
+		other := c.side(s.attr)
+		if other == nil {
+			continue
+		}
+		if other.low.less(s.low) {
+			s.low = other.low
+		}
+		if s.high.less(other.high) {
+			s.high = other.high
+		}
+		kept = append(kept, s)
+	}
+	return kept
+}
+
+// cut divides space in two at one value of one attribute.
+type cut struct {
+	attr record.Attr
+	at   key
+}
+
+// Where a box lies in relation to a cut.
+const (
+	below = iota
+	above
+	across
+)
+
+func (c cut) place(b box) int {
+	switch s := b.side(c.attr); {
+	case s == nil:
+		return across
+	case !c.at.less(s.high):
+		return below
+	case !s.low.less(c.at):
+		return above
+	}
+	return across
+}
