@@ -159,14 +159,16 @@ func (s *Server) announceReady(ctx context.Context, n *node.Node, members *roste
 // moment to finish, and are then failed with an answer rather than cut off.
 func (s *Server) serveHTTP(clients net.Listener, requests *store.Store, fail context.CancelCauseFunc) (stop func()) {
 	ctx, failRequests := context.WithCancel(context.Background())
+	routes := httpapi.New(requests, s.log)
 	server := &http.Server{
-		Handler:           httpapi.New(requests, s.log),
+		Handler:           routes,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
 		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       5 * time.Minute,
-		MaxHeaderBytes:    64 << 10,
+		MaxHeaderBytes:    512 << 10, // a watch's filter and params, percent-encoded
 	}
+	server.RegisterOnShutdown(routes.EndWatches)
 	served := make(chan struct{})
 	go func() {
 		defer close(served)

@@ -34,6 +34,7 @@ type seen struct {
 	spec                   api.Spec
 	plan                   api.Plan
 	search                 api.Search
+	watch                  api.Watch
 }
 
 // fakeStore keeps the records of every collection in one map, and notes its calls.
@@ -44,6 +45,8 @@ type fakeStore struct {
 	records map[string]api.Record
 	version uint64
 	gauges  api.Gauges
+	feed    chan fed // what watches return
+	open    int      // watches
 }
 
 func (s *fakeStore) intercept(before func(context.Context) error) {
@@ -154,6 +157,45 @@ func (s *fakeStore) Search(ctx context.Context, name string, q api.Search) (api.
 	return api.Page{IDs: slices.AppendSeq([]string{}, maps.Keys(s.records)), Regions: []int{0}}, err
 }
 
+// fed is the outcome of one call of Next.
+type fed struct {
+	events []api.Event
+	err    error
+}
+
+type fakeEvents struct{ *fakeStore }
+
+func (s *fakeStore) Watch(ctx context.Context, name string, req api.Watch) (api.Events, error) {
+	if err := s.note(ctx, seen{method: "Watch", collection: name, watch: req}); err != nil {
+		return nil, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.open++
+	return fakeEvents{s}, nil
+}
+
+func (s *fakeStore) Watches() (open int, events, resets uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.open, 7, 2
+}
+
+func (e fakeEvents) Next(ctx context.Context) ([]api.Event, error) {
+	select {
+	case next := <-e.feed:
+		return next.events, next.err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+func (e fakeEvents) Close() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.open--
+}
+
 type logBuffer struct {
 	mu   sync.Mutex
 	text bytes.Buffer
@@ -181,7 +223,7 @@ type fixture struct {
 }
 
 func serve(t *testing.T, l limits) *fixture {
-	f := &fixture{T: t, store: &fakeStore{records: map[string]api.Record{}}}
+	f := &fixture{T: t, store: &fakeStore{records: map[string]api.Record{}, feed: make(chan fed)}}
 	f.handler = newHandler(f.store, slog.New(slog.NewTextHandler(&f.log, nil)), l)
 	f.server = httptest.NewServer(f.handler)
 	t.Cleanup(func() {

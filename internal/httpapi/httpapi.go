@@ -38,6 +38,17 @@ type Store interface {
 	Write(ctx context.Context, collection string, ops []api.Op, opts api.WriteOptions) ([]api.Result, error)
 	Get(ctx context.Context, collection, id string) (api.Record, error)
 	Search(ctx context.Context, collection string, q api.Search) (api.Page, error)
+	// Watch's ctx bounds only the opening.
+	Watch(ctx context.Context, collection string, req api.Watch) (api.Events, error)
+	Watches() (open int, events, resets uint64)
+}
+
+// Handler serves every route.
+type Handler interface {
+	http.Handler
+	// EndWatches ends every watch at once, and any that is opened later. A
+	// server that is shutting down would otherwise wait for them in vain.
+	EndWatches()
 }
 
 type handler struct {
@@ -49,16 +60,20 @@ type handler struct {
 
 	requests  budget
 	bodyBytes budget
+
+	watchesEnded context.Context
+	endWatches   context.CancelFunc
 }
 
 // New returns the handler of every route. Give it to the http.Server directly:
 // a ServeMux in front would redirect ids that look like unclean paths.
-func New(store Store, log *slog.Logger) http.Handler { return newHandler(store, log, defaultLimits) }
+func New(store Store, log *slog.Logger) Handler { return newHandler(store, log, defaultLimits) }
 
 func newHandler(store Store, log *slog.Logger, l limits) *handler {
 	h := &handler{store: store, log: log, limits: l}
 	h.requests.limit, h.bodyBytes.limit = l.requests, l.bodyBytes
-	h.metrics = newMetrics(&h.requests, &h.bodyBytes)
+	h.metrics = newMetrics(store, &h.requests, &h.bodyBytes)
+	h.watchesEnded, h.endWatches = context.WithCancel(context.Background())
 	return h
 }
 
@@ -73,6 +88,8 @@ type call struct {
 	id         string
 	timeout    time.Duration
 	options    api.WriteOptions
+	watching   api.Watch
+	timeLimit  time.Duration // of a watch; 0 for none
 
 	body       []byte
 	bodyCodec  api.Codec
@@ -82,10 +99,12 @@ type call struct {
 
 	replyCodec api.Codec
 	status     int // 0 until the reply starts
+	began      time.Time
+	observed   bool // by the metrics
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	c := &call{handler: h, w: w, r: r, bodyUnread: r.ContentLength != 0}
+	c := &call{handler: h, w: w, r: r, bodyUnread: r.ContentLength != 0, began: time.Now()}
 	c.answer()
 	if c.bodyUnread {
 		c.discardBody()
@@ -94,12 +113,11 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (c *call) answer() {
 	defer c.release()
-	start := time.Now()
 	c.w.Header().Set("X-Content-Type-Options", "nosniff")
 	if err := c.run(); err != nil {
 		c.fail(err)
 	}
-	c.metrics.observe(c.route, c.status, time.Since(start))
+	c.observe()
 }
 
 func (c *call) run() (err error) {

@@ -18,6 +18,10 @@ type limits struct {
 	receive   time.Duration // for a body to arrive
 	send      time.Duration // for a reply to leave
 	linger    time.Duration // for a refused body to be discarded
+
+	keepAlive time.Duration // for a watch to be silent
+	stall     time.Duration // for a watcher to take one batch of events
+	farewell  time.Duration // and to do so once the server is stopping
 }
 
 var defaultLimits = limits{
@@ -26,6 +30,10 @@ var defaultLimits = limits{
 	receive:   30 * time.Second,
 	send:      time.Minute,
 	linger:    2 * time.Second,
+
+	keepAlive: 4500 * time.Millisecond,
+	stall:     10 * time.Minute,
+	farewell:  100 * time.Millisecond,
 }
 
 // budget is a semaphore that refuses rather than queues, and can be read.
@@ -62,11 +70,11 @@ func (c *call) admit() error {
 }
 
 func (c *call) release() {
-	c.body = nil
 	c.bodyBytes.give(c.heldBytes)
 	if c.admitted {
 		c.requests.give(1)
 	}
+	c.body, c.heldBytes, c.admitted = nil, 0, false
 }
 
 func tooLarge() error {

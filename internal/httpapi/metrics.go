@@ -18,7 +18,7 @@ type metrics struct {
 	registry *prometheus.Registry
 }
 
-func newMetrics(requests, bodyBytes *budget) *metrics {
+func newMetrics(store Store, requests, bodyBytes *budget) *metrics {
 	labels := []string{"route", "status"}
 	registry := prometheus.NewRegistry()
 	m := &metrics{
@@ -38,6 +38,7 @@ func newMetrics(requests, bodyBytes *budget) *metrics {
 		m.latency,
 		gauge("parterre_http_requests_in_flight", "Requests admitted and not yet answered.", requests),
 		gauge("parterre_http_body_bytes_in_flight", "Bytes held for the bodies of requests in flight.", bodyBytes),
+		watchCounts{store},
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	)
@@ -48,10 +49,33 @@ func gauge(name, help string, b *budget) prometheus.Collector {
 	return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(b.used.Load()) })
 }
 
-func (m *metrics) observe(r *route, status int, took time.Duration) {
-	route, code := r.label(), strconv.Itoa(status)
-	m.requests.WithLabelValues(route, code).Inc()
-	m.latency.WithLabelValues(route, code).Observe(took.Seconds())
+// observe counts the request as answered, unless it has been. A watch is
+// answered once it is open, however long it then lasts.
+func (c *call) observe() {
+	if c.observed {
+		return
+	}
+	c.observed = true
+	route, code := c.route.label(), strconv.Itoa(c.status)
+	c.metrics.requests.WithLabelValues(route, code).Inc()
+	c.metrics.latency.WithLabelValues(route, code).Observe(time.Since(c.began).Seconds())
+}
+
+var (
+	watchesGauge = prometheus.NewDesc("parterre_watches", "Watches open on this server.", nil, nil)
+	eventsTotal  = prometheus.NewDesc("parterre_watch_events_total", "Enters, updates and exits that this server's watches have had.", nil, nil)
+	resetsTotal  = prometheus.NewDesc("parterre_watch_resets_total", "Times that a watch on this server has lost history.", nil, nil)
+)
+
+type watchCounts struct{ store Store }
+
+func (w watchCounts) Describe(out chan<- *prometheus.Desc) { prometheus.DescribeByCollect(w, out) }
+
+func (w watchCounts) Collect(out chan<- prometheus.Metric) {
+	open, events, resets := w.store.Watches()
+	out <- prometheus.MustNewConstMetric(watchesGauge, prometheus.GaugeValue, float64(open))
+	out <- prometheus.MustNewConstMetric(eventsTotal, prometheus.CounterValue, float64(events))
+	out <- prometheus.MustNewConstMetric(resetsTotal, prometheus.CounterValue, float64(resets))
 }
 
 // label holds nothing that a client chose, so the number of series is bounded.

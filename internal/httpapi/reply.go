@@ -77,11 +77,16 @@ func (c *call) fail(err error) {
 		header.Set("Connection", "close")
 		_ = http.NewResponseController(c.w).EnableFullDuplex() // for discardBody; HTTP/2 needs no telling
 	}
+	c.send(p.Status, api.ProblemType, encodeProblem(p))
+}
+
+// encodeProblem returns one line, with its end.
+func encodeProblem(p api.Problem) []byte {
 	var body bytes.Buffer
 	encoder := json.NewEncoder(&body)
 	encoder.SetEscapeHTML(false) // details quote filters, which are full of < and >
 	_ = encoder.Encode(p)        // strings and numbers cannot fail
-	c.send(p.Status, api.ProblemType, body.Bytes())
+	return body.Bytes()
 }
 
 // problemFor returns a copy, as the Store may give one problem to many callers.

@@ -40,6 +40,8 @@ func (c *call) readQuery() error {
 		switch values := query[name]; {
 		case len(values) > 1:
 			err = refuse(api.BadRequest, "the query parameter %s is given twice", record.Quote(name))
+		case c.route.is(streams):
+			err = c.readWatchParameter(name, values[0])
 		case name == "timeout":
 			c.timeout, err = parseTimeout(values[0])
 		case !c.route.is(keyed):
@@ -58,15 +60,20 @@ func (c *call) readQuery() error {
 	return nil
 }
 
-func parseTimeout(text string) (time.Duration, error) {
+func parseDuration(text string) (time.Duration, error) {
 	timeout, err := time.ParseDuration(text)
 	if err != nil || timeout <= 0 {
 		return 0, refuse(api.BadRequest, "timeout must be a positive duration, such as 500ms or 2m, not %s", record.Quote(text))
 	}
+	return timeout, nil
+}
+
+func parseTimeout(text string) (time.Duration, error) {
+	timeout, err := parseDuration(text)
 	if timeout > api.MaxTimeout {
 		return 0, refuse(api.OverLimit, "timeout is over the limit of %v", api.MaxTimeout)
 	}
-	return timeout, nil
+	return timeout, err
 }
 
 func (c *call) readHeaders() error {

@@ -32,6 +32,7 @@ const (
 	conditional                    // takes If-Match and If-None-Match
 	lengthy                        // has the longest timeout by default
 	vital                          // is answered however busy the server is
+	streams                        // takes the parameters of a watch
 )
 
 func (r *route) is(t traits) bool { return r.traits&t != 0 }
@@ -49,6 +50,7 @@ var routes = []route{
 	{http.MethodGet, collectionPath + "/fairness", (*call).fairness, 0},
 	{http.MethodPost, collectionPath + "/batch", (*call).batch, writes | keyed},
 	{http.MethodPost, collectionPath + "/search", (*call).search, 0},
+	{http.MethodGet, collectionPath + "/watch", (*call).watch, streams},
 	{http.MethodGet, recordPath, (*call).get, conditional},
 	{http.MethodPut, recordPath, (*call).put, writes | keyed | conditional},
 	{http.MethodPatch, recordPath, (*call).patch, writes | keyed | conditional},

@@ -17,13 +17,13 @@ const module = "github.com/parterre-kv/parterre/"
 var layers = [][]string{
 	{"internal/pack", "internal/record", "internal/geo"},
 	{"gk", "regions", "internal/cql", "internal/index", "internal/table"},
-	{"edgeindex", "partition", "internal/feed", "internal/meta"},
+	{"edgeindex", "internal/changelog", "internal/filterindex", "partition", "internal/feed", "internal/meta"},
 	{"internal/home", "internal/region", "internal/demand"},
 	{"internal/shard", "internal/search", "internal/plan"},
 	// The layers above do no I/O.
 	{"internal/disk", "internal/page"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
-	{"raftgroup", "client", "internal/httpapi", "internal/basil/wire"},
+	{"raftgroup", "internal/watch", "client", "internal/httpapi", "internal/basil/wire"},
 	{"internal/roster", "internal/report", "internal/csvimport/cell", "internal/basil/object"},
 	{"internal/node", "internal/csvimport"},
 	{"internal/store", "internal/basil/edge"},

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/plan"
@@ -23,10 +24,12 @@ type request struct {
 	Get     *getRequest    `msgpack:",omitempty"`
 	Command *shard.Command `msgpack:",omitempty"`
 	Census  *censusRequest `msgpack:",omitempty"`
+	Head    *headRequest   `msgpack:",omitempty"`
 	Barrier bool           `msgpack:",omitempty"`
 
 	// For any server of a data group.
 	Search  *region.Request `msgpack:",omitempty"`
+	Changes *ChangesRequest `msgpack:",omitempty"`
 	CatchUp bool            `msgpack:",omitempty"`
 
 	// For the leader of the metadata group.
@@ -47,6 +50,8 @@ type response struct {
 	Record    record.Record     `msgpack:",omitempty"`
 	Dropped   bool              `msgpack:",omitempty"`
 	Reply     *region.Reply     `msgpack:",omitempty"`
+	Head      uint64            `msgpack:",omitempty"`
+	Changes   *changelog.Page   `msgpack:",omitempty"`
 	Amended   *meta.Outcome     `msgpack:",omitempty"`
 	Census    *partition.Demand `msgpack:",omitempty"`
 	Proposed  *plan.Move        `msgpack:",omitempty"`
@@ -118,6 +123,8 @@ func (n *Node) handle(ctx context.Context, req *request) *response {
 		return n.serveAmend(ctx, req.Amend)
 	case req.Search != nil:
 		return n.serveSearch(ctx, req.Search)
+	case req.Changes != nil:
+		return n.serveChanges(ctx, req.Changes)
 	case req.CatchUp:
 		if err := n.readBarrier(ctx); err != nil {
 			return fail(err, false)
@@ -145,6 +152,8 @@ func (n *Node) handle(ctx context.Context, req *request) *response {
 		return n.serveGet(req.Get)
 	case req.Census != nil:
 		return n.serveCensus(req.Census)
+	case req.Head != nil:
+		return n.serveHead(ctx, req.Head)
 	case req.Barrier:
 		return &response{}
 	}

@@ -55,6 +55,7 @@ type Node struct {
 	readers   []*readers // by group
 	server    *rpc.Server
 	feeders   []*feeder // by region; nil for this server's own
+	logged    logSignals
 	trackers  trackers
 	planning  planning
 	scans     chan struct{} // a place for each costly search that may run
@@ -162,7 +163,10 @@ func (n *Node) openReplicas(cfg Config) (err error) {
 		return err
 	}
 	empty := func() *shard.Shard { return shard.New(n.self.Group, n.Groups(), shard.Standard()) }
-	n.data, err = openReplica(dataConfig, shard.Decode, empty, n.noteApplied)
+	n.data, err = openReplica(dataConfig, shard.Decode, empty, func(command shard.Command, out shard.Outcome) {
+		n.logged.announce(command)
+		n.noteApplied(command, out)
+	})
 	return err
 }
 
@@ -173,6 +177,9 @@ func create(dir string, members []raftgroup.Member) error {
 	}
 	return nil
 }
+
+// ClusterID tells this cluster from any other.
+func (n *Node) ClusterID() string { return n.roster.ClusterID() }
 
 // Groups returns how many data groups the cluster has.
 func (n *Node) Groups() int { return len(n.routes) }

@@ -129,7 +129,7 @@ func query(c *meta.Collection, req *api.Search) (region.Query, error) {
 		q.Limit = *req.Limit
 	}
 	var err error
-	if q.Filter.Filter, err = filter(c, req); err != nil {
+	if q.Filter.Filter, err = filter(c, req.Filter, req.Params); err != nil {
 		return q, err
 	}
 	order, sortType, err := order(c, req)
@@ -142,15 +142,15 @@ func query(c *meta.Collection, req *api.Search) (region.Query, error) {
 	return q, err
 }
 
-func filter(c *meta.Collection, req *api.Search) (*cql.Filter, error) {
-	if req.Filter == "" && len(req.Params) == 0 {
+func filter(c *meta.Collection, text string, values []api.Value) (*cql.Filter, error) {
+	if text == "" && len(values) == 0 {
 		return nil, nil
 	}
-	params := make([]record.Value, len(req.Params))
-	for i, p := range req.Params {
+	params := make([]record.Value, len(values))
+	for i, p := range values {
 		params[i] = p.Value
 	}
-	f, err := cql.Compile(req.Filter, params, c.Schema)
+	f, err := cql.Compile(text, params, c.Schema)
 	bad, ok := errors.AsType[*cql.Error](err)
 	if !ok {
 		return f, err

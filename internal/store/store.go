@@ -16,17 +16,21 @@ import (
 	"github.com/parterre-kv/parterre/internal/node"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/search"
+	"github.com/parterre-kv/parterre/internal/watch"
 )
 
 // Store serves requests through one server's node.
 type Store struct {
-	node   *node.Node // set before opened is closed
-	opened chan struct{}
+	node    *node.Node // set before opened is closed
+	opened  chan struct{}
+	watches watches
 }
 
 // New returns a store whose requests wait until Open is called, so that a
 // server can listen while its cluster is still forming.
-func New() *Store { return &Store{opened: make(chan struct{})} }
+func New() *Store {
+	return &Store{opened: make(chan struct{}), watches: watches{Set: watch.NewSet(watch.Standard())}}
+}
 
 // Open lets requests through to n.
 func (s *Store) Open(n *node.Node) {

@@ -1,0 +1,150 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/search"
+	"github.com/parterre-kv/parterre/internal/watch"
+)
+
+// watches is a server's watches, and how much they have shown.
+type watches struct {
+	*watch.Set
+	events, resets atomic.Uint64
+}
+
+// Watches returns how many watches are open, and how many events with a record
+// and how many resets all watches have had.
+func (s *Store) Watches() (open int, events, resets uint64) {
+	return s.watches.Len(), s.watches.events.Load(), s.watches.resets.Load()
+}
+
+// Watch opens a watch, which the caller must close. ctx bounds only the opening.
+func (s *Store) Watch(ctx context.Context, name string, req api.Watch) (api.Events, error) {
+	var from *watch.Token
+	if req.Token != "" {
+		token, err := watch.ParseToken(req.Token)
+		if err != nil {
+			return nil, api.Problemf(api.BadToken, "cannot resume from the token %s: %v", record.Quote(req.Token), err)
+		}
+		from = &token
+	}
+	return using(ctx, s, name, func(c *meta.Collection) (api.Events, error) {
+		f, err := filter(c, req.Filter, req.Params)
+		if err != nil {
+			if c, err = s.reconsider(ctx, c, err); err == nil {
+				f, err = filter(c, req.Filter, req.Params)
+			}
+		}
+		if err != nil {
+			return nil, err
+		}
+		history := xxhash.Sum64(fmt.Append(nil, s.node.ClusterID(), "/", c.ID))
+		connect := func(ctx context.Context) watch.Source { return source{ctx, s, c} }
+		w, err := s.watches.Open(ctx, connect, watch.Request{History: history, Filter: f, Initial: req.Initial, From: from})
+		if err != nil {
+			return nil, err
+		}
+		e := &events{store: s, collection: c, watch: w}
+		e.ctx, e.cancel = context.WithCancel(context.Background())
+		return e, nil
+	})
+}
+
+// events implements api.Events. It fetches them in a goroutine that outlives a
+// call of Next, so that work which takes longer than any one call still ends.
+type events struct {
+	store      *Store
+	collection *meta.Collection
+	watch      *watch.Watch
+	ctx        context.Context // ends at Close
+	cancel     context.CancelFunc
+
+	fetching chan struct{} // unless nil, closed once the fields below are set
+	fetched  []api.Event
+	err      error
+}
+
+func (e *events) Next(ctx context.Context) ([]api.Event, error) {
+	if e.fetching == nil {
+		done := make(chan struct{})
+		e.fetching = done
+		go func() {
+			defer close(done)
+			e.fetched, e.err = e.fetch()
+		}()
+	}
+	select {
+	case <-e.fetching:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	if e.err != nil {
+		return nil, e.err
+	}
+	fetched := e.fetched
+	e.fetching, e.fetched = nil, nil
+	return fetched, nil
+}
+
+func (e *events) Close() {
+	e.cancel()
+	e.watch.Close()
+}
+
+func (e *events) fetch() (shown []api.Event, err error) {
+	events, err := e.watch.Next()
+	if err == nil {
+		shown, err = e.present(events)
+	}
+	switch {
+	case err == nil:
+		return shown, nil
+	case e.ctx.Err() != nil:
+		return nil, api.Problemf(api.Unavailable, "the watch is closed")
+	case errors.Is(err, search.ErrDropped):
+		return nil, api.Problemf(api.CollectionNotFound, "collection %s was deleted", record.Quote(e.collection.Name))
+	}
+	return nil, asProblem(err)
+}
+
+func (e *events) present(events []watch.Event) ([]api.Event, error) {
+	var records []record.Record
+	for _, event := range events {
+		if event.Record != "" {
+			records = append(records, event.Record)
+		} else if event.Kind == api.Reset {
+			e.store.watches.resets.Add(1)
+		}
+	}
+	var named []api.Record
+	if len(records) > 0 {
+		ctx, cancel := context.WithTimeout(e.ctx, watchPatience)
+		defer cancel()
+		var err error
+		if named, err = e.store.present(ctx, e.store.latest(e.collection), records); err != nil {
+			return nil, err
+		}
+		e.store.watches.events.Add(uint64(len(records)))
+	}
+	shown := make([]api.Event, len(events))
+	for i, event := range events {
+		if shown[i] = (api.Event{Kind: event.Kind, Token: event.Token}); event.Record != "" {
+			shown[i].Change = api.Change{Record: named[0], Reason: event.Reason}
+			shown[i].Change.Version, named = event.Version, named[1:]
+		}
+	}
+	return shown, nil
+}
+
+// latest is like current, but falls back on c once it has been deleted.
+func (s *Store) latest(c *meta.Collection) *meta.Collection { return cmp.Or(s.node.Numbered(c.ID), c) }
