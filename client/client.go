@@ -26,6 +26,9 @@
 // it is sent. Servers keep keys for a limited time, so a write of records is
 // never retried for more than 30 seconds.
 //
+// A watch that has begun is resumed for as long as its context lasts; see
+// [Collection.Watch].
+//
 // # Errors
 //
 // A call fails with an [*Error], which [errors.Is] matches against
@@ -88,7 +91,7 @@ func validAddr(addr string) bool {
 }
 
 // Close releases the client's connections. Requests under way run to their end;
-// later calls fail with [ErrClosed].
+// watches and later calls fail with [ErrClosed].
 func (c *Client) Close() error {
 	c.router.close()
 	c.transport.pool.CloseIdleConnections()

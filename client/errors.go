@@ -20,7 +20,8 @@ var (
 	// as when it declares another type for an attribute.
 	ErrConflict = errors.New("conflict")
 	// ErrInvalid means that the call can never succeed as it stands: a filter,
-	// a value or an option is wrong, or something is past a limit.
+	// a value, a token or an option is wrong, something is past a limit, or the
+	// collection is reserved.
 	ErrInvalid = errors.New("invalid request")
 	// ErrUnavailable means that the cluster did not answer in time.
 	ErrUnavailable = errors.New("unavailable")
@@ -87,7 +88,8 @@ func (e *Error) Is(target error) bool {
 		return target == ErrConditionFailed
 	case api.Conflict:
 		return target == ErrConflict
-	case api.BadRequest, api.BadFilter, api.BadValue, api.BadCursor, api.OverLimit, api.TooLarge, api.KeyReused:
+	case api.BadRequest, api.BadFilter, api.BadValue, api.BadCursor, api.BadToken,
+		api.OverLimit, api.TooLarge, api.KeyReused, api.Forbidden:
 		return target == ErrInvalid
 	case api.Unavailable, api.TooSlow:
 		return target == ErrUnavailable

@@ -161,7 +161,7 @@ func refusing(t *testing.T) string {
 func testLimits() limits {
 	l := defaultLimits
 	l.firstPause, l.longestPause = time.Millisecond, 5*time.Millisecond
-	l.connect, l.patience, l.brief, l.refresh = time.Hour, time.Hour, time.Hour, time.Hour
+	l.connect, l.patience, l.brief, l.refresh, l.silence = time.Hour, time.Hour, time.Hour, time.Hour, time.Hour
 	return l
 }
 

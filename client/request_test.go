@@ -102,6 +102,8 @@ func TestProblemsBecomeErrors(t *testing.T) {
 		api.Conflict:           {ErrConflict},
 		api.BadFilter:          {ErrInvalid},
 		api.KeyReused:          {ErrInvalid},
+		api.BadToken:           {ErrInvalid},
+		api.Forbidden:          {ErrInvalid},
 		api.Unavailable:        {ErrUnavailable},
 		api.Overloaded:         {ErrOverloaded},
 		api.NoRoute:            nil,

@@ -18,6 +18,7 @@ type limits struct {
 	patience    time.Duration // of silence before a server is probed
 	brief       time.Duration // for one attempt at a brief request
 	window      time.Duration // to retry a write, or a call without a deadline
+	silence     time.Duration // after which a watch leaves its server
 
 	firstPause, longestPause time.Duration // between attempts
 	refresh, refreshTroubled time.Duration // between readings of the status
@@ -31,6 +32,7 @@ var defaultLimits = limits{
 	patience:    time.Second,
 	brief:       3 * time.Second,
 	window:      api.KeysKeptFor / 2,
+	silence:     12 * time.Second, // A server sends something every five.
 
 	firstPause: 10 * time.Millisecond, longestPause: 500 * time.Millisecond,
 	refresh: 10 * time.Second, refreshTroubled: 500 * time.Millisecond,
@@ -132,7 +134,7 @@ func (k *call) run(ctx context.Context, accept func(reply) *Error) *Error {
 			told = failure
 		}
 
-		wait := r.retryAfter() + pause/2 + rand.N(pause/2+1)
+		wait := r.retryAfter() + jittered(pause)
 		end := k.retryUntil()
 		if wait >= time.Until(end) {
 			if end.Equal(k.due) {
@@ -193,22 +195,29 @@ func (k *call) attempt(ctx context.Context, server string, timeout time.Duration
 	if !k.due.IsZero() {
 		patience = max(min(patience, time.Until(k.due)/4), time.Millisecond)
 	}
-	watchdog := time.AfterFunc(patience, func() {
-		if k.router.hangs(ctx, server, patience) {
-			abandon(errHung)
-		}
-	})
-	defer watchdog.Stop()
+	defer k.watchdog(ctx, server, patience, abandon).Stop()
 	return k.transport.send(ctx, server, k.req, timeout)
 }
 
-func (k *call) sleep(ctx context.Context, d time.Duration) error {
+// watchdog calls abandon if server is found to hang before ctx ends.
+func (c *Client) watchdog(ctx context.Context, server string, patience time.Duration, abandon context.CancelCauseFunc) *time.Timer {
+	return time.AfterFunc(patience, func() {
+		if c.router.hangs(ctx, server, patience) {
+			abandon(errHung)
+		}
+	})
+}
+
+// jittered returns from half of pause to all of it.
+func jittered(pause time.Duration) time.Duration { return pause/2 + rand.N(pause/2+1) }
+
+func (c *Client) sleep(ctx context.Context, d time.Duration) error {
 	select {
 	case <-time.After(d):
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-k.router.life.Done():
+	case <-c.router.life.Done():
 		return ErrClosed
 	}
 }

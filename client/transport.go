@@ -32,6 +32,7 @@ const (
 type request struct {
 	method string
 	path   string // escaped
+	query  url.Values
 	header http.Header
 	body   []byte
 	key    string // set on every write, and only on writes
@@ -67,9 +68,13 @@ func (r *request) setOptions(opts api.WriteOptions) {
 	r.key, r.stored = opts.Key, opts.Stored
 	if r.key == "" {
 		r.key = newKey()
-	} else if len(r.key) > api.MaxKey || strings.ContainsFunc(r.key, func(c rune) bool { return c <= ' ' || c > '~' }) {
+	} else if len(r.key) > api.MaxKey || !isVisibleASCII(r.key) {
 		r.refuse(invalidf("the request key %s is not 1 to %d visible ASCII characters", record.Quote(r.key), api.MaxKey))
 	}
+}
+
+func isVisibleASCII(text string) bool {
+	return !strings.ContainsFunc(text, func(c rune) bool { return c <= ' ' || c > '~' })
 }
 
 func newKey() string { return rand.Text() }
@@ -119,19 +124,33 @@ func isLocal(addr string) bool {
 // send makes one request, asking the server to answer within timeout unless
 // that is 0. It fails on anything but a whole reply with a status of 2xx.
 func (t *transport) send(ctx context.Context, server string, req *request, timeout time.Duration) (reply, *Error) {
+	r, in, failure := t.begin(ctx, server, req, timeout)
+	if failure != nil {
+		return r, failure
+	}
+	defer in.Body.Close()
+	return t.finish(ctx, r, in)
+}
+
+// begin is send up to the reply's header. The caller closes the body.
+func (t *transport) begin(ctx context.Context, server string, req *request, timeout time.Duration) (reply, *http.Response, *Error) {
 	var connections atomic.Int32
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connections.Add(1) }})
 	r := reply{server: server}
 	out, err := req.build(ctx, server, timeout)
 	if err != nil {
-		return r, invalidf("%v", err)
+		return r, nil, invalidf("%v", err)
 	}
 	in, err := t.pool.RoundTrip(out)
 	r.connections = int(connections.Load())
 	if err != nil {
-		return r, r.lost(ctx, err)
+		return r, nil, r.lost(ctx, err)
 	}
-	defer in.Body.Close()
+	return r, in, nil
+}
+
+// finish is the rest of send.
+func (t *transport) finish(ctx context.Context, r reply, in *http.Response) (reply, *Error) {
 	var body bytes.Buffer
 	body.Grow(int(min(max(in.ContentLength, 0), 1<<20)) + bytes.MinRead)
 	if _, err := body.ReadFrom(io.LimitReader(in.Body, t.maxReply+1)); err != nil {
@@ -149,6 +168,7 @@ func (t *transport) send(ctx context.Context, server string, req *request, timeo
 
 func (r *request) build(ctx context.Context, server string, timeout time.Duration) (*http.Request, error) {
 	query := url.Values{}
+	maps.Copy(query, r.query)
 	if timeout > 0 {
 		query.Set("timeout", max(timeout.Truncate(time.Millisecond), time.Millisecond).String())
 	}
@@ -205,6 +225,8 @@ func (r reply) problem() *Error {
 			p.Code = api.Unavailable
 		case http.StatusTooManyRequests:
 			p.Code = api.Overloaded
+		case http.StatusRequestURITooLong, http.StatusRequestHeaderFieldsTooLarge:
+			p.Code = api.TooLarge // A watch carries its filter in the URL.
 		}
 	}
 	if p.Status = r.status; p.Outcome == "" && r.status >= http.StatusInternalServerError {
