@@ -21,7 +21,7 @@ var layers = [][]string{
 	{"internal/home", "internal/region", "internal/demand"},
 	{"internal/shard", "internal/search", "internal/plan"},
 	// The layers above do no I/O.
-	{"internal/disk", "internal/page"},
+	{"internal/disk", "internal/inbox", "internal/page"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
 	{"raftgroup", "internal/watch", "client", "internal/httpapi", "internal/basil/wire"},
 	{"internal/roster", "internal/report", "internal/csvimport/cell", "internal/basil/object"},
