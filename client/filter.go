@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
@@ -72,6 +73,15 @@ func (f Filter) String() string { return f.text }
 
 // Params returns the values of the placeholders in the text.
 func (f Filter) Params() []Value { return slices.Clone(f.params) }
+
+// Err says why the filter would be refused before it is sent, or is nil. The
+// server may still find fault with the text.
+func (f Filter) Err() error {
+	if f.refusal == "" {
+		return nil
+	}
+	return errorf(api.BadFilter, "%s", f.refusal)
+}
 
 // Eq matches records whose attribute equals v.
 func Eq[T Operand](attr string, v T) Filter { return predicate(attr, "= ?", v) }

@@ -55,3 +55,10 @@ func TestRawTextStaysInItsParentheses(t *testing.T) {
 		}
 	}
 }
+
+func TestFilterSaysWhyItWouldBeRefused(t *testing.T) {
+	if err := And(Where("a OR b"), Eq("n", 1)).Err(); err != nil {
+		t.Error(err)
+	}
+	failureOf(t, Not(And(Where("a) OR (b"), Eq("n", 1))).Err(), ErrInvalid)
+}

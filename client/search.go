@@ -58,8 +58,8 @@ func (c *Collection) Search(ctx context.Context, q Query) (Page, error) {
 	if q.Limit < 0 || q.PageSize < 0 {
 		return Page{}, invalidf("neither Limit nor PageSize may be negative")
 	}
-	if q.Filter.refusal != "" {
-		return Page{}, errorf(api.BadFilter, "%s", q.Filter.refusal)
+	if err := q.Filter.Err(); err != nil {
+		return Page{}, err
 	}
 	req.setBody(api.Marshal(api.Msgpack, q.doc()))
 	hint := c.client.router.hint(c.name, q.Filter)
