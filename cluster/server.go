@@ -14,6 +14,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/disk"
 	"github.com/parterre-kv/parterre/internal/httpapi"
 	"github.com/parterre-kv/parterre/internal/node"
@@ -41,9 +42,11 @@ type Config struct {
 	// Logger receives the server's log. If nil, nothing is logged.
 	Logger *slog.Logger
 
-	// Tests set these, to cut the links between servers and to fill their disks.
-	detour    func(addr string) string
-	freeSpace func(dir string) (uint64, error)
+	// Tests set these, to cut the links between servers, fill their disks, and
+	// not wait for leases.
+	deviceLease time.Duration
+	detour      func(addr string) string
+	freeSpace   func(dir string) (uint64, error)
 }
 
 // drainFor is how long Close lets requests in progress finish.
@@ -53,6 +56,7 @@ const drainFor = 2 * time.Second
 type Server struct {
 	log            *slog.Logger
 	addr, peerAddr string
+	deviceLease    time.Duration
 
 	stop  context.CancelFunc
 	ready chan struct{}
@@ -76,9 +80,10 @@ func Start(cfg Config) (_ *Server, err error) {
 		return nil, errors.Join(err, clients.Close())
 	}
 	s := &Server{
-		log:   cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
-		addr:  advertise(cfg.Listen, clients, cfg.Join),
-		ready: make(chan struct{}), done: make(chan struct{}),
+		log:         cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+		addr:        advertise(cfg.Listen, clients, cfg.Join),
+		deviceLease: cmp.Or(cfg.deviceLease, deviceLease),
+		ready:       make(chan struct{}), done: make(chan struct{}),
 	}
 	s.peerAddr = advertise(cfg.PeerListen, peers, cfg.Join)
 	members, err := roster.Open(roster.Config{
@@ -112,11 +117,15 @@ func (s *Server) run(ctx context.Context, clients net.Listener, cfg node.Config)
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	requests := store.New()
-	stopHTTP := s.serveHTTP(clients, requests, fail)
+	devices := edge.New(requests, s.log, s.deviceLease)
+	stopHTTP := s.serveHTTP(clients, httpapi.New(guard{requests}, s.log), devices, fail)
 
 	n, err := form(ctx, cfg)
 	if err == nil {
 		requests.Open(n)
+		err = admitDevices(devices, cfg)
+	}
+	if err == nil {
 		announced := make(chan struct{})
 		go func() {
 			defer close(announced)
@@ -127,6 +136,7 @@ func (s *Server) run(ctx context.Context, clients net.Listener, cfg node.Config)
 		<-announced
 	}
 	fail(err)
+	devices.Close()
 	stopHTTP()
 	if err = context.Cause(ctx); errors.Is(err, context.Canceled) {
 		err = nil
@@ -157,11 +167,10 @@ func (s *Server) announceReady(ctx context.Context, n *node.Node, members *roste
 
 // serveHTTP returns a function that stops serving. Requests in progress get a
 // moment to finish, and are then failed with an answer rather than cut off.
-func (s *Server) serveHTTP(clients net.Listener, requests *store.Store, fail context.CancelCauseFunc) (stop func()) {
+func (s *Server) serveHTTP(clients net.Listener, routes httpapi.Handler, devices *edge.Edge, fail context.CancelCauseFunc) (stop func()) {
 	ctx, failRequests := context.WithCancel(context.Background())
-	routes := httpapi.New(requests, s.log)
 	server := &http.Server{
-		Handler:           routes,
+		Handler:           withDevices(routes, devices),
 		BaseContext:       func(net.Listener) context.Context { return ctx },
 		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
 		ReadHeaderTimeout: 10 * time.Second,

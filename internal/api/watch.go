@@ -10,6 +10,9 @@ type Watch struct {
 	Initial bool
 	// Token, unless empty, is that of the last event that the watcher has seen.
 	Token string
+	// Settled makes the opening wait until searches show every change that the
+	// watch will not, even one still in flight. A search made next leaves no gap.
+	Settled bool
 }
 
 // EventKind names what an Event tells.

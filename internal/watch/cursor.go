@@ -30,6 +30,7 @@ type Request struct {
 	Filter  *cql.Filter // nil matches everything
 	Initial bool
 	From    *Token // if it resumes
+	Settled bool   // see api.Watch
 }
 
 // Cursor is one watcher's place in a collection's history, and decides every

@@ -38,7 +38,7 @@ func (s *Set) Len() int {
 
 // Open starts a watch. ctx bounds only the opening.
 func (s *Set) Open(ctx context.Context, connect Connect, req Request) (*Watch, error) {
-	heads, err := connect(ctx).Heads(false)
+	heads, err := connect(ctx).Heads(req.Settled)
 	if err != nil {
 		return nil, err
 	}

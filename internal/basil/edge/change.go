@@ -85,13 +85,14 @@ func (s *session) put(ctx context.Context, put *wire.Put) (wire.Reply, error) {
 	if put.Size > wire.MaxInline {
 		defer s.keeper.noteObject(put.ID) // even after an error, which may hide a write
 	}
-	create := func() *object.Entry { return object.New(put, s.device, s.at.Load(), time.Now()) }
+	now := time.Now()
+	create := func() *object.Entry { return object.New(put, s.device, s.at.Load(), now) }
 	return s.relink(ctx, put.ID, create, func(e *object.Entry) error {
 		if e.Size != put.Size {
 			return api.Problemf(api.Conflict, "object %s was published with %d bytes, not %d", e.ID, e.Size, put.Size)
 		}
 		e.Hold(s.device, s.roll.where)
-		return e.Link(s.device, put.Keys, time.Now())
+		return e.Link(s.device, put.Keys, now)
 	})
 }
 

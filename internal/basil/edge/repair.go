@@ -82,6 +82,7 @@ func (k *keeper) copyTo(ctx context.Context, e *object.Entry, device wire.Device
 	if err != nil {
 		displaced = device // nothing lists its copy
 	}
+	_ = conn.Close() // until now, the device would not have let go of its copy
 	if displaced != "" {
 		k.review(ctx, e.ID, displaced)
 	}

@@ -1,0 +1,47 @@
+package cluster
+
+import (
+	"context"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/basil/edge"
+	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/node"
+)
+
+// deviceLease is how long the devices of a server that has failed stay listed as
+// online. Those that are alive find another server well within it.
+const deviceLease = 30 * time.Second
+
+// withDevices adds the route of Basil's devices to the others.
+func withDevices(routes http.Handler, devices *edge.Edge) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == wire.Path {
+			devices.ServeHTTP(w, r)
+		} else {
+			routes.ServeHTTP(w, r)
+		}
+	})
+}
+
+// admitDevices opens the edge, and joins it to those of the other servers.
+func admitDevices(devices *edge.Edge, cfg node.Config) error {
+	service := cfg.Roster.ClusterID() + "/basil"
+	listener, err := cfg.Port.Listen(service)
+	if err != nil {
+		return err
+	}
+	devices.Open(edge.Cluster{
+		Self: cfg.Roster.ID(), Listener: listener,
+		Dial: func(ctx context.Context, server string) (net.Conn, error) { return cfg.Port.Dial(ctx, server, service) },
+		Addrs: func() (addrs []string) {
+			for _, m := range cfg.Roster.Members() {
+				addrs = append(addrs, m.Addr)
+			}
+			return addrs
+		},
+	})
+	return nil
+}
