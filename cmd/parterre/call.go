@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/csvimport/cell"
@@ -19,48 +20,57 @@ import (
 
 // call is what a client command works with.
 type call struct {
-	client *client.Client
-	json   bool
-	stdin  io.Reader
+	client  *client.Client
+	addrs   []string
+	json    bool
+	timeout time.Duration
+	stdin   io.Reader
 	// stdout keeps its first error for Flush, so single writes need no check.
 	stdout *bufio.Writer
+	out    io.Writer // beneath stdout
 	stderr io.Writer
 }
 
 // clientCommand gives cmd the flags of every client, after its own, and has it
 // call action with a connection.
 func clientCommand(cmd *cobra.Command, action func(ctx context.Context, c *call, args []string) error) *cobra.Command {
-	var (
-		c       call
-		config  client.Config
-		timeout time.Duration
-	)
-	flags := cmd.Flags()
-	flags.StringSliceVar(&config.Addrs, "addr", []string{defaultAddr}, "ask the servers at `HOST:PORT[,...]`")
-	flags.BoolVar(&c.json, "json", false, "print JSON")
-	flags.DurationVar(&timeout, "timeout", 0, "give up after time `D` (default: 30s for each request)")
-
-	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		ctx := cmd.Context()
-		if timeout < 0 {
-			return wrongCallf("--timeout may not be negative")
-		} else if timeout > 0 {
-			var cancel context.CancelFunc
-			ctx, cancel = context.WithTimeout(ctx, timeout)
-			defer cancel()
-		}
-		if c.client, err = client.New(config); err != nil {
-			return wrongCallf("--addr: %w", err)
-		}
-		defer c.client.Close()
-		c.stdin, c.stdout, c.stderr = cmd.InOrStdin(), bufio.NewWriter(cmd.OutOrStdout()), cmd.ErrOrStderr()
-		err = cmp.Or(action(ctx, &c, args), c.stdout.Flush())
-		if timeout > 0 && errors.Is(err, context.DeadlineExceeded) {
-			return fmt.Errorf("gave up after %v: %w", timeout, err)
-		}
-		return err
+	var c call
+	c.addFlags(cmd.Flags())
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return c.run(cmd, func(ctx context.Context) error { return action(ctx, &c, args) })
 	}
 	return cmd
+}
+
+func (c *call) addFlags(flags *pflag.FlagSet) {
+	flags.StringSliceVar(&c.addrs, "addr", []string{defaultAddr}, "ask the servers at `HOST:PORT[,...]`")
+	flags.BoolVar(&c.json, "json", false, "print JSON")
+	flags.DurationVar(&c.timeout, "timeout", 0, "give up after time `D` (default: 30s for each request)")
+}
+
+// run sets up the call as its flags say, and carries out action.
+func (c *call) run(cmd *cobra.Command, action func(context.Context) error) (err error) {
+	ctx := cmd.Context()
+	if c.timeout < 0 {
+		return wrongCallf("--timeout may not be negative")
+	} else if c.timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, c.timeout)
+		defer cancel()
+	}
+	if c.client, err = client.New(client.Config{Addrs: c.addrs}); err != nil {
+		return wrongCallf("--addr: %w", err)
+	}
+	defer c.client.Close()
+	c.stdin, c.out, c.stderr = cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr()
+	c.stdout = bufio.NewWriter(c.out)
+	switch err = cmp.Or(action(ctx), c.stdout.Flush()); {
+	case errors.Is(err, errReaderGone):
+		return nil
+	case c.timeout > 0 && errors.Is(err, context.DeadlineExceeded):
+		return fmt.Errorf("gave up after %v: %w", c.timeout, err)
+	}
+	return err
 }
 
 // printJSON prints doc on one line.

@@ -88,7 +88,7 @@ a wrong call.`,
 		commands []*cobra.Command
 	}{
 		{"Servers:", []*cobra.Command{demoCommand(), serveCommand()}},
-		{"Records:", []*cobra.Command{putCommand(), getCommand(), deleteCommand(), searchCommand(), importCommand()}},
+		{"Records:", []*cobra.Command{putCommand(), getCommand(), deleteCommand(), searchCommand(), watchCommand(), importCommand()}},
 		{"Cluster:", []*cobra.Command{statusCommand(), repartitionCommand(), reportCommand()}},
 		{"Research:", []*cobra.Command{experimentCommand()}},
 	} {

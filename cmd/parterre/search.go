@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -14,7 +12,6 @@ import (
 
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/api"
-	"github.com/parterre-kv/parterre/internal/csvimport/cell"
 )
 
 // nearestByDefault is how many records --near finds without --limit.
@@ -23,7 +20,7 @@ const nearestByDefault = 10
 type search struct {
 	flags      *pflag.FlagSet
 	query      client.Query
-	params     []client.Value
+	params     params
 	count, ids bool
 }
 
@@ -48,30 +45,12 @@ Each ? in it takes the next --param or --text-param.`,
 	s.flags.IntVar(&s.query.Limit, "limit", 0, "stop after `N` records")
 	s.flags.StringVar(&s.query.OrderBy, "order-by", "", "sort by `ATTR`")
 	s.flags.BoolVar(&s.query.Descending, "descending", false, "put the highest first")
-	s.flags.Func("near", "find the 10, or --limit, records nearest to `LAT,LON`", s.setNear)
+	pointVar(s.flags, &s.query.Near, "near", "find the 10, or --limit, records nearest to `LAT,LON`")
 	s.flags.BoolVar(&s.count, "count", false, "print only how many records match")
 	s.flags.BoolVar(&s.ids, "ids", false, "print only the ids, one a line")
 	s.flags.BoolVar(&s.query.Stale, "stale", false, "answer without a leader, perhaps missing the latest writes")
-	s.flags.Func("param", "fill the next ? with `VALUE`, typed by its look", func(text string) error {
-		s.params = append(s.params, cell.ForClient(cell.Infer(text)))
-		return nil
-	})
-	s.flags.Func("text-param", "fill the next ? with `TEXT`", func(text string) error {
-		s.params = append(s.params, client.String(text))
-		return nil
-	})
+	s.params.addFlags(s.flags)
 	return clientCommand(cmd, s.run)
-}
-
-func (s *search) setNear(text string) error {
-	latText, lonText, _ := strings.Cut(text, ",")
-	lat, latErr := strconv.ParseFloat(strings.TrimSpace(latText), 64)
-	lon, lonErr := strconv.ParseFloat(strings.TrimSpace(lonText), 64)
-	if onEarth := math.Abs(lat) <= 90 && math.Abs(lon) <= 180; latErr != nil || lonErr != nil || !onEarth {
-		return errors.New("give a latitude within ±90 and a longitude within ±180, such as 30.27,-97.74")
-	}
-	s.query.Near = &client.Point{Lat: lat, Lon: lon}
-	return nil
 }
 
 func (s *search) run(ctx context.Context, c *call, args []string) error {
