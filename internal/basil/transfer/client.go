@@ -1,0 +1,128 @@
+package transfer
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/basil/shelf"
+	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// ClientConfig says how a Client finds holders, and where objects go.
+type ClientConfig struct {
+	Identity Identity
+	Shelf    *shelf.Shelf
+	// Locate returns the edge's answer to a request of that name.
+	Locate func(context.Context, wire.ObjectID) (wire.Reply, error)
+	// Relay returns a stream through the edge to a device.
+	Relay     func(context.Context, wire.DeviceID) (net.Conn, error)
+	RelayOnly bool
+	Meter     *wire.Meter
+}
+
+// Client is the requester's end of transfers.
+type Client struct {
+	ClientConfig
+	limits limits
+
+	mu      sync.Mutex
+	shunned map[wire.Holder]time.Time // until when
+}
+
+// maxShunned bounds the memory of unreachable holders.
+const maxShunned = 1024
+
+// NewClient returns a client.
+func NewClient(config ClientConfig) *Client {
+	return &Client{ClientConfig: config, limits: defaultLimits, shunned: map[wire.Holder]time.Time{}}
+}
+
+// session is a conversation whose handshake is done.
+type session struct {
+	*tls.Conn
+	// hangUp sends no goodbye: both ends know the size.
+	hangUp func()
+}
+
+// connect reaches a holder directly if it can, and else through the edge.
+func (c *Client) connect(ctx context.Context, holder wire.Holder) (session, error) {
+	if holder.Addr != "" && !c.RelayOnly && !c.shuns(holder) {
+		if conn, err := (&net.Dialer{Timeout: c.limits.dial}).DialContext(ctx, "tcp", holder.Addr); err == nil {
+			if s, err := c.greet(ctx, c.Meter.Counted(conn), holder.Device); err == nil {
+				return s, nil
+			}
+		}
+		if err := ctx.Err(); err != nil {
+			return session{}, err
+		}
+		c.shun(holder)
+	}
+	conn, err := c.Relay(ctx, holder.Device)
+	if err != nil {
+		return session{}, err
+	}
+	return c.greet(ctx, conn, holder.Device)
+}
+
+func (c *Client) greet(ctx context.Context, raw net.Conn, device wire.DeviceID) (session, error) {
+	forget := context.AfterFunc(ctx, func() { _ = raw.Close() })
+	s := session{
+		Conn: tls.Client(raw, c.Identity.config(func(peer wire.DeviceID) error {
+			if peer != device {
+				return fmt.Errorf("device %s answered in its place", peer)
+			}
+			return nil
+		})),
+		hangUp: func() {
+			forget()
+			_ = raw.Close()
+		},
+	}
+	err := allow(ctx, s, c.limits.handshake)
+	if err == nil {
+		err = s.Handshake()
+	}
+	if err != nil {
+		s.hangUp()
+	}
+	return s, err
+}
+
+// ask leaves the session at the first of the bytes that it asked for.
+func (c *Client) ask(s session, req request, size int64) error {
+	if err := wire.Send(s, c.Meter, &req); err != nil {
+		return err
+	}
+	switch answer, err := wire.Receive[reply](s, c.Meter, maxMessage); {
+	case err != nil:
+		return err
+	case answer.Busy:
+		return errBusy
+	case answer.Refusal != "":
+		return errors.New("it refused: " + record.Quote(answer.Refusal))
+	case answer.Size != size:
+		return fmt.Errorf("it has %d bytes, not the %d that were published", answer.Size, size)
+	}
+	return nil
+}
+
+func (c *Client) shuns(holder wire.Holder) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return time.Now().Before(c.shunned[holder])
+}
+
+func (c *Client) shun(holder wire.Holder) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.shunned) >= maxShunned {
+		clear(c.shunned)
+	}
+	c.shunned[holder] = time.Now().Add(c.limits.shun)
+}

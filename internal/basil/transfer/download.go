@@ -1,0 +1,170 @@
+package transfer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/shelf"
+	"github.com/parterre-kv/parterre/internal/basil/wire"
+)
+
+// A round tries each holder that the edge names. A download gives up after
+// maxIdle rounds in a row that brought nothing, or maxRounds that brought little.
+const (
+	maxIdle   = 5
+	maxRounds = 256
+)
+
+// download is the state of one object's way here.
+type download struct {
+	*Client
+	id    wire.ObjectID
+	size  int64
+	draft *shelf.Draft
+	// source sent the last of the draft's bytes, and all of them unless mixed.
+	source wire.DeviceID
+	mixed  bool
+	// wary is set once mixed bytes have proved wrong. They are not mixed again,
+	// so that the next failure has one culprit.
+	wary  bool
+	liars map[wire.DeviceID]bool
+
+	done    bool
+	busy    bool  // some holder of this round said so
+	failure error // of the last holder that was tried
+}
+
+// Download puts an object on the shelf, starting from the edge's answer to a
+// Locate. What arrives before a failure is kept for the next attempt. An object
+// may have one download at a time.
+func (c *Client) Download(ctx context.Context, id wire.ObjectID, located wire.Reply) error {
+	size := located.Object.Size
+	draft, err := c.Shelf.Resume(ctx, id, size)
+	if err != nil {
+		return err
+	}
+	defer draft.Close()
+	d := &download{Client: c, id: id, size: size, draft: draft, mixed: draft.Offset() > 0, liars: map[wire.DeviceID]bool{}}
+	if err := d.judge(); err != nil || d.done { // A crash may have come after the last byte.
+		return err
+	}
+	wait, progressed := c.limits.pause, time.Now()
+	for round, idle := 1, 0; ; round++ {
+		before := draft.Offset()
+		if err := d.round(ctx, located); err != nil || d.done {
+			return err
+		}
+		switch {
+		case draft.Offset() >= before+chunk:
+			idle, wait, progressed = 0, c.limits.pause, time.Now()
+		case !d.busy || time.Since(progressed) > c.limits.busy:
+			idle++
+		}
+		if idle == maxIdle || round == maxRounds {
+			return d.unavailable()
+		}
+		pause(ctx, wait/2+rand.N(wait))
+		wait = min(2*wait, 20*c.limits.pause)
+		if located, err = c.Locate(ctx, id); err != nil {
+			return err
+		}
+	}
+}
+
+// round fails only for reasons that no other holder could help with.
+func (d *download) round(ctx context.Context, located wire.Reply) error {
+	d.busy = false
+	for holders := located.Holders; len(holders) > 0 && !d.done; {
+		wasWary := d.wary
+		if !d.liars[holders[0].Device] {
+			if err := d.pull(ctx, holders[0], located.Ticket); err != nil {
+				return err
+			}
+			if err := d.judge(); err != nil {
+				return err
+			}
+		}
+		if d.wary == wasWary { // Otherwise nothing is known against this one.
+			holders = holders[1:]
+		}
+	}
+	if d.done {
+		return nil
+	}
+	return ctx.Err()
+}
+
+// pull adds what one holder will give to the draft. It fails only if the disk does.
+func (d *download) pull(ctx context.Context, holder wire.Holder, ticket []byte) error {
+	offset := d.draft.Offset()
+	if d.wary && d.source != holder.Device {
+		offset = 0
+	}
+	s, err := d.connect(ctx, holder)
+	if err == nil {
+		defer s.hangUp()
+		err = d.ask(s, request{ID: d.id, Offset: offset, Ticket: ticket}, d.size)
+	}
+	buffer := make([]byte, min(chunk, d.size))
+	for err == nil && offset < d.size {
+		var n int
+		if err = allow(ctx, s, d.limits.stall); err == nil {
+			n, err = io.ReadFull(s, buffer[:min(chunk, d.size-offset)])
+		}
+		if err := d.add(holder.Device, offset, buffer[:n]); err != nil {
+			return err
+		}
+		offset += int64(n)
+	}
+	if err != nil {
+		d.failure = fmt.Errorf("device %s: %w", holder.Device, err)
+		problem, _ := errors.AsType[*api.Problem](err)
+		d.busy = d.busy || errors.Is(err, errBusy) || problem != nil && problem.Code == api.Overloaded
+	}
+	return nil
+}
+
+func (d *download) add(from wire.DeviceID, offset int64, b []byte) error {
+	if len(b) == 0 {
+		return nil
+	}
+	if offset < d.draft.Offset() {
+		if err := d.draft.Reset(); err != nil {
+			return err
+		}
+	}
+	d.mixed = offset > 0 && (d.mixed || d.source != from)
+	d.source = from
+	_, err := d.draft.Write(b)
+	return err
+}
+
+// judge finishes a draft that has all its bytes, or else finds whom to blame.
+func (d *download) judge() error {
+	if d.draft.Missing() > 0 {
+		return nil
+	}
+	if err := d.draft.Finish(); !errors.Is(err, shelf.ErrDamaged) {
+		d.done = err == nil
+		return err
+	}
+	if d.mixed {
+		d.wary = true
+	} else {
+		d.liars[d.source] = true
+		d.failure = fmt.Errorf("device %s: %w", d.source, shelf.ErrDamaged)
+	}
+	return d.draft.Reset()
+}
+
+func (d *download) unavailable() error {
+	if d.failure == nil {
+		return api.Problemf(api.Unavailable, "no device that holds object %s is online", d.id)
+	}
+	return api.Problemf(api.Unavailable, "no holder could give object %s; the last to fail was %v", d.id, d.failure)
+}
