@@ -24,9 +24,9 @@ var layers = [][]string{
 	{"internal/disk", "internal/inbox", "internal/page"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
 	{"raftgroup", "internal/watch", "client", "internal/httpapi", "internal/basil/wire"},
-	{"internal/roster", "internal/report", "internal/csvimport/cell", "internal/basil/object"},
-	{"internal/node", "internal/csvimport"},
-	{"internal/store", "internal/basil/edge"},
+	{"internal/roster", "internal/report", "internal/csvimport/cell", "internal/basil/shelf", "internal/basil/folder", "internal/basil/object"},
+	{"internal/node", "internal/csvimport", "internal/basil/transfer"},
+	{"internal/store", "basil", "internal/basil/edge"},
 	{"cluster"},
 	{"internal/local"},
 	{"experiments/internal/workload", "experiments/internal/stats"},
@@ -89,6 +89,24 @@ func TestClientPullsInNoServer(t *testing.T) {
 		own, ours := strings.CutPrefix(path, module)
 		if ours && !slices.Contains(allowed, own) || strings.Contains(path, "raft") || strings.Contains(path, "bolt") {
 			t.Errorf("client depends on %s", path)
+		}
+	}
+}
+
+func TestBasilPullsInNoServer(t *testing.T) {
+	t.Setenv("GOOS", "android")
+	t.Setenv("GOARCH", "arm64")
+	t.Setenv("CGO_ENABLED", "0")
+	own := []string{
+		"basil", "internal/basil/wire", "internal/basil/shelf", "internal/basil/folder", "internal/basil/transfer",
+		"client", "regions", "internal/api", "internal/record", "internal/pack", "internal/disk",
+	}
+	others := []string{"github.com/coder/websocket", "github.com/hashicorp/yamux", "github.com/vmihailenco/", "github.com/cespare/xxhash"}
+	// With -deps, listing fails if any package has no files for the platform.
+	for _, path := range list(t, "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", module+"basil") {
+		known := slices.ContainsFunc(others, func(prefix string) bool { return strings.HasPrefix(path, prefix) })
+		if !known && !slices.Contains(own, strings.TrimPrefix(path, module)) {
+			t.Errorf("basil depends on %s", path)
 		}
 	}
 }

@@ -1,0 +1,129 @@
+package basil
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/shelf"
+)
+
+// The kinds of failure that callers act on. Match them with [errors.Is].
+var (
+	// ErrNotFound means that there is no such object, or no such link.
+	ErrNotFound = client.ErrNotFound
+	// ErrForbidden means that the object or the link is another device's.
+	ErrForbidden = errors.New("forbidden")
+	// ErrInvalid means that the call can never succeed as it stands.
+	ErrInvalid = client.ErrInvalid
+	// ErrQuota means that the device's store has no room.
+	ErrQuota = errors.New("over quota")
+	// ErrUnavailable means that the edge did not answer in time, or that no
+	// holder could give an object.
+	ErrUnavailable = client.ErrUnavailable
+	// ErrClosed means that the device or the subscription was closed.
+	ErrClosed = errors.New("closed")
+)
+
+// The codes that no server sends.
+const (
+	codeQuota    api.Code = "quota"
+	codeClosed   api.Code = "closed"
+	codeCanceled api.Code = "canceled"
+)
+
+// kinds has the codes that a client.Error does not match as Basil means them.
+var kinds = map[api.Code]error{
+	api.Forbidden: ErrForbidden, api.Conflict: ErrInvalid, api.BadToken: ErrInvalid, api.Overloaded: ErrUnavailable,
+	codeQuota: ErrQuota, codeClosed: ErrClosed,
+}
+
+// failure is the error of every call, unless the disk or the caller's reader failed.
+type failure struct {
+	detail client.Error
+	cause  error // the context's, if that ended the call
+}
+
+func failf(code api.Code, format string, args ...any) *failure {
+	return &failure{detail: client.Error{Code: string(code), Detail: fmt.Sprintf(format, args...)}}
+}
+
+func invalidf(format string, args ...any) *failure { return failf(api.BadRequest, format, args...) }
+
+func (f *failure) Error() string { return f.detail.Error() }
+
+func (f *failure) Is(target error) bool {
+	return target == kinds[api.Code(f.detail.Code)] || errors.Is(f.cause, target)
+}
+
+func (f *failure) Unwrap() error { return &f.detail }
+
+// after adds what had gone wrong before a call was given up, if anything had.
+func (f *failure) after(last error) *failure {
+	if last != nil && f.detail.Code == string(api.Unavailable) {
+		f.detail.Detail += ": " + last.Error()
+	}
+	return f
+}
+
+func (f *failure) doubted(mayHaveHappened bool) *failure {
+	f.detail.MayHaveHappened = mayHaveHappened
+	return f
+}
+
+func failureOf(p *api.Problem) *failure {
+	return &failure{detail: client.Error{Code: string(p.Code), Detail: p.Detail, Position: p.Position}}
+}
+
+// public gives the errors of the packages below their public form.
+func public(err error) error {
+	if problem, ok := errors.AsType[*api.Problem](err); ok {
+		return failureOf(problem)
+	}
+	switch {
+	case errors.Is(err, shelf.ErrFull):
+		return failf(codeQuota, "%v", err)
+	case errors.Is(err, shelf.ErrClosed):
+		return deviceClosed()
+	}
+	return err
+}
+
+func deviceClosed() *failure { return failf(codeClosed, "the device is closed") }
+
+// interrupted says why a context has ended. Those that this package ends have a
+// failure as their cause.
+func interrupted(ctx context.Context) *failure {
+	if f, ok := errors.AsType[*failure](context.Cause(ctx)); ok {
+		own := *f
+		return &own
+	}
+	f := failf(codeCanceled, "the call was canceled")
+	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		f = failf(api.Unavailable, "time ran out")
+	}
+	f.cause = ctx.Err()
+	return f
+}
+
+// explain is public for work that ctx may have cut short.
+func explain(ctx context.Context, err error) error {
+	if _, ours := errors.AsType[*failure](err); err != nil && !ours && ctx.Err() != nil {
+		return interrupted(ctx)
+	}
+	return public(err)
+}
+
+// passing reports whether trying again may help after an error from the edge or
+// from the connection to it.
+func passing(err error) bool {
+	problem, ok := errors.AsType[*api.Problem](err)
+	return !ok || problem.Code == api.Unavailable || problem.Code == api.Overloaded
+}
+
+func mayHaveHappened(err error) bool {
+	f, ok := errors.AsType[*failure](err)
+	return ok && f.detail.MayHaveHappened
+}

@@ -1,0 +1,127 @@
+package basil
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// ID is the SHA-256 of an object's bytes, in lower-case hexadecimal.
+type ID string
+
+// Object is what the edge knows of an object. [Device.Fetch] gets its bytes.
+type Object struct {
+	ID ID `json:"id"`
+	// Owner is the [Device.ID] of the device that put it first.
+	Owner string   `json:"owner"`
+	Keys  []string `json:"keys"`
+	// Published is when that was, by the edge's clock.
+	Published   time.Time     `json:"published"`
+	Size        int64         `json:"size"`
+	Description string        `json:"description,omitempty"`
+	Position    *client.Point `json:"position,omitempty"`
+	Attrs       client.Attrs  `json:"attrs,omitempty"`
+
+	inline string // the bytes, if they are few
+}
+
+// Meta describes an object that is being put.
+type Meta struct {
+	// Description may have up to 1,024 bytes.
+	Description string
+	// Attrs may be up to 32, and may not have the names of those that every
+	// object has.
+	Attrs client.Attrs
+	// Position is the device's if nil.
+	Position *client.Point
+}
+
+func objectOf(doc wire.Object) Object {
+	o := Object{
+		ID: ID(doc.ID), Owner: string(doc.Owner), Keys: slices.Clone(doc.Keys), Published: doc.Published.UTC(), Size: doc.Size,
+		Description: doc.Description, inline: string(doc.Inline),
+	}
+	if doc.Position != nil {
+		o.Position = new(client.Point(*doc.Position))
+	}
+	if len(doc.Attrs) > 0 {
+		o.Attrs = make(client.Attrs, len(doc.Attrs))
+	}
+	for _, a := range doc.Attrs {
+		o.Attrs[a.Name] = valueOf(a.Value)
+	}
+	return o
+}
+
+// objectIn returns the object that a reply must have.
+func objectIn(reply wire.Reply, err error) (Object, error) {
+	if err != nil {
+		return Object{}, err
+	}
+	if reply.Object == nil {
+		return Object{}, failf(api.Internal, "the edge's answer lacks the object")
+	}
+	return objectOf(*reply.Object), nil
+}
+
+func pointDoc(p *client.Point) *wire.Point {
+	if p == nil {
+		return nil
+	}
+	return &wire.Point{Lat: p.Lat, Lon: p.Lon}
+}
+
+func attrsDoc(attrs client.Attrs) (doc api.Attrs) {
+	for _, name := range slices.Sorted(maps.Keys(attrs)) {
+		if !attrs[name].IsNull() {
+			doc = append(doc, api.Attr{Name: name, Value: valueDoc(attrs[name])})
+		}
+	}
+	return doc
+}
+
+func valueDoc(v client.Value) record.Value {
+	switch v.Type() {
+	case client.TypeFloat:
+		return record.FloatValue(sure(v.AsFloat()))
+	case client.TypeInt:
+		return record.IntValue(sure(v.AsInt()))
+	case client.TypeString:
+		return record.StringValue(v.String())
+	case client.TypeBool:
+		return record.BoolValue(sure(v.AsBool()))
+	case client.TypeTime:
+		return record.TimeValue(sure(v.AsTime()))
+	case client.TypeSet:
+		return record.SetValue(sure(v.AsSet())...)
+	}
+	if v.IsNull() {
+		return ""
+	}
+	return record.UnfitValue(v.String()) // which is refused, with that reason, when it is encoded
+}
+
+func sure[T any](v T, _ bool) T { return v }
+
+func valueOf(v record.Value) client.Value {
+	switch v.Type() {
+	case record.Float:
+		return client.Float(v.Float())
+	case record.Int:
+		return client.Int(v.Int())
+	case record.String:
+		return client.String(v.Text())
+	case record.Bool:
+		return client.Bool(v.Bool())
+	case record.Time:
+		return client.Time(v.Time())
+	case record.Set:
+		return client.Set(slices.Collect(v.Members())...)
+	}
+	return client.Null()
+}

@@ -1,0 +1,132 @@
+package basil
+
+import (
+	"encoding/hex"
+	"fmt"
+	"slices"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/pack"
+)
+
+var progressFormat = pack.Format{Name: "Basil's subscription", Version: 1}
+
+// progress is all that a subscription needs to go on. An object is queued in
+// the same step as Past or Follow moves beyond it, and leaves its queue only once
+// the consumer has had it, so any snapshot loses nothing.
+type progress struct {
+	Follow wire.Follow `json:"follow"`
+	Ended  bool        `json:"ended,omitempty"` // no more is to come from the future
+
+	// Past is the search for the next older objects, and nil once there are none.
+	Past *wire.Find `json:"past,omitempty"`
+	// Owed is how many of those are told unasked.
+	Owed int64 `json:"owed,omitempty"`
+
+	// Pending is for Objects to give, and Older for More.
+	Pending []wire.Object `json:"pending,omitempty"`
+	Older   []wire.Object `json:"older,omitempty"`
+	// Told has the fingerprints of the objects last told, oldest first.
+	Told []byte `json:"told,omitempty"`
+
+	told map[fingerprint]struct{}
+}
+
+// maxTold bounds the objects that a subscription remembers having told.
+const maxTold = 1 << 16
+
+// fingerprint is half of an id, which is plenty to tell objects apart.
+type fingerprint [16]byte
+
+func fingerprintOf(id wire.ObjectID) (f fingerprint) {
+	_, _ = hex.Decode(f[:], []byte(id[:min(len(id), 2*len(f))]))
+	return f
+}
+
+func (p *progress) hasTold(id wire.ObjectID) bool {
+	_, told := p.told[fingerprintOf(id)]
+	return told
+}
+
+func (p *progress) tell(id wire.ObjectID) {
+	if p.hasTold(id) {
+		return
+	}
+	f := fingerprintOf(id)
+	if len(p.told) >= maxTold {
+		delete(p.told, fingerprint(p.Told))
+		p.Told = p.Told[len(f):]
+	}
+	p.told[f], p.Told = struct{}{}, append(p.Told, f[:]...)
+}
+
+// next returns the first pending object that has not been told.
+func (p *progress) next() (o wire.Object, ok bool) {
+	for ; len(p.Pending) > 0; p.Pending = p.Pending[1:] {
+		if !p.hasTold(p.Pending[0].ID) {
+			return p.Pending[0], true
+		}
+	}
+	return o, false
+}
+
+// hear takes in a reply to the Follow.
+func (p *progress) hear(reply wire.Reply) {
+	p.Pending, p.Ended = append(p.Pending, reply.Objects...), reply.Ended
+	if reply.Place != nil {
+		p.Follow.Place = reply.Place
+	}
+}
+
+// turn moves Past beyond a page.
+func (p *progress) turn(page wire.Reply) {
+	owed := min(p.Owed, int64(len(page.Objects)))
+	p.Pending, p.Older = append(p.Pending, page.Objects[:owed]...), append(p.Older, page.Objects[owed:]...)
+	p.Owed -= owed
+	if p.Past.Cursor = page.Cursor; page.Cursor == "" {
+		p.Past, p.Owed = nil, 0
+	}
+}
+
+// takeOlder tells of n older objects, or of all that are left. It does nothing
+// if there are too few in hand, and more may be found.
+func (p *progress) takeOlder(n int) (older []wire.Object, enough bool) {
+	pending := map[wire.ObjectID]bool{}
+	for _, o := range p.Pending {
+		pending[o.ID] = true
+	}
+	p.Older = slices.DeleteFunc(p.Older, func(o wire.Object) bool { return pending[o.ID] || p.hasTold(o.ID) })
+	if len(p.Older) < n && p.Past != nil {
+		return nil, false
+	}
+	n = min(n, len(p.Older))
+	older, p.Older = p.Older[:n], p.Older[n:]
+	for _, o := range older {
+		p.tell(o.ID)
+	}
+	return older, true
+}
+
+// encode uses the protocol's codec, which alone knows how to write attributes.
+func (p *progress) encode() ([]byte, error) {
+	body, err := api.Marshal(api.Msgpack, p)
+	return append([]byte{progressFormat.Version}, body...), err
+}
+
+func decodeProgress(data []byte) (p progress, err error) {
+	if len(data) == 0 {
+		return p, fmt.Errorf("%s is empty", progressFormat.Name)
+	}
+	if err := progressFormat.Accept(data[0]); err != nil {
+		return p, err
+	}
+	if err := api.Unmarshal(api.Msgpack, data[1:], &p); err != nil || len(p.Told)%len(fingerprint{}) != 0 || p.Owed > 0 && p.Past == nil {
+		return p, fmt.Errorf("%s is damaged", progressFormat.Name)
+	}
+	p.told = map[fingerprint]struct{}{}
+	for f := range slices.Chunk(p.Told, len(fingerprint{})) {
+		p.told[fingerprint(f)] = struct{}{}
+	}
+	return p, nil
+}
