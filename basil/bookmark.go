@@ -37,7 +37,7 @@ func (s *Subscription) recall() (resumed bool, err error) {
 		return false, fmt.Errorf("the subscription %s in %s: %w", record.Quote(s.name), s.bookmark.Path, err)
 	}
 	if was, is := saved.Follow.Filter, s.progress.Follow.Filter; was.Text != is.Text || !slices.Equal(was.Params, is.Params) {
-		return false, failf(api.Conflict, "the subscription %s has another filter; unsubscribe from it first, or choose another name", record.Quote(s.name))
+		return false, failf(api.Conflict, "the subscription %s has another filter; choose another name, or unsubscribe by removing %s", record.Quote(s.name), s.bookmark.Path)
 	}
 	s.progress = saved
 	return true, nil

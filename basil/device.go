@@ -13,12 +13,9 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/folder"
-	"github.com/parterre-kv/parterre/internal/basil/shelf"
 	"github.com/parterre-kv/parterre/internal/basil/transfer"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
-	"github.com/parterre-kv/parterre/internal/disk"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
@@ -79,16 +76,14 @@ func validAddr(addr string) bool {
 
 // Device is one member of a namespace. It is safe for concurrent use.
 type Device struct {
-	config  Config
-	folder  folder.Folder
-	scratch *folder.Scratch // set if the shelf is a temporary one
-	shelf   *shelf.Shelf
-	edge    *edge
-	news    *news
-	server  *transfer.Server
-	client  *transfer.Client
-	port    port
-	peers   wire.Meter
+	config   Config
+	folder   folder.Folder
+	identity transfer.Identity
+	edge     *edge
+	news     *news
+	port     port
+	peers    wire.Meter
+	store
 
 	downloads, keeps chan struct{} // a place for each that is under way
 
@@ -103,9 +98,11 @@ type Device struct {
 }
 
 // Open connects a device to the edge. The context bounds only the opening. When
-// no server accepts a connection, it fails within three seconds.
+// every server refuses the connection, it fails within three seconds.
 //
-// A namespace's store can be open once at a time, except to a [Config.Guest].
+// It fails with [ErrInvalid] while another device has the namespace's store, unless
+// it is a [Config.Guest]. A guest takes the store when it first needs it: to put,
+// fetch, remove or delete.
 func Open(ctx context.Context, config Config) (*Device, error) {
 	config, err := config.complete()
 	if err != nil {
@@ -120,22 +117,18 @@ func Open(ctx context.Context, config Config) (*Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	identity, err := transfer.NewIdentity(key)
-	if err != nil {
-		return nil, err
-	}
-	if err := d.openShelf(); err != nil {
+	if d.identity, err = transfer.NewIdentity(key); err != nil {
 		return nil, err
 	}
 	d.life, d.end = context.WithCancelCause(context.Background())
 	d.close = sync.OnceValue(d.shutDown)
 	d.edge = newEdge(config, key, d.listen)
-	d.server = transfer.NewServer(transfer.ServerConfig{
-		Identity: identity, Shelf: d.shelf, Admit: d.admit, Lacking: d.news.add, Meter: &d.peers, Logger: config.Logger,
-	})
-	d.client = transfer.NewClient(transfer.ClientConfig{
-		Identity: identity, Shelf: d.shelf, Locate: d.locate, Relay: d.relay, RelayOnly: config.RelayOnly, Meter: &d.peers,
-	})
+	d.folder.Sweep()
+	if !config.Guest {
+		if err := d.openStore(); err != nil {
+			return nil, err
+		}
+	}
 	first, err := d.edge.open(ctx)
 	if err != nil {
 		_ = d.Close()
@@ -146,24 +139,6 @@ func Open(ctx context.Context, config Config) (*Device, error) {
 		d.spawn(d.announce)
 	}
 	return d, nil
-}
-
-func (d *Device) openShelf() (err error) {
-	d.folder.Sweep()
-	d.shelf, err = shelf.Open(d.folder.Objects(d.config.Namespace), d.config.Quota, d.news.add)
-	if !errors.Is(err, disk.ErrLocked) {
-		return err
-	}
-	if !d.config.Guest {
-		return failf(api.Conflict, "the device in %s is already open in namespace %s", d.config.Dir, d.config.Namespace)
-	}
-	if d.scratch, err = d.folder.Scratch(); err != nil {
-		return err
-	}
-	if d.shelf, err = shelf.Open(d.scratch.Dir, d.config.Quota, d.news.add); err != nil {
-		_ = d.scratch.Remove()
-	}
-	return err
 }
 
 // ID returns the device's public key as text, as [Object.Owner] has it.
@@ -186,11 +161,7 @@ func (d *Device) shutDown() error {
 		errs = append(errs, s.Close())
 	}
 	d.tasks.Wait()
-	errs = append(errs, d.shelf.Close())
-	if d.scratch != nil {
-		errs = append(errs, d.scratch.Remove())
-	}
-	return errors.Join(errs...)
+	return errors.Join(append(errs, d.closeStore())...)
 }
 
 // spawn runs a task that Close waits for, unless the device is closed.

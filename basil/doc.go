@@ -61,7 +61,7 @@
 // that, and is tried again, until its context ends or for 30 seconds.
 //
 // Match failures with [errors.Is] against [ErrNotFound] and the other sentinels,
-// and against the context's error. They wrap a [*client.Error], which tells where
-// a filter went wrong and whether a failed write may have happened. A failure of
-// the disk, or of a reader that was passed in, is returned as it is.
+// and against the context's error. [errors.As] gives a [*client.Error], which
+// tells where a filter went wrong and whether a failed write may have happened.
+// A failure of the disk, or of a reader that was passed in, is returned as it is.
 package basil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/api"
@@ -55,10 +56,22 @@ func invalidf(format string, args ...any) *failure { return failf(api.BadRequest
 func (f *failure) Error() string { return f.detail.Error() }
 
 func (f *failure) Is(target error) bool {
-	return target == kinds[api.Code(f.detail.Code)] || errors.Is(f.cause, target)
+	if kind, ok := kinds[api.Code(f.detail.Code)]; ok {
+		return target == kind
+	}
+	return f.detail.Is(target)
 }
 
-func (f *failure) Unwrap() error { return &f.detail }
+// As gives the detail. Unwrap cannot, since it would add the client's own matches.
+func (f *failure) As(target any) bool {
+	detail, ok := target.(**client.Error)
+	if ok {
+		*detail = &f.detail
+	}
+	return ok
+}
+
+func (f *failure) Unwrap() error { return f.cause }
 
 // after adds what had gone wrong before a call was given up, if anything had.
 func (f *failure) after(last error) *failure {
@@ -114,6 +127,16 @@ func explain(ctx context.Context, err error) error {
 		return interrupted(ctx)
 	}
 	return public(err)
+}
+
+// rebase makes the position of an error in the filter that was sent one in the
+// caller's, which starts that filter but for parentheses.
+func rebase(err error, sent, callers string) error {
+	if f, ok := errors.AsType[*failure](err); ok && f.detail.Position > 0 {
+		was, is := f.detail.Position, max(f.detail.Position-strings.Index(sent, callers), 1)
+		f.detail.Position, f.detail.Detail = is, strings.Replace(f.detail.Detail, fmt.Sprint("position ", was), fmt.Sprint("position ", is), 1)
+	}
+	return err
 }
 
 // passing reports whether trying again may help after an error from the edge or

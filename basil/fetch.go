@@ -38,6 +38,9 @@ func (d *Device) Fetch(ctx context.Context, o Object) (io.ReadSeekCloser, error)
 	if isAllOf(id, o.inline) {
 		return inlined{strings.NewReader(o.inline)}, nil
 	}
+	if err := d.openStore(); err != nil {
+		return nil, err
+	}
 	defer d.shelf.Guard(id)()
 	file, err := d.verified(ctx, id, d.shelf.Read)
 	if errors.Is(err, shelf.ErrMissing) {

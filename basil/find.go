@@ -2,6 +2,7 @@ package basil
 
 import (
 	"context"
+	"errors"
 	"iter"
 	"time"
 
@@ -48,9 +49,7 @@ func (d *Device) get(ctx context.Context, reach reach, key string, q Query) iter
 	if err != nil {
 		return failing(err)
 	}
-	// The caller's filter comes first, so that positions in it stay close to true.
-	q.Filter = client.And(q.Filter, anyKey(keys))
-	return d.Find(ctx, q)
+	return d.find(ctx, q, client.And(q.Filter, anyKey(keys)))
 }
 
 func anyKey(keys []string) client.Filter {
@@ -62,7 +61,12 @@ func anyKey(keys []string) client.Filter {
 
 // Find is Get for the whole namespace.
 func (d *Device) Find(ctx context.Context, q Query) iter.Seq2[Object, error] {
-	first, err := q.doc()
+	return d.find(ctx, q, q.Filter)
+}
+
+// find searches with a filter that starts with the query's own.
+func (d *Device) find(ctx context.Context, q Query, filter client.Filter) iter.Seq2[Object, error] {
+	first, err := q.doc(filter)
 	if err != nil {
 		return failing(err)
 	}
@@ -73,7 +77,7 @@ func (d *Device) Find(ctx context.Context, q Query) iter.Seq2[Object, error] {
 			}
 			page, err := d.read(ctx, &wire.Request{Find: &find})
 			if err != nil {
-				yield(Object{}, err)
+				yield(Object{}, rebase(err, filter.String(), q.Filter.String()))
 				return
 			}
 			for _, doc := range page.Objects {
@@ -88,7 +92,7 @@ func (d *Device) Find(ctx context.Context, q Query) iter.Seq2[Object, error] {
 	}
 }
 
-func (q Query) doc() (find wire.Find, err error) {
+func (q Query) doc(filter client.Filter) (find wire.Find, err error) {
 	order, known := orders[q.Order]
 	switch {
 	case !known:
@@ -98,11 +102,14 @@ func (q Query) doc() (find wire.Find, err error) {
 	case q.Order == Random && (q.Limit == 0 || q.Limit > wire.MaxPage):
 		return find, invalidf("a random selection needs a limit from 1 to %d, not %d", wire.MaxPage, q.Limit)
 	}
-	filter, err := filterDoc(q.Filter)
-	return wire.Find{Filter: filter, Order: order}, err
+	doc, err := filterDoc(filter)
+	return wire.Find{Filter: doc, Order: order}, err
 }
 
 func filterDoc(f client.Filter) (wire.Filter, error) {
+	if refusal, ok := errors.AsType[*client.Error](f.Err()); ok {
+		return wire.Filter{}, &failure{detail: *refusal}
+	}
 	doc := wire.Filter{Text: f.String()}
 	for _, param := range f.Params() {
 		doc.Params = append(doc.Params, api.Value{Value: valueDoc(param)})
@@ -122,9 +129,10 @@ func (d *Device) GetUntil(ctx context.Context, key string, filter client.Filter,
 		return failing(public(err))
 	}
 	return func(yield func(Object, error) bool) {
-		s, err := d.Subscribe(ctx, Interest{Filter: client.And(filter, Key(key)), From: time.Unix(0, 0), Until: until})
+		underKey := client.And(filter, Key(key))
+		s, err := d.Subscribe(ctx, Interest{Filter: underKey, From: time.Unix(0, 0), Until: until})
 		if err != nil {
-			yield(Object{}, err)
+			yield(Object{}, rebase(err, underKey.String(), filter.String()))
 			return
 		}
 		defer s.Close()

@@ -101,6 +101,9 @@ func (d *Device) remove(ctx context.Context, id ID, fromAll bool) error {
 	if err := id.check(); err != nil {
 		return err
 	}
+	if err := d.openStore(); err != nil {
+		return err
+	}
 	asked := d.shelf.Mark()
 	reply, err := d.write(ctx, &wire.Request{Remove: &wire.Remove{ID: wire.ObjectID(id), FromAll: fromAll}})
 	d.removed(wire.Removal{ID: wire.ObjectID(id), Collected: reply.Collected}, asked)
@@ -131,6 +134,9 @@ func (d *Device) DeleteFromAll(ctx context.Context, key string) (int, error) {
 func (d *Device) delete(ctx context.Context, key string, fromAll bool) (n int, err error) {
 	if err := wire.CheckKey(key); err != nil {
 		return 0, public(err)
+	}
+	if err := d.openStore(); err != nil {
+		return 0, err
 	}
 	for {
 		asked := d.shelf.Mark()

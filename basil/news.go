@@ -59,7 +59,7 @@ func (n *news) take() (page []wire.ObjectID) {
 
 // review has the edge asked what it makes of a copy, if the device has one.
 func (d *Device) review(id wire.ObjectID) {
-	if d.shelf.Has(id) {
+	if !d.config.Guest && d.shelf.Has(id) {
 		d.news.add(id)
 	}
 }

@@ -49,6 +49,9 @@ func (d *Device) put(ctx context.Context, reach reach, key string, r io.Reader, 
 		put.ID, put.Size, put.Inline = wire.IDOf(sha256.Sum256(head)), int64(len(head)), head
 		return objectIn(d.write(ctx, &wire.Request{Put: put}))
 	}
+	if err := d.openStore(); err != nil {
+		return Object{}, err
+	}
 	if d.scratch != nil {
 		return Object{}, failf(api.Conflict, "the device in %s is open elsewhere, so a guest has nowhere to keep an object of more than %d bytes", d.config.Dir, wire.MaxInline)
 	}

@@ -18,6 +18,10 @@ const maxKeeps = 4
 // attend carries out a connection's orders until it ends. The protocol bounds
 // how many there are at once.
 func (d *Device) attend(c *connection) {
+	if d.config.Guest {
+		<-c.Done()
+		return
+	}
 	for _, id := range d.shelf.IDs() {
 		d.news.add(id)
 	}
@@ -26,7 +30,7 @@ func (d *Device) attend(c *connection) {
 		if err != nil {
 			return
 		}
-		if d.config.Guest || !d.spawn(func() { d.obey(stream) }) {
+		if !d.spawn(func() { d.obey(stream) }) {
 			_ = stream.Close()
 		}
 	}

@@ -98,7 +98,7 @@ func (s *Subscription) start(ctx context.Context) error {
 	}
 	if !resumed && s.progress.Owed > 0 {
 		if err := s.search(ctx, 0); err != nil {
-			return err
+			return rebase(err, s.progress.Past.Filter.Text, s.progress.Follow.Filter.Text)
 		}
 	}
 	s.mu.Lock()

@@ -127,11 +127,30 @@ func (s *Server) answer(ctx context.Context, raw net.Conn) error {
 	if err := wire.Send(conn, s.Meter, &reply{Size: file.Size()}); err != nil {
 		return err
 	}
+	ctx, stop := whileConnected(ctx, raw)
+	defer stop()
 	err = file.Send(ctx, paced{ctx, conn, s.limits.stall}, req.Offset)
 	if errors.Is(err, shelf.ErrDamaged) {
 		s.Logger.Warn("dropped a damaged object", "object", req.ID)
 	}
 	return err
+}
+
+// whileConnected notices a requester that hangs up. Writing would not: a relayed
+// stream takes bytes until its window is full, and then only stalls.
+func whileConnected(ctx context.Context, conn net.Conn) (_ context.Context, stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		_, _ = conn.Read(make([]byte, 1))
+		cancel()
+		_ = conn.Close()
+	}()
+	return ctx, func() {
+		_ = conn.Close()
+		<-done
+	}
 }
 
 var errBusy = errors.New("the device is busy with other uploads")

@@ -1,0 +1,74 @@
+package basil
+
+import (
+	"errors"
+	"sync"
+
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/folder"
+	"github.com/parterre-kv/parterre/internal/basil/shelf"
+	"github.com/parterre-kv/parterre/internal/basil/transfer"
+	"github.com/parterre-kv/parterre/internal/disk"
+)
+
+// store is the part of a device that deals in bytes. Its fields are set once, by
+// openStore. A guest puts that off, so that one which only searches or follows
+// does not lock out the device.
+type store struct {
+	opening sync.Mutex
+	shelf   *shelf.Shelf
+	scratch *folder.Scratch // set if the shelf is a temporary one
+	server  *transfer.Server
+	client  *transfer.Client
+}
+
+func (d *Device) openStore() (err error) {
+	d.opening.Lock()
+	defer d.opening.Unlock()
+	if d.life.Err() != nil {
+		return deviceClosed()
+	}
+	if d.shelf != nil {
+		return nil
+	}
+	if d.shelf, d.scratch, err = d.openShelf(); err != nil {
+		return err
+	}
+	d.server = transfer.NewServer(transfer.ServerConfig{
+		Identity: d.identity, Shelf: d.shelf, Admit: d.admit, Lacking: d.news.add, Meter: &d.peers, Logger: d.config.Logger,
+	})
+	d.client = transfer.NewClient(transfer.ClientConfig{
+		Identity: d.identity, Shelf: d.shelf, Locate: d.locate, Relay: d.relay, RelayOnly: d.config.RelayOnly, Meter: &d.peers,
+	})
+	return nil
+}
+
+func (d *Device) openShelf() (*shelf.Shelf, *folder.Scratch, error) {
+	opened, err := shelf.Open(d.folder.Objects(d.config.Namespace), d.config.Quota, d.news.add)
+	if !errors.Is(err, disk.ErrLocked) {
+		return opened, nil, err
+	}
+	if !d.config.Guest {
+		return nil, nil, failf(api.Conflict, "the device in %s is already open in namespace %s", d.config.Dir, d.config.Namespace)
+	}
+	scratch, err := d.folder.Scratch()
+	if err != nil {
+		return nil, nil, err
+	}
+	if opened, err = shelf.Open(scratch.Dir, d.config.Quota, d.news.add); err != nil {
+		return nil, nil, errors.Join(err, scratch.Remove())
+	}
+	return opened, scratch, nil
+}
+
+func (d *Device) closeStore() (err error) {
+	d.opening.Lock()
+	defer d.opening.Unlock()
+	if d.shelf != nil {
+		err = d.shelf.Close()
+	}
+	if d.scratch != nil {
+		err = errors.Join(err, d.scratch.Remove())
+	}
+	return err
+}
