@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/folder"
 	"github.com/parterre-kv/parterre/internal/disk"
 	"github.com/parterre-kv/parterre/internal/record"
 )
@@ -15,15 +16,37 @@ import (
 // saveDelay bounds how much a crash makes a named subscription repeat.
 const saveDelay = time.Second
 
+func (d *Device) bookmark(name string) (*folder.Bookmark, error) {
+	b, err := d.folder.Bookmark(d.config.Namespace, name)
+	if errors.Is(err, disk.ErrLocked) {
+		return nil, failf(api.Conflict, "the subscription %s is already open", record.Quote(name))
+	}
+	return b, err
+}
+
+// Unsubscribe discards the subscription with an [Interest.Name], or fails with
+// [ErrNotFound]. It refuses one that is open, in any process.
+func (d *Device) Unsubscribe(name string) error {
+	if d.life.Err() != nil {
+		return deviceClosed()
+	}
+	b, err := d.bookmark(name)
+	if err != nil {
+		return err
+	}
+	defer b.Close()
+	if err = b.Remove(); errors.Is(err, fs.ErrNotExist) {
+		return failf(api.NotFound, "namespace %s has no subscription %s on this device", d.config.Namespace, record.Quote(name))
+	}
+	return err
+}
+
 // recall locks the name, and takes up the progress that was saved under it, if any.
 func (s *Subscription) recall() (resumed bool, err error) {
 	if s.name == "" {
 		return false, nil
 	}
-	s.bookmark, err = s.device.folder.Bookmark(s.device.config.Namespace, s.name)
-	if errors.Is(err, disk.ErrLocked) {
-		return false, failf(api.Conflict, "the subscription %s is already open", record.Quote(s.name))
-	} else if err != nil {
+	if s.bookmark, err = s.device.bookmark(s.name); err != nil {
 		return false, err
 	}
 	data, err := s.bookmark.Read()
@@ -37,7 +60,7 @@ func (s *Subscription) recall() (resumed bool, err error) {
 		return false, fmt.Errorf("the subscription %s in %s: %w", record.Quote(s.name), s.bookmark.Path, err)
 	}
 	if was, is := saved.Follow.Filter, s.progress.Follow.Filter; was.Text != is.Text || !slices.Equal(was.Params, is.Params) {
-		return false, failf(api.Conflict, "the subscription %s has another filter; choose another name, or unsubscribe by removing %s", record.Quote(s.name), s.bookmark.Path)
+		return false, failf(api.Conflict, "the subscription %s has another filter; unsubscribe from it first, or choose another name", record.Quote(s.name))
 	}
 	s.progress = saved
 	return true, nil

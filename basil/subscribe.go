@@ -38,7 +38,7 @@ const (
 
 // Subscribe starts telling of objects as they come to match, by a put or a link.
 // Nothing that happens after it returns is missed. The context bounds only the
-// subscribing. A device may have 64 subscriptions open.
+// subscribing. A device may have 64 subscriptions that are not closed.
 func (d *Device) Subscribe(ctx context.Context, interest Interest) (*Subscription, error) {
 	c, _, _ := d.edge.state()
 	start, err := interest.progress(c.now())

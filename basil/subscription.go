@@ -156,15 +156,16 @@ func (s *Subscription) More(ctx context.Context, n int) ([]Object, error) {
 	return nil, interrupted(ctx)
 }
 
-// Close stops the subscription. One that has a name keeps its place.
+// Close stops the subscription. One that has a name keeps its place. Called from
+// a loop over Objects, it leaves the object in hand to be told again.
 func (s *Subscription) Close() error {
 	s.stop()
 	defer s.release()
 	return s.save()
 }
 
-// Unsubscribe stops the subscription for good, and frees its name. It cannot do
-// that after Close.
+// Unsubscribe stops the subscription for good, and frees its name. After Close,
+// that takes [Device.Unsubscribe].
 func (s *Subscription) Unsubscribe() error {
 	s.stop()
 	s.saving.Lock()

@@ -212,6 +212,28 @@ func TestNamedSubscriptionGetsWhatItMissed(t *testing.T) {
 	v.tells(must(b.Subscribe(v.ctx, interest)), "live missed")
 }
 
+func TestUnsubscribeByName(t *testing.T) {
+	v := newVenue(t)
+	a := v.join()
+	s := must(a.Subscribe(v.ctx, basil.Interest{Name: "inbox"}))
+	v.fails(a.Unsubscribe("inbox"), basil.ErrInvalid, "already open")
+	v.ok(errors.Join(s.Close(), a.Unsubscribe("inbox")))
+	v.fails(a.Unsubscribe("inbox"), basil.ErrNotFound, `"inbox"`)
+	must(a.Subscribe(v.ctx, basil.Interest{Name: "inbox", Filter: basil.Key("another")}))
+}
+
+func TestCloseInTheLoopLeavesTheObjectUntold(t *testing.T) {
+	v := newVenue(t)
+	a, interest := v.join(), basil.Interest{Name: "inbox"}
+	s := must(a.Subscribe(v.ctx, interest))
+	a.say("k", "unfinished")
+	for range s.Objects(v.ctx) {
+		v.ok(s.Close())
+	}
+	a.say("k", "next")
+	v.tells(must(a.Subscribe(v.ctx, interest)), "unfinished next")
+}
+
 func (m *member) bookmark() string {
 	return must(filepath.Glob(filepath.Join(m.config.Dir, "namespaces", "*", "subscriptions", strings.Repeat("?", 32))))[0]
 }

@@ -3,8 +3,6 @@ package folder
 import (
 	"crypto/sha256"
 	"encoding/hex"
-	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 
@@ -33,15 +31,15 @@ func (f Folder) Bookmark(namespace, name string) (*Bookmark, error) {
 	return &Bookmark{path, held}, nil
 }
 
-// Read fails with [fs.ErrNotExist] if nothing has been written.
+// Read fails with [os.ErrNotExist] if nothing has been written.
 func (b *Bookmark) Read() ([]byte, error) { return os.ReadFile(b.Path) }
 
 // Write replaces the contents, durably.
 func (b *Bookmark) Write(data []byte) error { return disk.Replace(b.Path, data) }
 
-// Remove deletes them.
+// Remove deletes them, or fails as Read does.
 func (b *Bookmark) Remove() error {
-	if err := os.Remove(b.Path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := os.Remove(b.Path); err != nil {
 		return err
 	}
 	return disk.SyncDir(filepath.Dir(b.Path))

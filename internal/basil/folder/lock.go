@@ -45,6 +45,9 @@ func awaitLock(path string) (lock, error) {
 }
 
 func (l lock) release() {
-	_ = os.Remove(l.file.Name())
+	err := os.Remove(l.file.Name())
 	_ = l.file.Close()
+	if err != nil { // Windows removes only what nobody has open, which is as safe.
+		_ = os.Remove(l.file.Name())
+	}
 }

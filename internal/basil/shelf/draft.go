@@ -13,7 +13,8 @@ import (
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 )
 
-// Draft is a download under way. Its whole size is charged to the quota.
+// Draft is a download under way. Its whole size is charged to the quota, but only
+// once a byte has come, so that nothing is evicted for an object nobody can give.
 type Draft struct {
 	shelf   *Shelf
 	id      wire.ObjectID
@@ -21,9 +22,10 @@ type Draft struct {
 	file    *os.File // nil once closed
 	sum     hash.Hash
 	written int64
+	charged int64
 }
 
-// Resume sets aside room for an object, and takes up what has arrived of it
+// Resume checks that an object would fit, and takes up what has arrived of it
 // before. An object may have one draft at a time.
 func (s *Shelf) Resume(ctx context.Context, id wire.ObjectID, size int64) (*Draft, error) {
 	d := &Draft{shelf: s, id: id, size: size, sum: sha256.New()}
@@ -31,7 +33,7 @@ func (s *Shelf) Resume(ctx context.Context, id wire.ObjectID, size int64) (*Draf
 		return nil, err
 	}
 	var err error
-	if d.written > size {
+	if d.charged > size {
 		err = d.Reset()
 	} else {
 		d.written, err = io.Copy(d.sum, interruptible{ctx, d.file})
@@ -47,23 +49,25 @@ func (d *Draft) open() (err error) {
 	s := d.shelf
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.closed {
+		return ErrClosed
+	}
 	e := s.entry(d.id)
 	defer s.tidy(e)
 	if e.state == partial {
-		d.written = e.size
+		d.charged = e.size
 	}
 	e.users++
-	err = s.reserve(d.size - d.written)
+	_, err = s.victims(d.size - d.charged)
 	if e.users--; err != nil {
 		return err
 	}
 	if d.file, err = s.root.OpenFile(fileName(d.id, partial), os.O_RDWR|os.O_CREATE, 0o600); err != nil {
-		s.used -= d.size - d.written
 		return orFull(err)
 	}
 	if e.state == partial { // The draft takes over the file, and its charge.
 		s.account(e, absent, 0)
-		s.used += d.written
+		s.used += d.charged
 	}
 	return nil
 }
@@ -78,6 +82,12 @@ func (d *Draft) Missing() int64 { return d.size - d.written }
 func (d *Draft) Write(b []byte) (int, error) {
 	if int64(len(b)) > d.Missing() {
 		return 0, fmt.Errorf("%w: there are more than %d", ErrDamaged, d.size)
+	}
+	if d.charged < d.size {
+		if err := d.shelf.charge(d.size - d.charged); err != nil {
+			return 0, err
+		}
+		d.charged = d.size
 	}
 	n, err := d.file.WriteAt(b, d.written)
 	d.sum.Write(b[:n])
@@ -125,7 +135,7 @@ func (d *Draft) end(to state, size int64) error {
 	if s.closed {
 		return ErrClosed
 	}
-	s.used -= d.size
+	s.used -= d.charged
 	e := s.entry(d.id)
 	defer s.tidy(e)
 	needed := to != absent && !e.state.whole() // or else a put has overtaken it

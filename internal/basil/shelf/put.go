@@ -84,9 +84,7 @@ func (t *temp) Write(b []byte) (int, error) {
 	if t.full != nil {
 		return len(b), nil
 	}
-	t.shelf.mu.Lock()
-	err := t.shelf.reserve(int64(len(b)))
-	t.shelf.mu.Unlock()
+	err := t.shelf.charge(int64(len(b)))
 	if err == nil {
 		t.charged += int64(len(b))
 		_, err = t.file.Write(b)

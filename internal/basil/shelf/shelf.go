@@ -166,8 +166,10 @@ func (s *Shelf) victims(n int64) (victims []*entry, err error) {
 	return victims, nil
 }
 
-// reserve charges n bytes to the quota. It evicts nothing unless that suffices.
-func (s *Shelf) reserve(n int64) error {
+// charge takes n bytes of the quota. It evicts nothing unless that suffices.
+func (s *Shelf) charge(n int64) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if s.closed {
 		return ErrClosed
 	}

@@ -156,12 +156,13 @@ func TestOrderOfEvictionOutlastsARestart(t *testing.T) {
 	f.reopen(200).expect("a.download c.download")
 }
 
-func TestNothingIsEvictedForWhatCannotFit(t *testing.T) {
+func TestNothingIsEvictedInVain(t *testing.T) {
 	f := open(t, t.TempDir(), 250)
 	must(f.put("a")).End(true)
 	f.fetch("b")
 	expectError(t, second(f.Resume(t.Context(), id("c"), 151)), ErrFull)
 	expectError(t, second(f.Put(t.Context(), bytes.NewReader(make([]byte, 151)), 151)), ErrFull)
+	must(f.Resume(t.Context(), id("c"), 150)).Close() // fits, but no holder answers
 	f.expect("a.own b.download")
 }
 
@@ -355,8 +356,14 @@ func TestAccountsBalance(t *testing.T) {
 			case op == 2 && !drafting[letter]:
 				if d, err := f.Resume(t.Context(), id(letter), 100); err == nil {
 					drafting[letter] = true
-					must(d.Write(bytesOf(letter)[:min(d.Missing(), rapid.SampledFrom([]int64{0, 40, 100}).Draw(r, "bytes"))]))
-					ends = append(ends, func() { _ = d.Finish(); d.Close(); drafting[letter] = false })
+					n := min(d.Missing(), rapid.SampledFrom([]int64{0, 40, 100}).Draw(r, "bytes"))
+					_, _ = d.Write(bytesOf(letter)[:n/2])
+					ends = append(ends, func() {
+						_, _ = d.Write(bytesOf(letter)[n/2 : n])
+						_ = d.Finish()
+						d.Close()
+						drafting[letter] = false
+					})
 				}
 			case op == 3:
 				if file, err := f.Read(id(letter)); err == nil {
