@@ -53,6 +53,7 @@ func start(t *testing.T, servers int) *fixture {
 	var err error
 	f.Cluster, err = local.Start(ctx, local.Config{Servers: servers, Dir: f.dir, Adjust: func(i int, cfg *cluster.Config) {
 		cluster.SetFreeSpace(cfg, func(string) (uint64, error) { return f.free.Load(), nil })
+		cluster.SetDeviceLease(cfg, 3*time.Second)
 		cluster.SetDetour(cfg, func(addr string) string { return f.links.detour(link{i, addr}) })
 	}})
 	if err != nil {

@@ -5,6 +5,8 @@
 // cost grows with the number of machines. Every scheme gets the same operations,
 // and apart from measured times one seed gives one result. With [Live], real
 // servers are measured too.
+//
+// [Quiz] repeats the case study of Afonso's Basil (2019) with real devices.
 package experiments
 
 import (

@@ -35,7 +35,7 @@ type source struct {
 }
 
 // run tries each of the source's cases on each number of machines, and writes the files.
-func (c Config) run(ctx context.Context, machines []int, from func() (source, error), files []report.File) ([]Outcome, error) {
+func (c Config) run(ctx context.Context, machines []int, from func() (source, error), files []report.File[report.Results]) ([]Outcome, error) {
 	s, err := c.prepare(machines, from, files)
 	if err != nil {
 		return nil, err
@@ -49,7 +49,7 @@ func (c Config) run(ctx context.Context, machines []int, from func() (source, er
 }
 
 // prepare finds whatever can be wrong before the work begins.
-func (c Config) prepare(machines []int, from func() (source, error), files []report.File) (source, error) {
+func (c Config) prepare(machines []int, from func() (source, error), files []report.File[report.Results]) (source, error) {
 	if err := c.check(machines); err != nil {
 		return source{}, err
 	}
@@ -63,7 +63,7 @@ func (c Config) prepare(machines []int, from func() (source, error), files []rep
 	return s, report.Prepare(c.Out, files)
 }
 
-func (c Config) conclude(machines []int, s source, cases [][]study.Row, files []report.File) ([]Outcome, error) {
+func (c Config) conclude(machines []int, s source, cases [][]study.Row, files []report.File[report.Results]) ([]Outcome, error) {
 	results := report.Results{Cases: cases, Runs: s.runs, Stretch: c.Stretch, Rate: c.Rate, Command: c.Command, Settings: c.settings(machines, s)}
 	if err := report.Write(c.Out, files, results); err != nil {
 		return nil, err

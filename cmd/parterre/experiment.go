@@ -15,10 +15,12 @@ import (
 func experimentCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "experiment NAME --out DIR",
-		Short: "Compare partitioning schemes in a simulator",
-		Long: `Compare partitioning schemes in a simulator, and write summary.csv and
-report.html into a folder. Every scheme gets the same operations, and apart from
-measured times one seed gives one result.`,
+		Short: "Repeat the papers' experiments",
+		Long: `Run an experiment, and write summary.csv and report.html into a folder.
+
+fairness and scale compare partitioning schemes in a simulator. Every scheme gets
+the same operations, and apart from measured times one seed gives one result. quiz
+counts the traffic of real Basil devices.`,
 		Example: `  parterre experiment fairness --runs 2 --out results
   parterre experiment scale --help`,
 		// After a wrong name, the name is the mistake to report.
@@ -26,12 +28,12 @@ measured times one seed gives one result.`,
 		Args:               cobra.ArbitraryArgs,
 		RunE: func(_ *cobra.Command, args []string) error {
 			if len(args) == 0 {
-				return wrongCallf("name an experiment: fairness or scale")
+				return wrongCallf("name an experiment: fairness, scale or quiz")
 			}
-			return wrongCallf("no experiment is called %q; there are fairness and scale", args[0])
+			return wrongCallf("no experiment is called %q; there are fairness, scale and quiz", args[0])
 		},
 	}
-	cmd.AddCommand(fairnessCommand(), scaleCommand())
+	cmd.AddCommand(fairnessCommand(), scaleCommand(), quizCommand())
 	return cmd
 }
 
@@ -47,7 +49,7 @@ several minutes. It writes summary.csv, report.html and fairness.svg.`,
   parterre experiment fairness --machines 16 --rho 0.1,0.9 --schemes cns,quantiles-gk --out results`,
 		Args: noExperimentArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return runExperiment(cmd, &c.Config, printFairness, func() ([]experiments.Outcome, error) { return experiments.Fairness(cmd.Context(), c) })
+			return runSimulation(cmd, &c.Config, printFairness, func() ([]experiments.Outcome, error) { return experiments.Fairness(cmd.Context(), c) })
 		},
 	}
 	cmd.Flags().IntVar(&c.Machines, "machines", c.Machines, "simulate, or with --live start, `N` machines")
@@ -68,7 +70,7 @@ takes, as machines are added. It writes summary.csv and report.html.`,
   parterre experiment scale --machines 10,100,1000 --rho 0.1,0.9 --out results`,
 		Args: noExperimentArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return runExperiment(cmd, &c.Config, printScale, func() ([]experiments.Outcome, error) { return experiments.Scale(cmd.Context(), c) })
+			return runSimulation(cmd, &c.Config, printScale, func() ([]experiments.Outcome, error) { return experiments.Scale(cmd.Context(), c) })
 		},
 	}
 	cmd.Flags().IntSliceVar(&c.Machines, "machines", c.Machines, "simulate `N[,N]` machines")
@@ -83,11 +85,22 @@ func noExperimentArgs(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-// runExperiment completes c, which run then reads, and prints the outcomes.
-func runExperiment(cmd *cobra.Command, c *experiments.Config, show func(io.Writer, []experiments.Outcome), run func() ([]experiments.Outcome, error)) error {
+// runSimulation completes c, which run then reads, and prints the outcomes.
+func runSimulation(cmd *cobra.Command, c *experiments.Config, show func(io.Writer, []experiments.Outcome), run func() ([]experiments.Outcome, error)) error {
+	withRates := func(w io.Writer, outcomes []experiments.Outcome) {
+		show(w, outcomes)
+		printRates(cmd.ErrOrStderr(), outcomes, c.Rate)
+	}
+	return runExperiment(cmd, c.Out, withRates, func(command string, progress func(float64)) ([]experiments.Outcome, error) {
+		c.Command, c.Progress = command, progress
+		return run()
+	})
+}
+
+// runExperiment shows the progress of run, which writes into out, and then its outcomes.
+func runExperiment[O any](cmd *cobra.Command, out string, show func(io.Writer, []O), run func(command string, progress func(float64)) ([]O, error)) error {
 	meter := newMeter(cmd.ErrOrStderr())
-	c.Command, c.Progress = commandLine(cmd), meter.show
-	outcomes, err := run()
+	outcomes, err := run(commandLine(cmd), meter.show)
 	meter.clear()
 	if setting, wrong := errors.AsType[*experiments.SettingError](err); wrong {
 		return wrongCallf("--%w", setting)
@@ -99,8 +112,7 @@ func runExperiment(cmd *cobra.Command, c *experiments.Config, show func(io.Write
 		return err
 	}
 	show(cmd.OutOrStdout(), outcomes)
-	printRates(cmd.ErrOrStderr(), outcomes, c.Rate)
-	fmt.Fprintln(cmd.ErrOrStderr(), "The report is", plain(filepath.Join(c.Out, "report.html")))
+	fmt.Fprintln(cmd.ErrOrStderr(), "The report is", plain(filepath.Join(out, "report.html")))
 	return nil
 }
 

@@ -52,13 +52,18 @@ paces a trace too. The defaults then take about a minute: --machines 9 --runs 1
 		}
 		c.Live = &live
 		setLiveDefaults(c, given)
-		// A closed pipe or terminal must not end the process before it has cleaned up.
-		signal.Ignore(syscall.SIGPIPE)
-		ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
-		defer stop()
-		cmd.SetContext(ctx)
+		defer outliveTerminal(cmd)()
 		return run(cmd, args)
 	}
+}
+
+// outliveTerminal keeps a closed pipe or terminal from ending the process before
+// it has cleaned up.
+func outliveTerminal(cmd *cobra.Command) (stop func()) {
+	signal.Ignore(syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
+	cmd.SetContext(ctx)
+	return stop
 }
 
 // setLiveDefaults shrinks the experiment to what two cores can serve.

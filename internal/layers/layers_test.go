@@ -27,10 +27,10 @@ var layers = [][]string{
 	{"internal/roster", "internal/report", "internal/csvimport/cell", "internal/basil/shelf", "internal/basil/folder", "internal/basil/object"},
 	{"internal/node", "internal/csvimport", "internal/basil/transfer"},
 	{"internal/store", "basil", "internal/basil/edge"},
-	{"cluster"},
+	{"cluster", "internal/quiz"},
 	{"internal/local"},
 	{"experiments/internal/workload", "experiments/internal/stats"},
-	{"experiments/internal/greedy", "experiments/internal/trace"},
+	{"experiments/internal/classroom", "experiments/internal/greedy", "experiments/internal/trace"},
 	{"experiments/internal/scheme"},
 	{"experiments/internal/replay"},
 	{"experiments/internal/live"},
@@ -38,7 +38,7 @@ var layers = [][]string{
 	{"experiments/internal/report"},
 	{"experiments"},
 	{"internal/demo"},
-	{"cmd/parterre", "internal/sim", "internal/layers"},
+	{"cmd/parterre", "examples/quiz", "internal/sim", "internal/layers"},
 }
 
 const pureLayers = 5

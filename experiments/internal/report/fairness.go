@@ -9,7 +9,7 @@ import (
 )
 
 // Fairness lists the files of the fairness experiment.
-var Fairness = []File{
+var Fairness = []File[Results]{
 	{"summary.csv", writeSummary},
 	{"report.html", func(r Results, w io.Writer) error { return r.fairnessPage().WriteHTML(w) }},
 	{"fairness.svg", func(r Results, w io.Writer) error { return r.closeUp().WriteSVG(w) }},

@@ -23,15 +23,15 @@ type Results struct {
 	Settings      []Setting
 }
 
-// File is one of an experiment's files.
-type File struct {
+// File is one of the files of an experiment whose results are R.
+type File[R any] struct {
 	name  string
-	write func(Results, io.Writer) error
+	write func(R, io.Writer) error
 }
 
 // Prepare makes the folder and sees that the files can be written, so that a
 // long experiment does not end in vain. It leaves earlier results as they are.
-func Prepare(dir string, files []File) error {
+func Prepare[R any](dir string, files []File[R]) error {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return fmt.Errorf("cannot make the folder for the results: %w", err)
 	}
@@ -57,7 +57,7 @@ func probe(path string) error {
 }
 
 // Write writes the files into the folder, over any of the same names.
-func Write(dir string, files []File, r Results) error {
+func Write[R any](dir string, files []File[R], r R) error {
 	for _, f := range files {
 		var content bytes.Buffer
 		err := f.write(r, &content)

@@ -10,7 +10,7 @@ import (
 )
 
 // Scale lists the files of the scale experiment.
-var Scale = []File{
+var Scale = []File[Results]{
 	{"summary.csv", writeSummary},
 	{"report.html", func(r Results, w io.Writer) error { return r.scalePage().WriteHTML(w) }},
 }
