@@ -140,7 +140,11 @@ func published(title string, half func(classroom.Published) classroom.ByKind) pa
 	for _, devices := range slices.Sorted(maps.Keys(classroom.Thesis)) {
 		cells := []page.Cell{page.Int(devices)}
 		for _, count := range half(classroom.Thesis[devices]) {
-			cells = append(cells, page.Int(count.Messages), page.Int(count.Bytes/1000))
+			if count.Messages == 0 {
+				cells = append(cells, page.Cell{}, page.Cell{})
+			} else {
+				cells = append(cells, page.Int(count.Messages), page.Int(count.Bytes/1000))
+			}
 		}
 		table.Add(cells...)
 	}

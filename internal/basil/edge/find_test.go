@@ -78,3 +78,13 @@ func TestLongListsComeWholeInPages(t *testing.T) {
 		t.Errorf("found %q in %d pages", found, pages)
 	}
 }
+
+func TestKeysAreFoundPastTheFirstPageOfObjects(t *testing.T) {
+	d := newVenue(t).guest()
+	want := []string{"common"}
+	for i := range wire.MaxPage + 50 {
+		want = append(want, fmt.Sprintf("own%04d", i))
+	}
+	d.putMany(len(want)-1, func(i int) *wire.Put { return small(want[i+1], "common", want[i+1]) })
+	d.wantKeys(want...)
+}
