@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -75,9 +76,23 @@ func (c *call) run(cmd *cobra.Command, action func(context.Context) error) (err 
 
 // printJSON prints doc on one line.
 func (c *call) printJSON(doc any) error {
-	encoder := json.NewEncoder(c.stdout)
+	var line strings.Builder
+	encoder := json.NewEncoder(&line)
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(doc)
+	if err := encoder.Encode(doc); err != nil {
+		return err
+	}
+	_, err := c.stdout.WriteString(printableJSON(line.String()))
+	return err
+}
+
+// printLine prints users' text on a line of its own.
+func (c *call) printLine(text string) error {
+	if c.json {
+		return c.printJSON(text)
+	}
+	_, err := fmt.Fprintln(c.stdout, plain(text))
+	return err
 }
 
 // notef tells the user something that is no part of the result.

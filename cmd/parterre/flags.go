@@ -5,11 +5,13 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/csvimport/cell"
+	"github.com/parterre-kv/parterre/internal/record"
 )
 
 // params holds the values for a filter's placeholders, in the order given.
@@ -36,6 +38,41 @@ func pointVar(flags *pflag.FlagSet, p **client.Point, name, usage string) {
 			return errors.New("give a latitude within ±90 and a longitude within ±180, such as 30.27,-97.74")
 		}
 		*p = &client.Point{Lat: lat, Lon: lon}
+		return nil
+	})
+}
+
+// countVar defines a flag that takes a number from 1 up.
+func countVar(flags *pflag.FlagSet, p *int, name, usage string) {
+	flags.Func(name, usage, func(text string) (err error) {
+		*p, err = parseCount(text)
+		return err
+	})
+}
+
+func parseCount(text string) (int, error) {
+	n, err := strconv.Atoi(text)
+	if err != nil || n < 1 {
+		return 0, errors.New("give a whole number from 1 up")
+	}
+	return n, nil
+}
+
+// direction says which way from now a length of time points.
+type direction time.Duration
+
+const ago, ahead direction = -1, 1
+
+// timeVar defines a flag that takes an instant, or how far that is from now.
+func timeVar(flags *pflag.FlagSet, p *time.Time, way direction, name, usage string) {
+	flags.Func(name, usage, func(text string) error {
+		if d, err := time.ParseDuration(text); err == nil && d >= 0 {
+			*p = time.Now().Add(d * time.Duration(way))
+		} else if instant, err := cell.Read(text, record.Time); err == nil {
+			*p = instant.Time()
+		} else {
+			return errors.New("give a length of time with no sign, such as 90s or 2h, or an instant such as 2017-04-18T22:30:00-05:00")
+		}
 		return nil
 	})
 }

@@ -13,7 +13,9 @@ func init() { cobra.AddTemplateFunc("flagHelp", flagHelp) }
 // setUpHelp lists flags more briefly than pflag does, and makes an unknown
 // topic a wrong call.
 func setUpHelp(root *cobra.Command) {
-	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".LocalFlags.FlagUsages", "flagHelp .LocalFlags"))
+	root.SetUsageTemplate(strings.NewReplacer(
+		".LocalFlags.FlagUsages", "flagHelp .LocalFlags", ".InheritedFlags.FlagUsages", "flagHelp .InheritedFlags",
+	).Replace(root.UsageTemplate()))
 	root.SetHelpCommand(&cobra.Command{
 		Use:   "help [COMMAND...]",
 		Short: "Explain a command",

@@ -23,6 +23,8 @@ const (
 	defaultPeerAddr = "127.0.0.1:7471"
 )
 
+const startHint = "Start a server with 'parterre serve', or name a running one with --addr HOST:PORT."
+
 const (
 	exitOK = iota
 	exitFailure
@@ -60,7 +62,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		return exitWrongCall
 	}
 	if network, ok := errors.AsType[*net.OpError](err); ok && network.Op == "dial" {
-		fmt.Fprintln(stderr, "Start a server with 'parterre serve', or name a running one with --addr HOST:PORT.")
+		fmt.Fprintln(stderr, startHint)
 	}
 	return exitFailure
 }
@@ -83,23 +85,22 @@ a wrong call.`,
 		SilenceUsage:      true,
 		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
 	}
-	for _, group := range []struct {
-		title    string
-		commands []*cobra.Command
-	}{
-		{"Servers:", []*cobra.Command{demoCommand(), serveCommand()}},
-		{"Records:", []*cobra.Command{putCommand(), getCommand(), deleteCommand(), searchCommand(), watchCommand(), importCommand()}},
-		{"Cluster:", []*cobra.Command{statusCommand(), repartitionCommand(), reportCommand()}},
-		{"Research:", []*cobra.Command{experimentCommand()}},
-	} {
-		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
-		for _, cmd := range group.commands {
-			cmd.GroupID, cmd.Flags().SortFlags = group.title, false
-			root.AddCommand(cmd)
-		}
-	}
+	addGroup(root, "Servers:", demoCommand(), serveCommand())
+	addGroup(root, "Records:", putCommand(), getCommand(), deleteCommand(), searchCommand(), watchCommand(), importCommand())
+	addGroup(root, "Devices:", basilCommand())
+	addGroup(root, "Cluster:", statusCommand(), repartitionCommand(), reportCommand())
+	addGroup(root, "Research:", experimentCommand())
 	setUpHelp(root)
 	return root
+}
+
+// addGroup adds commands that the help lists under one title.
+func addGroup(parent *cobra.Command, title string, commands ...*cobra.Command) {
+	parent.AddGroup(&cobra.Group{ID: title, Title: title})
+	for _, cmd := range commands {
+		cmd.GroupID, cmd.Flags().SortFlags = title, false
+		parent.AddCommand(cmd)
+	}
 }
 
 // flagsFromEnvironment sets the flags that the command line did not.
@@ -126,9 +127,9 @@ func takes(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		switch {
 		case len(args) < least:
-			return fmt.Errorf("too few arguments; the form is: parterre %s", cmd.Use)
+			return fmt.Errorf("too few arguments; the form is: %s %s", cmd.Parent().CommandPath(), cmd.Use)
 		case len(args) > most && most >= 0:
-			return fmt.Errorf("unexpected argument %q; the form is: parterre %s", args[most], cmd.Use)
+			return fmt.Errorf("unexpected argument %q; the form is: %s %s", args[most], cmd.Parent().CommandPath(), cmd.Use)
 		}
 		return nil
 	}

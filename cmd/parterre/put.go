@@ -4,15 +4,14 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"maps"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/internal/csvimport/cell"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
@@ -59,7 +58,7 @@ func (p *put) run(ctx context.Context, c *call, args []string) error {
 	if err != nil {
 		return err
 	}
-	spec, err := p.spec()
+	spec, err := parseTypes(p.types)
 	if err != nil {
 		return err
 	}
@@ -80,37 +79,6 @@ func (p *put) run(ctx context.Context, c *call, args []string) error {
 		return err
 	}
 	return c.printWrite("stored", id, version)
-}
-
-// assignment is one NAME=TEXT.
-type assignment struct{ name, text string }
-
-func assignments(args []string, form string) ([]assignment, error) {
-	var all []assignment
-	seen := map[string]bool{}
-	for _, arg := range args {
-		name, text, ok := strings.Cut(arg, "=")
-		if !ok || name == "" {
-			return nil, wrongCallf("%s is not of the form %s", record.Quote(arg), form)
-		}
-		if seen[name] {
-			return nil, wrongCallf("attribute %s is given twice", record.Quote(name))
-		}
-		all, seen[name] = append(all, assignment{name, text}), true
-	}
-	return all, nil
-}
-
-// spec returns the types that --type declares.
-func (p *put) spec() (map[string]record.Type, error) {
-	given, err := assignments(p.types, "ATTR=TYPE")
-	spec := map[string]record.Type{}
-	for _, a := range given {
-		if spec[a.name], err = record.ParseType(a.text); err != nil {
-			return nil, wrongCallf("--type: %w", err)
-		}
-	}
-	return spec, err
 }
 
 func (p *put) options() (opts []client.Option, err error) {
@@ -159,27 +127,12 @@ func readAttrs(ctx context.Context, collection *client.Collection, texts []assig
 	if err != nil {
 		return nil, err
 	}
-	declare := map[string]client.Type{}
-	for name, t := range spec {
-		types[name], declare[name] = t, client.Type(t.String())
+	maps.Copy(types, spec)
+	attrs, declare, err := typedAttrs(texts, types)
+	if err != nil {
+		return nil, err
 	}
-	attrs := client.Attrs{}
-	for _, a := range texts {
-		var v record.Value
-		switch t, known := types[a.name]; {
-		case a.text == "":
-		case known:
-			if v, err = cell.Read(a.text, t); err != nil {
-				return nil, fmt.Errorf("attribute %s (%v): %w", record.Quote(a.name), t, err)
-			}
-		default:
-			v = cell.Infer(a.text)
-			if _, rounds := v.As(record.Float); rounds != nil && v.Type() == record.Int {
-				declare[a.name] = client.TypeInt
-			}
-		}
-		attrs[a.name] = cell.ForClient(v)
-	}
+	maps.Copy(declare, clientTypes(spec))
 	if len(declare) > 0 {
 		_, err = collection.Declare(ctx, client.Spec{Attributes: declare})
 	}

@@ -97,9 +97,7 @@ func (c *call) printPage(page client.Page, continued bool) error {
 		fmt.Fprintln(c.stdout, *page.Count)
 	}
 	for _, id := range page.IDs {
-		if !c.json {
-			fmt.Fprintln(c.stdout, plain(id))
-		} else if err := c.printJSON(id); err != nil {
+		if err := c.printLine(id); err != nil {
 			return err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf16"
 	"unicode/utf8"
 
 	"github.com/parterre-kv/parterre/client"
@@ -24,6 +25,15 @@ func plain(text string) string {
 	return text
 }
 
+// word is plain for a line that has no columns, where a space, a comma or an
+// equals sign would hide the text's end.
+func word(text string) string {
+	if strings.ContainsAny(text, " ,=") {
+		return strconv.QuoteToGraphic(text)
+	}
+	return plain(text)
+}
+
 func isHidden(r rune) bool { return !unicode.IsGraphic(r) }
 
 // printableLines disarms a message, which may repeat a file's name or a server's words.
@@ -34,6 +44,24 @@ func printableLines(message string) string {
 		}
 		return r
 	}, message)
+}
+
+// printableJSON escapes what JSON lets pass but a terminal may obey, such as the
+// C1 controls. Those stand only in strings, so the meaning is the same.
+func printableJSON(doc string) string {
+	var printable strings.Builder
+	for {
+		i := strings.IndexFunc(doc, func(r rune) bool { return r > '~' && isHidden(r) })
+		if i < 0 {
+			return printable.String() + doc
+		}
+		r, size := utf8.DecodeRuneInString(doc[i:])
+		printable.WriteString(doc[:i])
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&printable, `\u%04x`, unit)
+		}
+		doc = doc[i+size:]
+	}
 }
 
 func showValue(v client.Value) string {

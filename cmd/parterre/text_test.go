@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"strings"
 	"testing"
 )
@@ -22,6 +23,16 @@ func TestPlainQuotesWhatCouldMislead(t *testing.T) {
 		if got := plain(text); got != want {
 			t.Errorf("plain(%q) = %s, want %s", text, got, want)
 		}
+	}
+}
+
+func TestPrintableJSONMeansTheSame(t *testing.T) {
+	const text = "é\x7f\u009b2J\u202e\U000e0041😀\x1b"
+	doc, _ := json.Marshal(text)
+	got := printableJSON(string(doc))
+	var back string
+	if err := json.Unmarshal([]byte(got), &back); err != nil || back != text || got != `"é\u007f\u009b2J\u202e\udb40\udc41😀\u001b"` {
+		t.Errorf("got %s, which reads as %q (%v)", got, back, err)
 	}
 }
 

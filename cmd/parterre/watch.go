@@ -4,9 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -95,26 +92,4 @@ func changeCells(e client.Event) []string {
 		cells = append(cells, showOpaque(e.Record))
 	}
 	return cells
-}
-
-// showAttrs writes attributes on one line, as NAME=VALUE in order of name.
-func showAttrs(attrs client.Attrs) string {
-	var pairs []string
-	for _, name := range slices.Sorted(maps.Keys(attrs)) {
-		value := showValue(attrs[name])
-		if text, ok := attrs[name].AsString(); ok {
-			value = word(text)
-		}
-		pairs = append(pairs, word(name)+"="+value)
-	}
-	return strings.Join(pairs, " ")
-}
-
-// word is plain for a line that has no columns, where a space or an equals sign
-// would hide the text's end.
-func word(text string) string {
-	if strings.ContainsAny(text, " =") {
-		return strconv.QuoteToGraphic(text)
-	}
-	return plain(text)
 }

@@ -28,13 +28,13 @@ type File struct {
 
 // Save puts f into dir, which it makes if need be, and returns its path. If its
 // name belongs to something else, part of the hash is added. So saving a file
-// again finds it where it was put, and reports that it is not fresh.
-func Save(dir string, f File) (path string, fresh bool, err error) {
+// again finds it where it was put.
+func Save(dir string, f File) (path string, err error) {
 	if sum, err := hex.DecodeString(f.Sum); err != nil || len(sum) != sha256.Size {
-		return "", false, fmt.Errorf("%q is not a SHA-256", f.Sum)
+		return "", fmt.Errorf("%q is not a SHA-256", f.Sum)
 	}
 	if err := os.MkdirAll(dir, 0o777); err != nil {
-		return "", false, err
+		return "", err
 	}
 	var draft string
 	for _, name := range f.names() {
@@ -44,21 +44,21 @@ func Save(dir string, f File) (path string, fresh bool, err error) {
 				draft = filepath.Join(dir, ".parterre-"+rand.Text()+".part")
 				defer os.Remove(draft)
 				if err := f.write(draft); err != nil {
-					return "", false, err
+					return "", err
 				}
 			}
 			if err = place(draft, path); err == nil {
-				return path, true, nil
+				return path, nil
 			}
 		}
 		if err != nil && !errors.Is(err, fs.ErrExist) {
-			return "", false, err
+			return "", err
 		}
 		if f.isAt(path) {
-			return path, false, nil
+			return path, nil
 		}
 	}
-	return "", false, fmt.Errorf("%s exists, with other contents", path)
+	return "", fmt.Errorf("%s exists, with other contents", path)
 }
 
 // names returns the names to try, in order.

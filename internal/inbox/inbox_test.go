@@ -80,14 +80,14 @@ func TestEveryNameIsPlain(t *testing.T) {
 
 func TestSaveReplacesNothing(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "new", "folder")
-	for _, wantFresh := range []bool{true, false} {
+	for _, again := range []bool{false, true} {
 		for _, step := range [][3]string{{"a.txt", "one", "a.txt"}, {"a.txt", "two", "a-3fc4ccfe7458.txt"}, {"..", "", "e3b0c44298fc"}} {
 			f := file(step[0], step[1])
-			if !wantFresh {
+			if again {
 				f.Open = nil
 			}
-			if path, fresh, err := Save(dir, f); path != filepath.Join(dir, step[2]) || fresh != wantFresh || err != nil {
-				t.Errorf("%q: got %s, fresh %v, %v", step, path, fresh, err)
+			if path, err := Save(dir, f); path != filepath.Join(dir, step[2]) || err != nil {
+				t.Errorf("%q: got %s, %v", step, path, err)
 			}
 		}
 	}
@@ -98,12 +98,12 @@ func TestNameTakenDuringTheDownload(t *testing.T) {
 	dir, f := t.TempDir(), file("a.txt", "two")
 	open := f.Open
 	f.Open = func() (io.ReadCloser, error) {
-		if _, _, err := Save(dir, file("a.txt", "one")); err != nil {
+		if _, err := Save(dir, file("a.txt", "one")); err != nil {
 			return nil, err
 		}
 		return open()
 	}
-	if _, _, err := Save(dir, f); err != nil {
+	if _, err := Save(dir, f); err != nil {
 		t.Fatal(err)
 	}
 	wantFiles(t, dir, map[string]string{"a.txt": "one", "a-3fc4ccfe7458.txt": "two"})
@@ -123,7 +123,7 @@ func TestSaveFollowsNoLink(t *testing.T) {
 	if err := os.Symlink(filepath.Join(elsewhere, "target"), filepath.Join(dir, "a.txt")); err != nil {
 		t.Skip(err)
 	}
-	if path, _, err := Save(dir, file("a.txt", "two")); filepath.Base(path) != "a-3fc4ccfe7458.txt" || err != nil {
+	if path, err := Save(dir, file("a.txt", "two")); filepath.Base(path) != "a-3fc4ccfe7458.txt" || err != nil {
 		t.Errorf("got %s, %v", path, err)
 	}
 	wantFiles(t, elsewhere, nil)
@@ -138,11 +138,11 @@ func TestFailedSaveLeavesNothing(t *testing.T) {
 	} {
 		f := file("a", "one")
 		f.Open = func() (io.ReadCloser, error) { return io.NopCloser(r), nil }
-		if _, _, err := Save(dir, f); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Save(dir, f); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
-	if _, _, err := Save(dir, File{Sum: "../a"}); err == nil {
+	if _, err := Save(dir, File{Sum: "../a"}); err == nil {
 		t.Error("a path passed for a hash")
 	}
 	wantFiles(t, dir, nil)

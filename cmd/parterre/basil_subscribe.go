@@ -1,0 +1,107 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/parterre-kv/parterre/basil"
+	"github.com/parterre-kv/parterre/client"
+)
+
+type subscriber struct {
+	*receiver
+	interest basil.Interest
+	params   params
+	more     int
+}
+
+func (d *device) subscribeCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "subscribe FORMULA [FILTER]",
+		Short: "Print or download objects as they come to match",
+		Long: `Print each object that comes to match a formula over keys, by a put or a link,
+or with --out download it. A formula joins keys with and, or, not and parentheses;
+an empty one matches all. The filter is written as for get.
+
+A TIME is RFC 3339, or a length of time: --since 5m is five minutes ago, and
+--until 1h is in an hour. With --name, the same command goes on later from where
+it stopped, and tells of what it missed.`,
+		Example: `  parterre basil --device bob subscribe 'goals and not replays' --out photos
+  parterre basil --device bob subscribe goals 'minute > 45' --since 5m --until 1h
+  parterre basil --device bob subscribe goals --recent 10 --name feed
+  parterre basil --device bob subscribe goals --more 10 --name feed`,
+		Args: takes(1, 2),
+	}
+	s, flags := &subscriber{receiver: d.newReceiver(cmd)}, cmd.Flags()
+	timeVar(flags, &s.interest.From, ago, "since", "start with the objects published since `TIME`, newest first")
+	timeVar(flags, &s.interest.Until, ahead, "until", "end at `TIME`")
+	countVar(flags, &s.interest.Recent, "recent", "start with only the `N` newest objects of the past")
+	flags.StringVar(&s.interest.Name, "name", "", "keep the subscription's place under `NAME`")
+	countVar(flags, &s.more, "more", "take the next `N` older objects of a named subscription, and exit")
+	s.params.addFlags(flags)
+	cmd.PreRunE = s.prepare
+	return d.command(cmd, guest, s.run)
+}
+
+func (s *subscriber) prepare(_ *cobra.Command, args []string) (err error) {
+	if s.more > 0 && s.interest.Name == "" {
+		return wrongCallf("--more needs the --name of a subscription that was begun with --recent")
+	}
+	var keys client.Filter
+	if strings.TrimSpace(args[0]) != "" {
+		if keys, err = basil.Formula(args[0]); err != nil {
+			return pointAt(args[0], err)
+		}
+	}
+	s.interest.Filter = client.And(client.Where(strings.Join(args[1:], ""), s.params...), keys)
+	if s.interest.Recent > 0 && s.interest.From.IsZero() {
+		s.interest.From = time.Unix(0, 0)
+	}
+	return nil
+}
+
+func (s *subscriber) run(ctx context.Context, _ []string) error {
+	subscription, err := s.Subscribe(ctx, s.interest)
+	if err != nil {
+		return pointAt(s.interest.Filter.String(), err)
+	}
+	if s.more > 0 {
+		err = s.takeOlder(ctx, subscription)
+	} else {
+		err = s.stream(ctx, func(ctx context.Context) error { return s.follow(ctx, subscription) })
+	}
+	return cmp.Or(subscription.Close(), err, s.outcome())
+}
+
+func (s *subscriber) follow(ctx context.Context, subscription *basil.Subscription) error {
+	if !s.json {
+		s.notef("Subscribed.")
+	}
+	for o, err := range subscription.Objects(ctx) {
+		if err == nil {
+			err = s.take(ctx, o)
+		}
+		if err != nil {
+			// Closing first leaves this object untold, for the next run under the name.
+			return cmp.Or(subscription.Close(), err)
+		}
+	}
+	return nil
+}
+
+func (s *subscriber) takeOlder(ctx context.Context, subscription *basil.Subscription) error {
+	older, err := subscription.More(ctx, s.more)
+	for i := 0; i < len(older) && err == nil; i++ {
+		err = s.take(ctx, older[i])
+	}
+	return err
+}
+
+func (d *device) unsubscribeCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "unsubscribe NAME", Short: "Forget a named subscription", Args: takes(1, 1)}
+	return d.command(cmd, guest, func(_ context.Context, args []string) error { return d.Unsubscribe(args[0]) })
+}

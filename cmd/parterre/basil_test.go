@@ -1,0 +1,94 @@
+//go:build unix
+
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+// devices starts a server, moves to an empty folder, and returns the way to run
+// a command as a device.
+func devices(t *testing.T) func(device string, args ...string) *process {
+	t.Setenv("PARTERRE_ADDR", startServer(t))
+	t.Chdir(t.TempDir())
+	return func(device string, args ...string) *process {
+		return parterre(t, append([]string{"basil", "--device", device}, args...)...)
+	}
+}
+
+func write(t *testing.T, path, content string) string {
+	t.Helper()
+	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestOthersTextIsOnlyText(t *testing.T) {
+	as := devices(t)
+	const odd = "\x1b[2J\u009b2J\u202e\n"
+	descriptions := []string{"../up", "/abs", ".profile", "mine.txt", odd}
+	var id string
+	for _, d := range descriptions {
+		id = as("other", "put", "k\u202e", write(t, "f", d), "--description", d, "--attr", odd+"="+odd).succeeds(t)[:64]
+	}
+	if err := os.Mkdir("out", 0o700); err != nil {
+		t.Fatal(err)
+	}
+	write(t, "out/mine.txt", "my own")
+
+	for _, args := range [][]string{{"find"}, {"keys"}, {"stat", id}, {"link", "k", id}, {"subscribe", "", "--since", "1h", "--until", "0s"}, {"find", "--out", "out"}} {
+		for _, json := range []string{"--json=false", "--json"} {
+			if got := as("me", append(args, json)...).succeeds(t); got == "" || got != printableLines(got) {
+				t.Errorf("%s %s printed %q", args, json, got)
+			}
+		}
+	}
+	saved, _ := filepath.Glob("out/*")
+	if want := []string{"out/_.._up", "out/_.profile", "out/_[2J_2J__", "out/_abs", "out/mine-c4f18c3f10d9.txt", "out/mine.txt"}; !slices.Equal(saved, want) {
+		t.Errorf("got %q, want %q", saved, want)
+	}
+	if mine, err := os.ReadFile("out/mine.txt"); string(mine) != "my own" {
+		t.Errorf("my file has %q (%v)", mine, err)
+	}
+}
+
+func TestShareTellsOfCopiesBesideOtherCommands(t *testing.T) {
+	as := devices(t)
+	sharer := as("ann", "share", "k", write(t, "long.txt", strings.Repeat("a", 1000)))
+	id := sharer.await(t, `^(\w{64}) (?s:.*)long.txt: no other device holds a copy\n$`)[1]
+	holder := as("bob", "serve")
+	sharer.await(t, "long.txt: 1 other device holds a copy\n$")
+	if err := holder.stop(t, syscall.SIGTERM); err != nil {
+		t.Fatal(err)
+	}
+	sharer.await(t, "holds a copy\nlong.txt: no other device holds a copy\n$")
+
+	as("ann", "fetch", id).await(t, "^a{1000}$")
+	as("ann", "serve").await(t, "already open.*\nStop the other command")
+	as("ann", "remove", id).succeeds(t)
+	sharer.await(t, "long.txt: it has been removed\n$")
+	if err := sharer.stop(t, os.Interrupt); err != nil {
+		t.Errorf("%v: %s", err, sharer.output())
+	}
+}
+
+func TestNamedSubscriptionOwesWhatItCouldNotSave(t *testing.T) {
+	as := devices(t)
+	first := as("bob", "subscribe", "k", "--name", "n", "--out", write(t, "no folder", ""))
+	first.await(t, "Subscribed")
+	as("ann", "put", "k", write(t, "a.txt", "a")).succeeds(t)
+	if first.wait(t) == nil {
+		t.Fatalf("it saved into a file: %s", first.output())
+	}
+	second := as("bob", "subscribe", "k", "--name", "n", "--out", "out")
+	second.await(t, "^Subscribed.\nout/a.txt\n$")
+	if err := second.stop(t, os.Interrupt); err != nil {
+		t.Errorf("%v: %s", err, second.output())
+	}
+}
