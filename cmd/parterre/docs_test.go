@@ -18,6 +18,7 @@ import (
 // pages names the test file that runs each page's Go examples.
 var pages = map[string]string{
 	"watch.md": "client/example_watch_test.go",
+	"basil.md": "basil/docs_test.go",
 }
 
 func readSource(t *testing.T, path string) string {
@@ -67,10 +68,13 @@ func TestDocumentedSessions(t *testing.T) {
 		t.Run(page, func(t *testing.T) {
 			t.Parallel()
 			dir, addr, typed := t.TempDir(), startServer(t), 0
+			env := append(os.Environ(), "PARTERRE_ADDR="+addr, "NO_PROXY=*")
 			for section := range strings.SplitSeq(strings.ReplaceAll(readSource(t, "docs/"+page), defaultAddr, addr), "\n#") {
 				var running []func()
 				for _, step := range strings.Split("\n"+strings.Join(blocks(section, "console"), ""), "\n$ ")[1:] {
-					if finish := typeIn(t, dir, addr, step); finish != nil {
+					if variable, ok := strings.CutPrefix(step, "export "); ok {
+						env = append(env, variable)
+					} else if finish := typeIn(t, dir, env, step); finish != nil {
 						running = append(running, finish)
 					}
 					typed++
@@ -88,7 +92,7 @@ func TestDocumentedSessions(t *testing.T) {
 
 // typeIn runs a command, which its output follows in step. If the command goes
 // on, it returns the function that checks and interrupts it.
-func typeIn(t *testing.T, dir, addr, step string) (finish func()) {
+func typeIn(t *testing.T, dir string, env []string, step string) (finish func()) {
 	command, shown, _ := strings.Cut(strings.ReplaceAll(step, "\\\n", ""), "\n")
 	shown, lasting := strings.CutSuffix(strings.TrimSpace(shown), "^C")
 	pattern := `^\s*` + elided(strings.TrimSpace(shown), "…") + `\s*$`
@@ -96,7 +100,7 @@ func typeIn(t *testing.T, dir, addr, step string) (finish func()) {
 		command = "exec " + command
 	}
 	cmd := exec.Command("sh", "-ec", command)
-	cmd.Dir, cmd.Env = dir, append(os.Environ(), "PARTERRE_ADDR="+addr, "NO_PROXY=*")
+	cmd.Dir, cmd.Env = dir, env
 	p := start(t, cmd)
 	if !lasting {
 		if err := p.wait(t); err != nil {
