@@ -1,6 +1,7 @@
 package changelog
 
 import (
+	"iter"
 	"sort"
 
 	"github.com/parterre-kv/parterre/internal/cql"
@@ -18,8 +19,6 @@ type Page struct {
 	Entries []Entry
 	// Through is where the stretch ends, and the next one begins.
 	Through uint64
-	// Current is set if nothing followed it.
-	Current bool
 	// Trimmed is set if the log no longer reaches back to where the stretch was
 	// to begin. There are then no entries, and Through is the log's head.
 	Trimmed bool
@@ -27,9 +26,9 @@ type Page struct {
 
 // Tail is the end of a log as it once stood. It can be read while the log changes.
 type Tail struct {
-	after    uint64
-	trimmed  bool
-	segments [][]Entry
+	after, head uint64
+	trimmed     bool
+	segments    [][]Entry
 }
 
 // After returns a collection's entries past a position.
@@ -39,9 +38,9 @@ func (ls *Logs) After(collection, position uint64) Tail {
 	case l == nil:
 		return Tail{after: position}
 	case position < l.floor:
-		return Tail{after: ls.Head(collection), trimmed: true}
+		return Tail{after: position, head: ls.Head(collection), trimmed: true}
 	}
-	tail := Tail{after: position}
+	tail := Tail{after: position, head: ls.Head(collection)}
 	first := sort.Search(len(l.segments), func(i int) bool { return l.segments[i].last() > position })
 	for _, s := range l.segments[first:] {
 		tail.segments = append(tail.segments, s.entries)
@@ -49,23 +48,40 @@ func (ls *Logs) After(collection, position uint64) Tail {
 	return tail
 }
 
-// Page returns the first entries that concern f. It ends once they weigh limit
-// or stop returns true, but always gets past one entry if there is any.
-func (t Tail) Page(f *cql.Filter, limit int, stop func() bool) Page {
-	page := Page{Through: t.after, Trimmed: t.trimmed}
-	for _, entries := range t.segments {
-		for _, e := range entries {
-			if e.Position <= t.after {
-				continue
-			}
-			if page.Through = e.Position; e.Concerns(f) {
-				page.Entries, limit = append(page.Entries, e), limit-e.Weight()
-			}
-			if limit <= 0 || stop() {
-				return page
+// Head returns the position of the log's last change, or 0.
+func (t Tail) Head() uint64 { return t.head }
+
+// Trimmed reports whether the log no longer reaches back to where the tail was
+// to begin. It is then empty.
+func (t Tail) Trimmed() bool { return t.trimmed }
+
+// All yields the entries in order.
+func (t Tail) All() iter.Seq[Entry] {
+	return func(yield func(Entry) bool) {
+		for _, entries := range t.segments {
+			for _, e := range entries {
+				if e.Position > t.after && !yield(e) {
+					return
+				}
 			}
 		}
 	}
-	page.Current = true
+}
+
+// Page returns the first entries that concern f. It ends once they weigh limit
+// or stop returns true, but always gets past one entry if there is any.
+func (t Tail) Page(f *cql.Filter, limit int, stop func() bool) Page {
+	if t.trimmed {
+		return Page{Through: t.head, Trimmed: true}
+	}
+	page := Page{Through: t.after}
+	for e := range t.All() {
+		if page.Through = e.Position; e.Concerns(f) {
+			page.Entries, limit = append(page.Entries, e), limit-e.Weight()
+		}
+		if limit <= 0 || stop() {
+			break
+		}
+	}
 	return page
 }

@@ -1,8 +1,9 @@
 package filterindex
 
 import (
-	"cmp"
 	"encoding/binary"
+	"math"
+	"math/bits"
 
 	"github.com/parterre-kv/parterre/internal/cql"
 	"github.com/parterre-kv/parterre/internal/record"
@@ -12,18 +13,24 @@ import (
 // makes it larger.
 const maxSides = 8
 
-// key is a value with its first bytes at hand, which settle most comparisons.
-// The zero key is the missing value.
+// key is a value with a number at hand that rises with it, among values of one
+// type, and so settles most comparisons. The zero key is the missing value.
 type key struct {
 	head  uint64
 	value record.Value
 }
 
 func keyOf(v record.Value) key {
-	var head [8]byte
+	if len(v) > 8 {
+		return key{binary.BigEndian.Uint64([]byte(v[1:9])), v}
+	}
+	var head [9]byte
 	copy(head[:], v)
-	return key{binary.BigEndian.Uint64(head[:]), v}
+	return key{binary.BigEndian.Uint64(head[1:]), v}
 }
+
+// top is above every value.
+var top = key{math.MaxUint64, "\xff"}
 
 func (k key) less(l key) bool { return k.head < l.head || k.head == l.head && k.value < l.value }
 
@@ -40,10 +47,11 @@ type side struct {
 type box []side
 
 func boxOf(ranges []cql.Range) box {
-	const aboveAll = "\xff"
 	b := make(box, len(ranges))
 	for i, r := range ranges {
-		b[i] = side{r.Attr, keyOf(r.Low), keyOf(cmp.Or(r.High, aboveAll))}
+		if b[i] = (side{r.Attr, keyOf(r.Low), top}); r.High != "" {
+			b[i].high = keyOf(r.High)
+		}
 	}
 	return b
 }
@@ -83,6 +91,31 @@ func (b box) stretch(c box) box {
 		kept = append(kept, s)
 	}
 	return kept
+}
+
+// outline is a box's first sides as bare numbers. It holds all that the box
+// does, and can be tested without following a pointer or taking a branch.
+type outline struct {
+	low, span [3]uint64
+	attr      [3]record.Attr
+}
+
+func (b box) outline() (o outline) {
+	for i := range o.attr {
+		if o.span[i] = math.MaxUint64; i < len(b) {
+			o.attr[i], o.low[i], o.span[i] = b[i].attr, b[i].low.head, b[i].high.head-b[i].low.head
+		}
+	}
+	return o
+}
+
+func (o *outline) holds(p *point) bool {
+	var outside uint64
+	for i := range len(o.attr) {
+		_, past := bits.Sub64(o.span[i], p[o.attr[i]].head-o.low[i], 0)
+		outside |= past
+	}
+	return outside == 0
 }
 
 // cut divides space in two at one value of one attribute.

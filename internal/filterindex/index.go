@@ -1,6 +1,6 @@
-// Package filterindex finds the filters that a record may match, without
-// looking at the others. It is a search turned round: the boxes are stored, and
-// the point is the question.
+// Package filterindex finds the filters that a change concerns, without looking
+// at the others. It is a search turned round: the filters' boxes are stored, and
+// the record is the question.
 //
 // A box that requires members of a set is filed under one of them, and the rest
 // together. Each file is a tree over the boxes' ranges, on any attributes.
@@ -14,53 +14,107 @@ import (
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
-// Index holds the boxes of any number of owners. It is for one goroutine.
+// costlyBytes is the size past which a filter is tested only by its boxes, so
+// that no owner's filter holds up the others for long.
+const costlyBytes = 1024
+
+// Index holds one filter for each of its owners. It is for one goroutine.
 type Index[T comparable] struct {
-	trees  map[cql.Member]*node[T] // the zero Member files the boxes that have none
-	cells  map[cellName]*cell[T]
-	owners map[T][]*cell[T]
-	point  point // scratch, and all missing between calls
+	entries map[T]*entry[T]
+	cells   map[cellName]*cell[T]
+	plain   *node[T]                // the boxes that require no member
+	filed   map[cql.Member]*node[T] // the others
+	weight  int
+
+	// The state of a call of Concerned.
+	call   uint64
+	record record.Record
+	point  point
+	found  []T
+}
+
+type entry[T comparable] struct {
+	owner   T
+	test    *cql.Filter // nil if the boxes will do
+	cells   []*cell[T]
+	weight  int
+	foundIn uint64 // the last call that returned it
 }
 
 // cell is one box, which equal filters share.
 type cell[T comparable] struct {
-	name   cellName
-	box    box
-	owners map[T]struct{}
+	name    cellName
+	box     box
+	entries map[*entry[T]]struct{}
 }
 
 type cellName struct {
-	file   cql.Member
+	member cql.Member
+	filed  bool
 	ranges string
 }
 
 // New returns an empty index.
 func New[T comparable]() *Index[T] {
-	return &Index[T]{trees: make(map[cql.Member]*node[T]), cells: make(map[cellName]*cell[T]), owners: make(map[T][]*cell[T])}
+	return &Index[T]{entries: make(map[T]*entry[T]), cells: make(map[cellName]*cell[T]), filed: make(map[cql.Member]*node[T])}
 }
 
-// Add files the boxes of an owner that has none.
-func (x *Index[T]) Add(owner T, boxes []cql.Box) {
-	for _, b := range boxes {
-		ranges := b.Ranges[:min(len(b.Ranges), maxSides)]
-		name := cellName{x.rarest(b.Members), spell(ranges)}
-		c := x.cells[name]
-		if c == nil {
-			c = &cell[T]{name, boxOf(ranges), make(map[T]struct{})}
-			x.cells[name], x.trees[name.file] = c, x.trees[name.file].with(c)
-		}
-		if _, twice := c.owners[owner]; !twice {
-			c.owners[owner], x.owners[owner] = struct{}{}, append(x.owners[owner], c)
+// Weight estimates the bytes that a filter takes, compiled and indexed.
+func Weight(f *cql.Filter) int {
+	const perByte, perBox = 8, 768
+	return perByte*size(f) + perBox*(1+len(boxesOf(f)))
+}
+
+func size(f *cql.Filter) (bytes int) {
+	if f == nil {
+		return 0
+	}
+	for _, param := range f.Source().Params {
+		bytes += len(param)
+	}
+	return bytes + len(f.Source().Text)
+}
+
+func boxesOf(f *cql.Filter) []cql.Box {
+	if f == nil {
+		return []cql.Box{{}}
+	}
+	return f.Boxes()
+}
+
+// Weight is the sum of the filters' weights.
+func (x *Index[T]) Weight() int { return x.weight }
+
+// Add gives an owner a filter, in place of any that it had. Nil matches everything.
+func (x *Index[T]) Add(owner T, f *cql.Filter) {
+	x.Remove(owner)
+	e := &entry[T]{owner: owner, weight: Weight(f)}
+	if size(f) <= costlyBytes {
+		e.test = f
+	}
+	x.entries[owner], x.weight = e, x.weight+e.weight
+	for _, b := range boxesOf(f) {
+		c := x.cellFor(b)
+		if _, twice := c.entries[e]; !twice {
+			c.entries[e], e.cells = struct{}{}, append(e.cells, c)
 		}
 	}
 }
 
-// rarest returns the member with the fewest boxes filed under it, if there is any.
-func (x *Index[T]) rarest(members []cql.Member) cql.Member {
-	if len(members) == 0 {
-		return cql.Member{}
+func (x *Index[T]) cellFor(b cql.Box) *cell[T] {
+	ranges := b.Ranges[:min(len(b.Ranges), maxSides)]
+	name := cellName{filed: len(b.Members) > 0, ranges: spell(ranges)}
+	if name.filed {
+		// One that few others want is likely one that few records have.
+		name.member = slices.MinFunc(b.Members, func(a, b cql.Member) int { return x.filed[a].len() - x.filed[b].len() })
 	}
-	return slices.MinFunc(members, func(a, b cql.Member) int { return x.trees[a].len() - x.trees[b].len() })
+	c := x.cells[name]
+	if c == nil {
+		c = &cell[T]{name, boxOf(ranges), make(map[*entry[T]]struct{})}
+		x.cells[name] = c
+		x.replant(c, (*node[T]).with)
+	}
+	return c
 }
 
 func spell(ranges []cql.Range) string {
@@ -74,35 +128,67 @@ func spell(ranges []cql.Range) string {
 	return string(text)
 }
 
-// Remove takes out an owner's boxes, if it has any.
-func (x *Index[T]) Remove(owner T) {
-	for _, c := range x.owners[owner] {
-		if delete(c.owners, owner); len(c.owners) > 0 {
-			continue
-		}
-		delete(x.cells, c.name)
-		file := c.name.file
-		if x.trees[file] = x.trees[file].without(c); x.trees[file] == nil {
-			delete(x.trees, file)
-		}
+// replant replaces the tree that a cell belongs in by what change makes of it.
+func (x *Index[T]) replant(c *cell[T], change func(*node[T], *cell[T]) *node[T]) {
+	if !c.name.filed {
+		x.plain = change(x.plain, c)
+	} else if tree := change(x.filed[c.name.member], c); tree != nil {
+		x.filed[c.name.member] = tree
+	} else {
+		delete(x.filed, c.name.member)
 	}
-	delete(x.owners, owner)
 }
 
-// Find calls found with the owner of every box that holds r, and perhaps with a
-// few more, and some twice. found must not change the index.
-func (x *Index[T]) Find(r record.Record, found func(T)) {
-	end, hasSets := 0, false
-	for attr, v := range r.Fields() {
-		x.point[attr], end, hasSets = keyOf(v), int(attr)+1, hasSets || v.Type() == record.Set
+// Remove takes out an owner's filter, if it has one.
+func (x *Index[T]) Remove(owner T) {
+	e := x.entries[owner]
+	if e == nil {
+		return
 	}
-	x.trees[cql.Member{}].find(&x.point, found)
-	for attr := 0; hasSets && attr < end; attr++ {
+	for _, c := range e.cells {
+		if delete(c.entries, e); len(c.entries) == 0 {
+			delete(x.cells, c.name)
+			x.replant(c, (*node[T]).without)
+		}
+	}
+	delete(x.entries, owner)
+	x.weight -= e.weight
+}
+
+// Concerned returns, once each, the owners whose filters match either record,
+// and perhaps some whose filters are costly. A record may be "". The slice is
+// good until the next call.
+func (x *Index[T]) Concerned(old, next record.Record) []T {
+	x.call, x.found = x.call+1, x.found[:0]
+	x.search(old)
+	x.search(next)
+	return x.found
+}
+
+func (x *Index[T]) search(r record.Record) {
+	if r == "" {
+		return
+	}
+	end := 0
+	for attr, v := range r.Fields() {
+		x.point[attr], end = keyOf(v), int(attr)+1
+	}
+	x.record = r
+	x.plain.find(&x.point, x.offer)
+	for attr := 0; attr < end && len(x.filed) > 0; attr++ {
 		if v := x.point[attr].value; v.Type() == record.Set {
 			for text := range v.Members() {
-				x.trees[cql.Member{Attr: record.Attr(attr), Text: text}].find(&x.point, found)
+				x.filed[cql.Member{Attr: record.Attr(attr), Text: text}].find(&x.point, x.offer)
 			}
 		}
 	}
 	clear(x.point[:end])
+}
+
+func (x *Index[T]) offer(c *cell[T]) {
+	for e := range c.entries {
+		if e.foundIn != x.call && (e.test == nil || e.test.Match(x.record)) {
+			e.foundIn, x.found = x.call, append(x.found, e.owner)
+		}
+	}
 }

@@ -1,25 +1,35 @@
 package filterindex
 
-import "slices"
+import (
+	"math/bits"
+	"slices"
+)
 
 const (
-	leafCells   = 4  // the most that a leaf is built with, if a cut can part them
+	leafCells   = 6  // the most that a leaf is built with, if a cut can part them
 	sampleCells = 16 // those that a cut is chosen by
 )
 
 // node is a tree of cells, and nil is the empty one. An inner node parts its
 // cells into those below a cut, above it and across it, so a point has at most
-// two children to visit, and their hulls mostly leave one.
+// two children to visit, and is mostly outside the hull of those across.
 //
 // A node is built afresh once it has seen as many changes as it had cells. That
 // keeps the tree shallow and its hulls tight, at a logarithmic cost a change.
 type node[T comparable] struct {
-	hull     box
 	cut      cut
 	children [3]*node[T]
-	cells    []*cell[T] // of a leaf
-	size     int
-	slack    int // changes left until it is rebuilt
+	across   outline   // of that child's hull
+	leaves   []leaf[T] // in place of the above
+
+	hull  box
+	size  int
+	slack int // changes left until it is rebuilt
+}
+
+type leaf[T comparable] struct {
+	outline
+	cell *cell[T]
 }
 
 func (n *node[T]) len() int {
@@ -29,21 +39,24 @@ func (n *node[T]) len() int {
 	return n.size
 }
 
-func (n *node[T]) find(p *point, found func(T)) {
-	for n != nil && n.hull.holds(p) {
-		for _, c := range n.cells {
-			if c.box.holds(p) {
-				for owner := range c.owners {
-					found(owner)
-				}
+// find calls found with every cell that holds p.
+func (n *node[T]) find(p *point, found func(*cell[T])) {
+	for n != nil {
+		for i := range n.leaves {
+			if l := &n.leaves[i]; l.holds(p) && l.cell.box.holds(p) {
+				found(l.cell)
 			}
 		}
-		n.children[across].find(p, found)
-		if p[n.cut.attr].less(n.cut.at) {
-			n = n.children[below]
-		} else {
-			n = n.children[above]
+		if n.children[across] != nil && n.across.holds(p) {
+			n.children[across].find(p, found)
 		}
+		// Written so that the unpredictable case is arithmetic.
+		v := &p[n.cut.attr]
+		_, isBelow := bits.Sub64(v.head, n.cut.at.head, 0)
+		if v.head == n.cut.at.head && v.value < n.cut.at.value {
+			isBelow = 1
+		}
+		n = n.children[above-isBelow]
 	}
 }
 
@@ -53,27 +66,32 @@ func (n *node[T]) with(c *cell[T]) *node[T] {
 		return build(append(n.collect(nil), c))
 	}
 	n.hull, n.size, n.slack = n.hull.stretch(c.box), n.size+1, n.slack-1
-	if n.cells != nil {
-		n.cells = append(n.cells, c)
+	if n.leaves != nil {
+		n.leaves = append(n.leaves, leaf[T]{c.box.outline(), c})
 	} else {
-		child := &n.children[n.cut.place(c.box)]
-		*child = (*child).with(c)
+		place := n.cut.place(c.box)
+		n.adopt(place, n.children[place].with(c))
 	}
 	return n
 }
 
+func (n *node[T]) adopt(place int, child *node[T]) {
+	if n.children[place] = child; place == across && child != nil {
+		n.across = child.hull.outline()
+	}
+}
+
 // without returns the tree with one of its cells removed.
 func (n *node[T]) without(c *cell[T]) *node[T] {
-	same := func(other *cell[T]) bool { return other == c }
 	if n.size == 1 || n.slack == 0 {
-		return build(slices.DeleteFunc(n.collect(nil), same))
+		return build(slices.DeleteFunc(n.collect(nil), func(other *cell[T]) bool { return other == c }))
 	}
 	n.size, n.slack = n.size-1, n.slack-1
-	if n.cells != nil {
-		n.cells = slices.DeleteFunc(n.cells, same)
+	if n.leaves != nil {
+		n.leaves = slices.DeleteFunc(n.leaves, func(l leaf[T]) bool { return l.cell == c })
 	} else {
-		child := &n.children[n.cut.place(c.box)]
-		*child = (*child).without(c)
+		place := n.cut.place(c.box)
+		n.adopt(place, n.children[place].without(c))
 	}
 	return n
 }
@@ -85,7 +103,10 @@ func (n *node[T]) collect(cells []*cell[T]) []*cell[T] {
 	for _, child := range n.children {
 		cells = child.collect(cells)
 	}
-	return append(cells, n.cells...)
+	for _, l := range n.leaves {
+		cells = append(cells, l.cell)
+	}
+	return cells
 }
 
 func build[T comparable](cells []*cell[T]) *node[T] {
@@ -101,7 +122,10 @@ func build[T comparable](cells []*cell[T]) *node[T] {
 		n.cut, parted = bestCut(cells)
 	}
 	if !parted {
-		n.cells = cells
+		n.leaves = make([]leaf[T], len(cells))
+		for i, c := range cells {
+			n.leaves[i] = leaf[T]{c.box.outline(), c}
+		}
 		return n
 	}
 	var parts [3][]*cell[T]
@@ -110,7 +134,7 @@ func build[T comparable](cells []*cell[T]) *node[T] {
 		parts[place] = append(parts[place], c)
 	}
 	for place, part := range parts {
-		n.children[place] = build(part)
+		n.adopt(place, build(part))
 	}
 	return n
 }

@@ -19,7 +19,7 @@ var layers = [][]string{
 	{"gk", "regions", "internal/cql", "internal/index", "internal/table"},
 	{"edgeindex", "internal/changelog", "internal/filterindex", "partition", "internal/feed", "internal/meta"},
 	{"internal/home", "internal/region", "internal/demand"},
-	{"internal/shard", "internal/search", "internal/plan"},
+	{"internal/shard", "internal/search", "internal/tap", "internal/plan"},
 	// The layers above do no I/O.
 	{"internal/disk", "internal/inbox", "internal/page"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},

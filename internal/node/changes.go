@@ -3,25 +3,17 @@ package node
 import (
 	"context"
 	"fmt"
-	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/changelog"
-	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/region"
 	"github.com/parterre-kv/parterre/internal/search"
 	"github.com/parterre-kv/parterre/internal/shard"
-	"github.com/parterre-kv/parterre/regions"
 )
 
-const (
-	// changesBytes is the weight at which a page of changes ends.
-	changesBytes = 512 << 10
-	// longestPoll is how long a replica waits for a change before it makes sure
-	// that it would have heard of one.
-	longestPoll = time.Second
-)
+// changesBytes is the weight at which a page of changes ends.
+const changesBytes = 512 << 10
 
 type headRequest struct {
 	Collection uint64
@@ -65,22 +57,20 @@ func (n *Node) serveHead(ctx context.Context, req *headRequest) *response {
 	return &resp
 }
 
-// ChangesRequest asks a home for a page of one collection's log.
+// ChangesRequest asks a home for the changes to a collection that concern a filter.
 type ChangesRequest struct {
 	Collection uint64
-	After      uint64
 	Filter     region.Filter
-	// Reach is a committed position that the replica must have come to. With 0,
-	// it waits a while for any change past After.
-	Reach uint64
+	After      uint64
+	Reach      uint64 // a committed position that the replica must have come to
 }
 
-// Changes reads a log at any replica of its home, by choice this server's own.
-// The error is search.ErrDropped or an *Unreachable.
+// Changes reads a page of a log at any replica of its home, by choice this
+// server's own. The error is search.ErrDropped or an *Unreachable.
 func (n *Node) Changes(ctx context.Context, home int, req ChangesRequest) (changelog.Page, error) {
 	var resp *response
 	err := n.retry(ctx, n.routes[home], func() *failure {
-		from := n.nearestReader(home)
+		from := n.readers[home].nearest(n.self.ID)
 		resp = n.send(ctx, from.Member, &request{Changes: &req})
 		f := resp.Failure
 		if f != nil {
@@ -99,81 +89,20 @@ func (n *Node) Changes(ctx context.Context, home int, req ChangesRequest) (chang
 	return *resp.Changes, nil
 }
 
-// nearestReader leaves the searches' turns alone, and keeps to one replica while
-// it answers. Which one differs from server to server.
-func (n *Node) nearestReader(group int) *reader {
-	rs := n.readers[group]
-	first := int(regions.Hash(n.self.ID) % uint64(len(rs.all)))
-	if group == n.self.Group {
-		first = slices.Index(rs.all, rs.find(n.self.ID))
-	}
-	for i := range rs.all {
-		if r := rs.all[(first+i)%len(rs.all)]; !r.shunned.Load() {
-			return r
-		}
-	}
-	return rs.pick()
-}
-
 func (n *Node) serveChanges(ctx context.Context, req *ChangesRequest) *response {
-	var tail changelog.Tail
-	var dropped bool
-	look := func() (enough bool) {
-		n.data.view(func(s *shard.Shard) {
-			tail, dropped = s.Home.Changes.After(req.Collection, req.After), !s.Live(req.Collection)
-			enough = dropped || s.Home.Changes.Head(req.Collection) >= max(req.Reach, req.After+1)
-		})
-		return enough
-	}
-	if !look() && (req.Reach != 0 || !n.poll(ctx, req.Collection, look)) {
+	tail, dropped := n.tail(req.Collection, req.After)
+	if tail.Head() < req.Reach && !dropped {
 		if err := n.readBarrier(ctx); err != nil {
 			return fail(err, false)
 		}
-		look()
-	}
-	if dropped {
-		return &response{Dropped: true}
+		tail, dropped = n.tail(req.Collection, req.After)
 	}
 	var late atomic.Bool
 	defer time.AfterFunc(longestView, func() { late.Store(true) }).Stop()
-	return &response{Changes: new(tail.Page(req.Filter.Filter, changesBytes, late.Load))}
+	return &response{Changes: new(tail.Page(req.Filter.Filter, changesBytes, late.Load)), Dropped: dropped}
 }
 
-// poll calls enough whenever a collection's log may have grown, and reports
-// whether it came true in time.
-func (n *Node) poll(ctx context.Context, collection uint64, enough func() bool) bool {
-	for expired := time.After(longestPoll); ; {
-		grown := n.logged.of(collection).next()
-		if enough() {
-			return true
-		}
-		select {
-		case <-grown:
-			continue
-		case <-expired:
-		case <-ctx.Done():
-		case <-n.stopped:
-		}
-		return false
-	}
-}
-
-// logSignals keeps a write to one collection from waking the readers of all the
-// others. Two that share a signal only look in vain.
-type logSignals [meta.MaxCollections]signal
-
-func (s *logSignals) of(collection uint64) *signal { return &s[collection%uint64(len(s))] }
-
-// announce wakes the readers of the logs that a command may have changed.
-func (s *logSignals) announce(command shard.Command) {
-	switch {
-	case command.Write != nil:
-		s.of(command.Write.Collection).fire()
-	case command.Directive != nil && command.Directive.Phase == meta.Dropping:
-		s.of(command.Directive.Collection).fire()
-	case command.Expire != 0:
-		for i := range s {
-			s[i].fire()
-		}
-	}
+func (n *Node) tail(collection, after uint64) (tail changelog.Tail, dropped bool) {
+	n.data.view(func(s *shard.Shard) { tail, dropped = s.Home.Changes.After(collection, after), !s.Live(collection) })
+	return tail, dropped
 }

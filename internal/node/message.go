@@ -12,6 +12,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/region"
 	"github.com/parterre-kv/parterre/internal/shard"
+	"github.com/parterre-kv/parterre/internal/tap"
 	"github.com/parterre-kv/parterre/partition"
 )
 
@@ -25,6 +26,7 @@ type request struct {
 	Command *shard.Command `msgpack:",omitempty"`
 	Census  *censusRequest `msgpack:",omitempty"`
 	Head    *headRequest   `msgpack:",omitempty"`
+	Poll    *pollRequest   `msgpack:",omitempty"`
 	Barrier bool           `msgpack:",omitempty"`
 
 	// For any server of a data group.
@@ -52,6 +54,7 @@ type response struct {
 	Reply     *region.Reply     `msgpack:",omitempty"`
 	Head      uint64            `msgpack:",omitempty"`
 	Changes   *changelog.Page   `msgpack:",omitempty"`
+	Tapped    *tap.Reply        `msgpack:",omitempty"`
 	Amended   *meta.Outcome     `msgpack:",omitempty"`
 	Census    *partition.Demand `msgpack:",omitempty"`
 	Proposed  *plan.Move        `msgpack:",omitempty"`
@@ -138,6 +141,8 @@ func (n *Node) handle(ctx context.Context, req *request) *response {
 	switch {
 	case req.Write != nil:
 		return n.serveWrite(ctx, req.Write)
+	case req.Poll != nil:
+		return n.servePoll(ctx, req.Poll)
 	case req.Command != nil && req.Command.Directive != nil:
 		return n.serveDirective(ctx, req.Command, longestDelivery)
 	case req.Command != nil:

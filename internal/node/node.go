@@ -55,7 +55,7 @@ type Node struct {
 	readers   []*readers // by group
 	server    *rpc.Server
 	feeders   []*feeder // by region; nil for this server's own
-	logged    logSignals
+	taps      taps
 	trackers  trackers
 	planning  planning
 	scans     chan struct{} // a place for each costly search that may run
@@ -79,6 +79,7 @@ func Start(cfg Config) (*Node, error) {
 		dir: cfg.Dir, freeSpace: cfg.FreeSpace, scans: make(chan struct{}, maxScans), stop: stop, stopped: ctx.Done(),
 	}
 	n.planning.proposals = make(chan proposal)
+	n.taps.byID = make(map[uint64]*lockedTap)
 	service := cfg.Roster.ClusterID() + "/node"
 	n.connect(cfg.Port, service)
 
@@ -106,6 +107,7 @@ func Start(cfg Config) (*Node, error) {
 	n.workers.Go(func() { n.saveCatalog(ctx) })
 	n.workers.Go(func() { n.meta.whileLeading(ctx, n.driveTasks) })
 	n.workers.Go(func() { n.recallReaders(ctx) })
+	n.workers.Go(func() { n.sweepTaps(ctx) })
 	if n.plans() {
 		n.workers.Go(func() { n.meta.whileLeading(ctx, n.followDemand) })
 	}
@@ -164,7 +166,7 @@ func (n *Node) openReplicas(cfg Config) (err error) {
 	}
 	empty := func() *shard.Shard { return shard.New(n.self.Group, n.Groups(), shard.Standard()) }
 	n.data, err = openReplica(dataConfig, shard.Decode, empty, func(command shard.Command, out shard.Outcome) {
-		n.logged.announce(command)
+		n.taps.announce(command)
 		n.noteApplied(command, out)
 	})
 	return err

@@ -61,6 +61,16 @@ func (rs *readers) pick() *reader {
 	return best
 }
 
+// nearest is pick for a server that would rather read its own replica.
+func (rs *readers) nearest(self string) *reader {
+	for _, r := range rs.all {
+		if r.ID == self && !r.shunned.Load() {
+			return r
+		}
+	}
+	return rs.pick()
+}
+
 // read puts a request to one replica of its region, first to the given one if
 // there is one, and returns which answered. The error is always an *Unreachable.
 func (n *Node) read(ctx context.Context, req *region.Request, from *reader) (reply region.Reply, _ *reader, err error) {

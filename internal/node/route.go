@@ -54,7 +54,8 @@ func (n *Node) call(ctx context.Context, r *route, req *request) (resp *response
 			return nil
 		}
 		f.Cause = r.voters[guess].Name + ": " + f.Cause
-		if f.Unanswered || !f.Overloaded && !f.Late {
+		// A caller who has lost interest has learned nothing about who leads.
+		if f.Unanswered && !errors.Is(ctx.Err(), context.Canceled) || !f.Overloaded && !f.Late {
 			next := slices.IndexFunc(r.voters, func(m roster.Member) bool { return m.ID == f.Leader })
 			if next < 0 {
 				next = (int(guess) + 1) % len(r.voters)

@@ -54,81 +54,54 @@ func (s *Store) Watch(ctx context.Context, name string, req api.Watch) (api.Even
 		if err != nil {
 			return nil, err
 		}
-		e := &events{store: s, collection: c, watch: w}
-		e.ctx, e.cancel = context.WithCancel(context.Background())
-		return e, nil
+		return &events{store: s, collection: c, watch: w}, nil
 	})
 }
 
-// events implements api.Events. It fetches them in a goroutine that outlives a
-// call of Next, so that work which takes longer than any one call still ends.
+// events implements api.Events.
 type events struct {
 	store      *Store
 	collection *meta.Collection
 	watch      *watch.Watch
-	ctx        context.Context // ends at Close
-	cancel     context.CancelFunc
-
-	fetching chan struct{} // unless nil, closed once the fields below are set
-	fetched  []api.Event
-	err      error
+	unnamed    []watch.Event // waiting for a newer schema
+	err        error
 }
 
-func (e *events) Next(ctx context.Context) ([]api.Event, error) {
-	if e.fetching == nil {
-		done := make(chan struct{})
-		e.fetching = done
-		go func() {
-			defer close(done)
-			e.fetched, e.err = e.fetch()
-		}()
-	}
-	select {
-	case <-e.fetching:
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
+func (e *events) Next(ctx context.Context) (shown []api.Event, err error) {
 	if e.err != nil {
 		return nil, e.err
 	}
-	fetched := e.fetched
-	e.fetching, e.fetched = nil, nil
-	return fetched, nil
-}
-
-func (e *events) Close() {
-	e.cancel()
-	e.watch.Close()
-}
-
-func (e *events) fetch() (shown []api.Event, err error) {
-	events, err := e.watch.Next()
+	if e.unnamed == nil {
+		e.unnamed, err = e.watch.Next(ctx)
+	}
 	if err == nil {
-		shown, err = e.present(events)
+		shown, err = e.present(ctx, e.unnamed)
 	}
 	switch {
 	case err == nil:
+		e.unnamed = nil
 		return shown, nil
-	case e.ctx.Err() != nil:
-		return nil, api.Problemf(api.Unavailable, "the watch is closed")
+	case ctx.Err() != nil && (e.unnamed != nil || errors.Is(err, ctx.Err())):
+		return nil, ctx.Err()
 	case errors.Is(err, search.ErrDropped):
-		return nil, api.Problemf(api.CollectionNotFound, "collection %s was deleted", record.Quote(e.collection.Name))
+		err = api.Problemf(api.CollectionNotFound, "collection %s was deleted", record.Quote(e.collection.Name))
 	}
-	return nil, asProblem(err)
+	e.err = asProblem(err)
+	return nil, e.err
 }
 
-func (e *events) present(events []watch.Event) ([]api.Event, error) {
+func (e *events) Close() { e.watch.Close() }
+
+func (e *events) present(ctx context.Context, events []watch.Event) ([]api.Event, error) {
 	var records []record.Record
 	for _, event := range events {
 		if event.Record != "" {
 			records = append(records, event.Record)
-		} else if event.Kind == api.Reset {
-			e.store.watches.resets.Add(1)
 		}
 	}
 	var named []api.Record
 	if len(records) > 0 {
-		ctx, cancel := context.WithTimeout(e.ctx, watchPatience)
+		ctx, cancel := context.WithTimeout(ctx, watchPatience)
 		defer cancel()
 		var err error
 		if named, err = e.store.present(ctx, e.store.latest(e.collection), records); err != nil {
@@ -141,6 +114,8 @@ func (e *events) present(events []watch.Event) ([]api.Event, error) {
 		if shown[i] = (api.Event{Kind: event.Kind, Token: event.Token}); event.Record != "" {
 			shown[i].Change = api.Change{Record: named[0], Reason: event.Reason}
 			shown[i].Change.Version, named = event.Version, named[1:]
+		} else if event.Kind == api.Reset {
+			e.store.watches.resets.Add(1)
 		}
 	}
 	return shown, nil

@@ -12,6 +12,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/region"
 	"github.com/parterre-kv/parterre/internal/search"
+	"github.com/parterre-kv/parterre/internal/tap"
 	"github.com/parterre-kv/parterre/internal/watch"
 )
 
@@ -42,8 +43,10 @@ func (s source) Read(home int, after, reach uint64, f *cql.Filter) (changelog.Pa
 	return s.store.node.Changes(ctx, home, node.ChangesRequest{Collection: s.collection.ID, After: after, Reach: reach, Filter: region.Filter{Filter: f}})
 }
 
-func (s source) Await(home int, after uint64) (changelog.Page, error) {
-	return s.Read(home, after, 0, nil)
+func (s source) Poll(home int, poll tap.Poll) (tap.Reply, error) {
+	ctx, cancel := context.WithTimeout(s.ctx, watchPatience)
+	defer cancel()
+	return s.store.node.Poll(ctx, home, s.collection.ID, poll)
 }
 
 func (s source) Search(f *cql.Filter, after string, limit int) (found []record.Record, more bool, _ error) {

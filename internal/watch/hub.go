@@ -2,91 +2,97 @@ package watch
 
 import (
 	"context"
-	"slices"
+	"math/rand/v2"
 	"sync"
-	"time"
 
-	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/filterindex"
-	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/tap"
 )
 
-// hub reads one collection's logs for all of a server's watches on it.
+// pollBytes bounds the weight of the filters in one poll.
+const pollBytes = 4 << 20
+
+// hub gets the changes for all of a server's watches on one collection, and
+// deals them out.
 type hub struct {
 	set     *Set
-	ctx     context.Context // ends, with the cause, if a log cannot be read
+	ctx     context.Context // ends, with the cause, if a home cannot be reached
 	stop    context.CancelCauseFunc
 	watches int // guarded by set.mu
 
-	mu      sync.Mutex
-	at      Cut // every change up to here has been dealt out
-	index   *filterindex.Index[*member]
-	members map[*member]struct{}
-	dealt   uint64 // counts the changes
+	mu       sync.Mutex
+	lines    []line // by home
+	enrolled uint64 // the last member's id
+	waiting  map[*member]struct{}
+	joined   map[*member]struct{}
+	index    *filterindex.Index[*member] // of those that have joined
 }
 
-// member is a watch as its hub knows it. The hub's lock guards it. While it is
-// joined, its queue gets every change that concerns it.
-type member struct {
-	filter  filter
-	wake    chan struct{}
-	queue   []Change
-	weight  int
-	offered uint64 // the hub's count at the last change that it was offered
+// line is a hub's subscription to one home.
+type line struct {
+	*tap.Subscriber
+	at uint64 // every change up to here has been dealt out
+	// interrupt ends a poll that is waiting for changes, so that edits can go.
+	interrupt context.CancelFunc
 }
 
 func newHub(set *Set, at Cut, connect Connect) *hub {
-	h := &hub{set: set, at: slices.Clone(at), index: filterindex.New[*member](), members: make(map[*member]struct{})}
+	h := &hub{set: set, waiting: make(map[*member]struct{}), joined: make(map[*member]struct{}), index: filterindex.New[*member]()}
 	h.ctx, h.stop = context.WithCancelCause(context.Background())
-	for home, position := range at {
-		go func() { h.stop(h.tail(connect(h.ctx), home, position)) }()
+	for _, position := range at {
+		h.lines = append(h.lines, line{tap.NewSubscriber(position, rand.Uint64, pollBytes), position, func() {}})
+	}
+	for home := range at {
+		go func() {
+			for h.ctx.Err() == nil {
+				h.poll(connect, home)
+			}
+		}()
 	}
 	return h
 }
 
-func (h *hub) tail(src Source, home int, after uint64) error {
-	for h.ctx.Err() == nil {
-		page, err := src.Await(home, after)
-		if err != nil {
-			return err
-		}
-		h.deal(home, page)
-		if after = page.Through; page.Current {
-			select {
-			case <-time.After(h.set.limits.Gather):
-			case <-h.ctx.Done():
-			}
-		}
+func (h *hub) poll(connect Connect, home int) {
+	ctx, cancel := context.WithCancel(h.ctx)
+	defer cancel()
+	l := &h.lines[home]
+	h.mu.Lock()
+	poll := l.Poll()
+	if len(poll.Edits) == 0 {
+		l.interrupt = cancel
 	}
-	return nil
-}
+	h.mu.Unlock()
 
-// deal puts each change of a page in the queues of the members it concerns.
-func (h *hub) deal(home int, page changelog.Page) {
+	reply, err := connect(ctx).Poll(home, poll)
+	if err != nil {
+		if ctx.Err() == nil {
+			h.stop(err)
+		}
+		return
+	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.at[home] = page.Through; page.Trimmed {
-		for m := range h.members {
+	if l.Take(&poll, &reply); !reply.Unknown {
+		h.deal(home, &reply)
+	}
+}
+
+// deal puts each change of a reply in the queues of the members it concerns.
+func (h *hub) deal(home int, reply *tap.Reply) {
+	if h.lines[home].at = reply.Page.Through; reply.Page.Trimmed {
+		for m := range h.joined {
 			h.expel(m)
 		}
 	}
-	var found []*member
-	offer := func(m *member) {
-		if m.offered != h.dealt {
-			m.offered, found = h.dealt, append(found, m)
+	for _, e := range reply.Page.Entries {
+		for _, m := range h.index.Concerned(e.Old, e.New) {
+			h.push(m, Change{home, e})
 		}
 	}
-	for _, e := range page.Entries {
-		h.dealt, found = h.dealt+1, found[:0]
-		for _, r := range [...]record.Record{e.Old, e.New} {
-			if r != "" {
-				h.index.Find(r, offer)
-			}
-		}
-		for _, m := range found {
-			if m.filter.costly || e.Concerns(m.filter.Filter) {
-				h.push(m, Change{home, e})
-			}
+	for m := range h.waiting {
+		if _, ok := h.start(m); ok {
+			delete(h.waiting, m)
+			m.nudge()
 		}
 	}
 }
@@ -102,17 +108,10 @@ func (h *hub) push(m *member, change Change) {
 	}
 }
 
-func (m *member) nudge() {
-	select {
-	case m.wake <- struct{}{}:
-	default:
-	}
-}
-
-// expel drops a member and its queue. It costs nothing more until it joins again.
+// expel drops a member's queue, and adds nothing to it until it joins again.
 func (h *hub) expel(m *member) {
 	h.index.Remove(m)
-	delete(h.members, m)
+	delete(h.joined, m)
 	h.empty(m)
 	m.nudge()
 }
@@ -121,22 +120,4 @@ func (h *hub) empty(m *member) (queue []Change) {
 	h.set.queued.Add(-int64(m.weight))
 	queue, m.queue, m.weight = m.queue, nil, 0
 	return queue
-}
-
-// take empties a member's queue, which is complete through the cut returned. If
-// it was not a member it becomes one, and its queue begins at that cut.
-func (h *hub) take(m *member) (queue []Change, at Cut, wasMember bool) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if _, wasMember = h.members[m]; !wasMember {
-		h.members[m] = struct{}{}
-		h.index.Add(m, m.filter.boxes)
-	}
-	return h.empty(m), slices.Clone(h.at), wasMember
-}
-
-func (h *hub) leave(m *member) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.expel(m)
 }

@@ -4,9 +4,10 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
-	"github.com/parterre-kv/parterre/internal/cql"
+	"github.com/parterre-kv/parterre/internal/filterindex"
 )
 
 // Connect returns a collection as a Source whose calls end when ctx does.
@@ -42,30 +43,39 @@ func (s *Set) Open(ctx context.Context, connect Connect, req Request) (*Watch, e
 	if err != nil {
 		return nil, err
 	}
-	w := &Watch{cursor: NewCursor(req, heads, s.limits), member: member{filter: measure(req.Filter), wake: make(chan struct{}, 1)}}
+	w := &Watch{cursor: NewCursor(req, heads, s.limits), member: member{filter: req.Filter, wake: make(chan struct{}, 1)}}
+	if err := s.admit(w, heads, connect); err != nil {
+		return nil, err
+	}
+	w.hub.enrol(&w.member)
+	w.ctx, w.cancel = context.WithCancelCause(w.hub.ctx)
+	w.source, w.quiet = connect(w.ctx), time.NewTimer(s.limits.Progress)
+	return w, nil
+}
 
+// admit counts a watch against the limits, and finds or starts its hub.
+func (s *Set) admit(w *Watch, heads Cut, connect Connect) error {
+	history, weight := w.cursor.history, filterindex.Weight(w.filter)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
 	case s.watches >= s.limits.Watches:
-		return nil, api.Problemf(api.Overloaded, "this server is at its limit of %d watches", s.limits.Watches)
-	case s.filters+w.filter.weight > s.limits.Filters:
-		return nil, api.Problemf(api.Overloaded, "this server is at its limit of %d bytes of watches' filters", s.limits.Filters)
+		return api.Problemf(api.Overloaded, "this server is at its limit of %d watches", s.limits.Watches)
+	case s.filters+weight > s.limits.Filters:
+		return api.Problemf(api.Overloaded, "this server is at its limit of %d bytes of watches' filters", s.limits.Filters)
 	}
-	if w.hub = s.hubs[req.History]; w.hub == nil || w.hub.ctx.Err() != nil {
+	if w.hub = s.hubs[history]; w.hub == nil || w.hub.ctx.Err() != nil {
 		w.hub = newHub(s, heads, connect)
-		s.hubs[req.History] = w.hub
+		s.hubs[history] = w.hub
 	}
-	s.watches, s.filters, w.hub.watches = s.watches+1, s.filters+w.filter.weight, w.hub.watches+1
-	w.ctx, w.cancel = context.WithCancel(w.hub.ctx)
-	w.source = connect(w.ctx)
-	return w, nil
+	s.watches, s.filters, w.hub.watches = s.watches+1, s.filters+weight, w.hub.watches+1
+	return nil
 }
 
 func (s *Set) release(w *Watch) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.watches, s.filters = s.watches-1, s.filters-w.filter.weight
+	s.watches, s.filters = s.watches-1, s.filters-filterindex.Weight(w.filter)
 	if w.hub.watches--; w.hub.watches > 0 {
 		return
 	}
@@ -73,25 +83,4 @@ func (s *Set) release(w *Watch) {
 	if history := w.cursor.history; s.hubs[history] == w.hub {
 		delete(s.hubs, history)
 	}
-}
-
-// filter is a watch's filter, with what it costs.
-type filter struct {
-	*cql.Filter
-	boxes  []cql.Box
-	weight int // an estimate of its bytes, compiled and indexed
-	// A costly filter is left to its own watch to test, so it holds up no other.
-	costly bool
-}
-
-func measure(f *cql.Filter) filter {
-	const boxBytes, growth, costlyBytes = 512, 8, 1024
-	if f == nil {
-		return filter{boxes: []cql.Box{{}}}
-	}
-	size := len(f.Source().Text)
-	for _, param := range f.Source().Params {
-		size += len(param)
-	}
-	return filter{f, f.Boxes(), growth*size + boxBytes*len(f.Boxes()), size > costlyBytes}
 }

@@ -3,9 +3,10 @@
 // A [Cursor] is one watcher's place in the logs, and can get from any place to
 // the present by reading them. That alone would be correct, but every watch
 // would read every write. So a server has one hub for each watched collection,
-// which reads each log once and hands a change only to the watches that it
-// concerns. The hub is a short cut and no more: a watch that has just begun, or
-// whose queue has overflowed, reads the logs itself up to where the hub is.
+// which subscribes to a tap at each home with all its watches' filters, and hands
+// a change only to the watches that it concerns. The hub is a short cut and no
+// more: a watch that has just begun, or whose queue has overflowed, reads the
+// logs itself up to where the hub is.
 //
 // Regions play no part, apart from the search for a watch's first matches. A
 // record that crosses a cut, or a cut that crosses a record, is no event.
@@ -17,6 +18,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/cql"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/tap"
 )
 
 // Source is one collection, as a cluster holds it.
@@ -27,8 +29,8 @@ type Source interface {
 	// Read returns the changes at a home, past after, that concern a filter. It
 	// asks a replica that has come as far as reach, but the page may end sooner.
 	Read(home int, after, reach uint64, f *cql.Filter) (changelog.Page, error)
-	// Await is Read for every change, and waits a while if there is none.
-	Await(home int, after uint64) (changelog.Page, error)
+	// Poll asks a tap on a home's log. Without edits, it waits a while for changes.
+	Poll(home int, poll tap.Poll) (tap.Reply, error)
 	// Search returns the first matches with ids past after, in their order.
 	Search(f *cql.Filter, after string, limit int) (found []record.Record, more bool, err error)
 }
@@ -46,9 +48,6 @@ type Limits struct {
 
 	// Progress is how long a watch is quiet before it tells of a newer token.
 	Progress time.Duration
-	// Gather is how long a hub lets changes collect after it has had some. One
-	// reading of many costs the writers far less than many of one.
-	Gather time.Duration
 }
 
 // Standard returns the limits that servers use.
@@ -56,6 +55,6 @@ func Standard() Limits {
 	return Limits{
 		Watches: 1 << 16, Filters: 128 << 20, Queue: 1 << 20, Queues: 256 << 20, Readers: 64,
 		FirstPage: 512, LongestPage: 8192, Held: 2 << 20,
-		Progress: 4 * time.Second, Gather: 5 * time.Millisecond,
+		Progress: 4 * time.Second,
 	}
 }

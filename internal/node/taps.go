@@ -1,0 +1,149 @@
+package node
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/changelog"
+	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/search"
+	"github.com/parterre-kv/parterre/internal/shard"
+	"github.com/parterre-kv/parterre/internal/tap"
+)
+
+const (
+	// longestPoll is how long a poll waits for a change. A leader that is cut off
+	// steps down, so the next poll finds one that would have heard of it.
+	longestPoll = time.Second
+	// gatherFor is the least time between two looks at a log for one subscriber.
+	// One look at many changes costs the writers far less than many at one.
+	gatherFor = 10 * time.Millisecond
+	// A subscription ends when it has not been polled between two sweeps.
+	sweepEvery = 10 * time.Second
+	// tapsBytes bounds the filters in all of a server's taps.
+	tapsBytes = 512 << 20
+)
+
+// taps holds a tap for each collection whose log is polled at this server.
+type taps struct {
+	mu     sync.Mutex
+	byID   map[uint64]*lockedTap
+	weight atomic.Int64
+	// grown keeps a write to one collection from waking the polls of all the
+	// others. Two that share a signal only look in vain.
+	grown [meta.MaxCollections]signal
+}
+
+type lockedTap struct {
+	sync.Mutex
+	*tap.Tap
+	users int // guarded by taps.mu
+}
+
+// use calls do with a collection's tap, which nobody else uses meanwhile.
+func (ts *taps) use(collection uint64, do func(t *tap.Tap, room int)) {
+	ts.mu.Lock()
+	t := ts.byID[collection]
+	if t == nil {
+		t = &lockedTap{Tap: tap.New(changesBytes)}
+		ts.byID[collection] = t
+	}
+	t.users++
+	ts.mu.Unlock()
+
+	t.Lock()
+	before := t.Weight()
+	do(t.Tap, before+tapsBytes-int(ts.weight.Load()))
+	ts.weight.Add(int64(t.Weight() - before))
+	t.Unlock()
+
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	if t.users--; t.users == 0 && t.Empty() {
+		delete(ts.byID, collection)
+	}
+}
+
+func (n *Node) sweepTaps(ctx context.Context) {
+	for n.pause(ctx, sweepEvery) == nil {
+		n.taps.mu.Lock()
+		collections := slices.Collect(maps.Keys(n.taps.byID))
+		n.taps.mu.Unlock()
+		for _, collection := range collections {
+			n.taps.use(collection, func(t *tap.Tap, _ int) { t.Sweep() })
+		}
+	}
+}
+
+func (ts *taps) signal(collection uint64) *signal { return &ts.grown[collection%uint64(len(ts.grown))] }
+
+// announce wakes the polls of the logs that a command may have changed.
+func (ts *taps) announce(command shard.Command) {
+	switch {
+	case command.Write != nil:
+		ts.signal(command.Write.Collection).fire()
+	case command.Directive != nil && command.Directive.Phase == meta.Dropping:
+		ts.signal(command.Directive.Collection).fire()
+	case command.Expire != 0:
+		for i := range ts.grown {
+			ts.grown[i].fire()
+		}
+	}
+}
+
+type pollRequest struct {
+	Collection uint64
+	Poll       tap.Poll
+}
+
+// Poll takes a poll to a home's leader. Any replica could answer, but all servers
+// must ask the same one for a change to be matched only once. Without edits, it
+// waits a while for changes. The error is search.ErrDropped or an *Unreachable.
+func (n *Node) Poll(ctx context.Context, home int, collection uint64, poll tap.Poll) (tap.Reply, error) {
+	poll.Server = n.self.ID
+	resp, err := n.call(ctx, n.routes[home], &request{Poll: &pollRequest{collection, poll}})
+	switch {
+	case err != nil:
+		return tap.Reply{}, err
+	case resp.Dropped:
+		return tap.Reply{}, search.ErrDropped
+	}
+	return *resp.Tapped, nil
+}
+
+func (n *Node) servePoll(ctx context.Context, req *pollRequest) *response {
+	for expired := time.After(longestPoll); ; {
+		grown := n.taps.signal(req.Collection).next()
+		resp := n.lookAtTap(req)
+		if resp.Dropped || resp.Tapped.Unknown || resp.Tapped.Page.Trimmed || len(resp.Tapped.Page.Entries) > 0 || len(req.Poll.Edits) > 0 {
+			return resp
+		}
+		if err := n.pause(ctx, gatherFor); err != nil {
+			return fail(err, false)
+		}
+		select {
+		case <-grown:
+		case <-ctx.Done():
+			return fail(ctx.Err(), false)
+		case <-n.stopped:
+			return fail(errStopping, false)
+		case <-expired:
+			return resp
+		}
+	}
+}
+
+func (n *Node) lookAtTap(req *pollRequest) *response {
+	var resp response
+	n.taps.use(req.Collection, func(t *tap.Tap, room int) {
+		resp.Tapped = new(t.Serve(&req.Poll, func(after uint64) (tail changelog.Tail) {
+			tail, resp.Dropped = n.tail(req.Collection, after)
+			return tail
+		}, room))
+	})
+	return &resp
+}

@@ -1,0 +1,82 @@
+package watch
+
+import "github.com/parterre-kv/parterre/internal/cql"
+
+// member is a watch as its hub knows it. The hub's lock guards it. It is enrolled
+// for as long as it is open, and can join once every home has its filter. While
+// it is joined, its queue gets every change that concerns it.
+type member struct {
+	id     uint64
+	filter *cql.Filter
+	wake   chan struct{}
+	queue  []Change
+	weight int
+}
+
+func (m *member) nudge() {
+	select {
+	case m.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (h *hub) enrol(m *member) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.enrolled++
+	m.id = h.enrolled
+	for _, l := range h.lines {
+		l.Add(m.id, m.filter)
+		l.interrupt()
+	}
+}
+
+// leave lets the homes hear of it with the next poll, which is soon enough.
+func (h *hub) leave(m *member) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.expel(m)
+	delete(h.waiting, m)
+	for _, l := range h.lines {
+		l.Remove(m.id)
+	}
+}
+
+// take empties the queue of a member, which is complete through the cut returned.
+// If the member is not joined, the cut is nil.
+func (h *hub) take(m *member) (queue []Change, through Cut) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if _, ok := h.joined[m]; !ok {
+		return nil, nil
+	}
+	through = make(Cut, len(h.lines))
+	for home, l := range h.lines {
+		through[home] = l.at
+	}
+	return h.empty(m), through
+}
+
+// join returns the cut at which a member's queue begins. If it cannot join yet,
+// it is nudged when it can.
+func (h *hub) join(m *member) (from Cut, ok bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if from, ok = h.start(m); !ok {
+		h.waiting[m] = struct{}{}
+		return nil, false
+	}
+	h.joined[m] = struct{}{}
+	h.index.Add(m, m.filter)
+	return from, true
+}
+
+func (h *hub) start(m *member) (from Cut, ok bool) {
+	from = make(Cut, len(h.lines))
+	for home, l := range h.lines {
+		if from[home], ok = l.Covers(m.id); !ok {
+			return nil, false
+		}
+	}
+	return from, true
+}
