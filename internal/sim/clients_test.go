@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"slices"
@@ -130,14 +131,21 @@ func (w *world) checkHome(g int) {
 func (w *world) expire(g int, now int64) {
 	w.groups[g].commit(shard.Command{Expire: now})
 	h := w.groups[g].leader.Home
+	var expired []string
 	for _, id := range w.ids {
 		last := w.model[id].last()
 		due := w.homeOf(id) == g && last.expiry != 0 && last.expiry <= now
 		// One command may leave some for the next, if it says so.
 		if due && (h.Get(w.collection, id) == "" || !h.Due(now)) {
-			w.model[id] = append(w.model[id], state{version: last.version})
-			w.seen["record expired"]++
+			expired = append(expired, id)
 		}
+	}
+	slices.SortFunc(expired, func(a, b string) int {
+		return cmp.Or(cmp.Compare(w.model[a].last().expiry, w.model[b].last().expiry), cmp.Compare(a, b))
+	})
+	for i, id := range expired {
+		w.model[id] = append(w.model[id], state{expired: true, version: h.Changes.Head(w.collection) - uint64(len(expired)-1-i)})
+		w.seen["record expired"]++
 	}
 	w.checkHome(g)
 }
@@ -166,9 +174,7 @@ func (w *world) search(a *actor) {
 		}
 	}
 
-	searcher := search.Searcher{PageBytes: 1 << 20, TallyPage: 5, Ask: func(requests []region.Request) ([]region.Reply, error) {
-		return callAll(a, len(requests), func(i int, answer func(region.Reply)) { answer(w.read(&requests[i])) }), nil
-	}}
+	searcher := search.Searcher{PageBytes: 1 << 20, TallyPage: 5, Ask: w.asker(a)}
 	var pages [][]region.Hit
 	var result search.Result
 	for more := true; more; more = result.More {
@@ -185,6 +191,12 @@ func (w *world) search(a *actor) {
 		w.judgePages(q, query.Order, began, pages)
 	}
 	w.seen[fmt.Sprint("search answered in phase ", w.catalog.leader.Numbered(w.collection).Phase)]++
+}
+
+func (w *world) asker(a *actor) search.Ask {
+	return func(requests []region.Request) ([]region.Reply, error) {
+		return callAll(a, len(requests), func(i int, answer func(region.Reply)) { answer(w.read(&requests[i])) }), nil
+	}
 }
 
 func (w *world) read(req *region.Request) region.Reply {

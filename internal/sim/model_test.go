@@ -20,6 +20,7 @@ var attributes = []record.Attribute{{Name: "x", Type: record.Int}, {Name: "y", T
 // state is what an id held from one write to the next.
 type state struct {
 	exists  bool
+	expired bool
 	attrs   [2]int
 	expiry  int64
 	version uint64

@@ -40,6 +40,10 @@ func TestPromisesHold(t *testing.T) {
 
 	// A simulation that never gets into trouble proves nothing.
 	wanted := []string{"write held back", "write repeated", "record expired", "collection deleted", "match found among departures", "count made by ids", "search made over a copy", "cuts given up"}
+	for _, event := range []string{"enter ", "update ", "exit changed", "exit deleted", "exit expired", "ready ", "reset "} {
+		wanted = append(wanted, "watch gave "+event)
+	}
+	wanted = append(wanted, "change shown during a listing")
 	for _, phase := range []meta.Phase{meta.Steady, meta.Filling, meta.Retiring, meta.Sweeping} {
 		for _, event := range []string{"group restarted", "driver restarted", "write acknowledged", "search answered"} {
 			wanted = append(wanted, fmt.Sprint(event, " in phase ", phase))
@@ -64,6 +68,7 @@ func TestEachSafeguardIsNeeded(t *testing.T) {
 		"feed positions keep a count exact":    {noFeedPositions, "a count of"},
 		"a write waits for its regions":        {noAwaitingRegions, "stale"},
 		"an old map is refused before a sweep": {noRetiring, "missed"},
+		"a listing waits for the regions":      {noSettling, "a watch of"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			for seed := uint64(1); seed <= 2000; seed++ {

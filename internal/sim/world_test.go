@@ -30,6 +30,7 @@ const (
 	noFeedPositions
 	noAwaitingRegions
 	noRetiring
+	noSettling
 )
 
 type (
@@ -109,7 +110,7 @@ func pick[T any](w *world, from ...T) T { return from[w.rng.IntN(len(from))] }
 func (w *world) build() {
 	k := pick(w, 1, 2, 3, 3, 3, 4)
 	limits := shard.Limits{
-		Home:   home.Limits{Backlog: pick(w, 600, 1<<20), Keys: 1 << 20, Output: pick(w, 50, 1<<20), Step: pick(w, 1, 3, 100)},
+		Home:   home.Limits{Backlog: pick(w, 600, 1<<20), Keys: 1 << 20, Output: pick(w, 50, 1<<20), Step: pick(w, 1, 3, 100), Changes: pick(w, 500, 1<<20)},
 		Region: region.Limits{Departures: pick(w, 0, 1<<20), Page: pick(w, 60, 1<<20)},
 	}
 	w.catalog = newGroup[*meta.Catalog, meta.Command, meta.Outcome](w, func() *meta.Catalog { return meta.New(k) }, meta.Decode)
@@ -127,7 +128,7 @@ func (w *world) build() {
 		w.ids, w.model[id] = append(w.ids, id), history{{}}
 	}
 	w.driver = w.spawn(w.drive)
-	for _, client := range []func(*actor){w.write, w.write, w.write, w.search, w.search, w.search, w.repartition, w.meddleElsewhere} {
+	for _, client := range []func(*actor){w.write, w.write, w.write, w.search, w.search, w.search, w.watch, w.repartition, w.meddleElsewhere} {
 		w.working++
 		w.spawn(func(a *actor) {
 			for w.faulty {
