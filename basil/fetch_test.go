@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"runtime"
 	"testing"
 
 	"golang.org/x/sync/errgroup"
@@ -143,31 +142,22 @@ func TestDownloadResumes(t *testing.T) {
 	}
 }
 
-func TestCanceledFetchesLeaveTheHolderFree(t *testing.T) {
+func TestCanceledFetchLeavesTheOthersTheirDownload(t *testing.T) {
 	v := newVenue(t)
-	a := v.join()
-	o := a.share("k", 4*mib)
-	b := v.join(relayOnly)
-	for range 10 { // more than it uploads at once
-		ctx, cancel := context.WithCancel(v.ctx)
-		asked := b.Traffic().Peers.MessagesReceived
-		go func() {
-			for b.Traffic().Peers.MessagesReceived == asked && ctx.Err() == nil {
-				runtime.Gosched()
-			}
-			cancel()
-		}()
-		if r, err := b.Fetch(ctx, o); err == nil {
-			r.Close()
-		} else {
-			v.fails(err, context.Canceled, "canceled")
-		}
-		cancel()
-	}
-	c := v.join()
-	if v.ok(c.fetch(o)); c.Traffic().Peers.MessagesSent != 1 {
-		t.Errorf("the traffic was %+v", c.Traffic())
-	}
+	link := v.proxy()
+	a, b := v.join(), v.join(through(link.addr))
+	o := a.share("k", 1000)
+	link.allowance.Store(0)
+	ctx, cancel := context.WithCancel(v.ctx)
+	defer cancel()
+	first := background(func() error { return errOf(b.Fetch(ctx, o)) })
+	v.eventually("the first has started it", func() bool { return link.allowance.Load() < 0 })
+	second := background(func() error { return b.fetch(o) })
+	v.ok(b.fetch(a.say("k", "an inline object waits for nobody")))
+	cancel()
+	v.fails(first(), context.Canceled, "canceled")
+	link.cut()
+	v.ok(second())
 }
 
 func TestQuota(t *testing.T) {

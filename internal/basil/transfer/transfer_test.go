@@ -18,6 +18,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hashicorp/yamux"
 	"go.uber.org/goleak"
 
 	"github.com/parterre-kv/parterre/internal/basil/shelf"
@@ -355,6 +356,29 @@ func TestIdleConnectionsAreBoundedAndHungUpOn(t *testing.T) {
 			t.Errorf("got %v, want to be hung up on", err)
 		}
 		conn.Close()
+	}
+}
+
+func TestRelayedUploadEndsWhenTheRequesterHangsUp(t *testing.T) {
+	s := newScene(t)
+	server := s.honest(func(l *limits) { l.stall = time.Hour })
+	near, far := net.Pipe()
+	requester, holder := must(yamux.Client(near, nil)), must(yamux.Server(far, nil))
+	defer requester.Close()
+	defer holder.Close()
+	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
+	defer cancel()
+	s.tasks.Go(func() { server.Relayed(ctx, wire.Stream{Stream: must(holder.AcceptStream())}) })
+
+	// The object is larger than the stream's window, so the holder cannot finish.
+	session := must(s.greet(ctx, wire.Stream{Stream: must(requester.OpenStream())}, s.holders[0].Device))
+	must(0, s.ask(session, request{ID: s.id, Ticket: s.grant.Ticket(s.edgeKey, s.expiry)}, size))
+	session.hangUp()
+	for len(server.uploads) > 0 {
+		pause(ctx, time.Millisecond)
+	}
+	if ctx.Err() != nil {
+		t.Error("the upload kept its place")
 	}
 }
 
