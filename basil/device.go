@@ -1,14 +1,8 @@
 package basil
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"log/slog"
-	"net"
-	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -16,63 +10,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/basil/folder"
 	"github.com/parterre-kv/parterre/internal/basil/transfer"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
-	"github.com/parterre-kv/parterre/internal/record"
 )
-
-// Config describes a device.
-type Config struct {
-	// Dir holds the device's key, which is its identity in every namespace, and
-	// a store for each namespace. It is made if need be.
-	Dir string
-	// Namespace is "default" if empty. Namespaces share no object and no key.
-	Namespace string
-	// Addrs lists servers of one cluster as HOST:PORT. One is enough, since the
-	// device learns of others from it; more let it start while that one is down.
-	Addrs []string
-	// Quota bounds the bytes of the namespace's store. It is 1 GiB if 0.
-	Quota int64
-	// Position, if known, decides which devices keep copies of this one's
-	// objects, and which holders are nearest.
-	Position *client.Point
-	// RelayOnly makes the device neither listen for others nor dial them, so
-	// that all its transfers go through the edge.
-	RelayOnly bool
-	// Guest suits a program that does one thing and exits. A guest serves
-	// nothing and keeps no copies: what it puts or fetches is offered when the
-	// device next comes online. A guest may also run beside an open device with
-	// the same Dir. Its store is then a temporary one, and it can put only
-	// objects of up to 256 bytes.
-	Guest bool
-	// Logger is told of breaks and of damage. Nothing is logged if it is nil.
-	Logger *slog.Logger
-}
-
-// complete checks c, and fills in what it leaves out.
-func (c Config) complete() (Config, error) {
-	c.Namespace, c.Quota = cmp.Or(c.Namespace, "default"), cmp.Or(c.Quota, 1<<30)
-	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
-	switch {
-	case c.Dir == "":
-		return c, invalidf("no folder was given for the device")
-	case c.Quota < 0:
-		return c, invalidf("the quota is %d bytes; it cannot be negative", c.Quota)
-	case len(c.Addrs) == 0:
-		return c, invalidf("no server address was given")
-	}
-	c.Addrs = slices.Clone(c.Addrs)
-	for i, given := range c.Addrs {
-		if c.Addrs[i] = strings.TrimSuffix(strings.TrimPrefix(strings.TrimSpace(given), "http://"), "/"); !validAddr(c.Addrs[i]) {
-			return c, invalidf("the address %s is not HOST:PORT", record.Quote(given))
-		}
-	}
-	return c, public(cmp.Or(wire.CheckNamespace(c.Namespace), pointDoc(c.Position).Check()))
-}
-
-func validAddr(addr string) bool {
-	host, port, err := net.SplitHostPort(addr)
-	number, portErr := strconv.ParseUint(port, 10, 16)
-	return err == nil && portErr == nil && number != 0 && !strings.ContainsAny(host, "/?#@, ")
-}
 
 // Device is one member of a namespace. It is safe for concurrent use.
 type Device struct {
@@ -178,19 +116,6 @@ func (d *Device) spawn(task func()) bool {
 // during returns a context that also ends when the device is closed.
 func (d *Device) during(ctx context.Context) (context.Context, context.CancelFunc) {
 	return until(ctx, d.life)
-}
-
-// until returns a context that also ends with life, and for the same cause.
-func until(ctx, life context.Context) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancelCause(ctx)
-	if life.Err() != nil {
-		cancel(context.Cause(life))
-	}
-	forget := context.AfterFunc(life, func() { cancel(context.Cause(life)) })
-	return ctx, func() {
-		forget()
-		cancel(nil)
-	}
 }
 
 // Move sets the device's position, or takes it away if nil. Objects keep the

@@ -43,6 +43,17 @@ func TestOpenPassesOverAServerThatIsDown(t *testing.T) {
 	v.join(inDir(config.Dir), func(c *basil.Config) { c.Addrs = append(config.Addrs, c.Addrs...) }).say("k", "hello")
 }
 
+func TestOpenPassesOverAServerThatIsFrozen(t *testing.T) {
+	v := newVenue(t)
+	frozen := must(net.Listen("tcp", "127.0.0.1:0")) // connects, and never speaks
+	defer frozen.Close()
+	ctx, cancel := context.WithTimeout(v.ctx, 12*time.Second) // less than a handshake may take
+	defer cancel()
+	d, err := basil.Open(ctx, basil.Config{Dir: t.TempDir(), Namespace: v.namespace, Addrs: []string{frozen.Addr().String(), v.addrs[0]}})
+	v.ok(err)
+	v.ok(d.Close())
+}
+
 func TestCloseEndsCalls(t *testing.T) {
 	v := newVenue(t)
 	link := v.proxy()

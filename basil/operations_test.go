@@ -142,6 +142,9 @@ func TestPutOfKnownBytesIsALink(t *testing.T) {
 }
 
 func TestManyCallsAtOnceAndManyPages(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes over a thousand writes")
+	}
 	v := newVenue(t)
 	a := v.join()
 	const n = 1100
