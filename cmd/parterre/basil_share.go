@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -52,16 +53,14 @@ func (d *device) stayOnline(ctx context.Context, objects []basil.Object) error {
 		}
 	}
 	for changed := time.Now(); len(shares) > 0 && ctx.Err() == nil; {
-		for i := range shares {
-			if s := &shares[i]; s.refresh(ctx, d.Device) {
-				d.notef("%s: %s", objectName(s.Object), s.state)
-				changed = time.Now()
-			}
+		if d.tellOfCopies(ctx, shares) {
+			changed = time.Now()
 		}
 		shares = slices.DeleteFunc(shares, func(s share) bool { return s.state == removed })
 		// It asks less often as things settle, and as there is more to ask about.
+		pause := min(100*time.Millisecond+time.Since(changed)/4, 10*time.Second) + time.Duration(len(shares))*10*time.Millisecond
 		select {
-		case <-time.After(min(time.Since(changed)/4, 10*time.Second) + time.Duration(len(shares))*100*time.Millisecond):
+		case <-time.After(pause):
 		case <-ctx.Done():
 		}
 	}
@@ -71,13 +70,31 @@ func (d *device) stayOnline(ctx context.Context, objects []basil.Object) error {
 	return ctx.Err()
 }
 
+// tellOfCopies reports whether it had news. Objects with the same share a line.
+func (d *device) tellOfCopies(ctx context.Context, shares []share) bool {
+	news := map[string][]basil.Object{}
+	for i := range shares {
+		if s := &shares[i]; s.refresh(ctx, d.Device) {
+			news[s.state] = append(news[s.state], s.Object)
+		}
+	}
+	for _, state := range slices.Sorted(maps.Keys(news)) {
+		subject := objectName(news[state][0])
+		if others := len(news[state]) - 1; others > 0 {
+			subject += fmt.Sprintf(" and %d more", others)
+		}
+		d.notef("%s: %s", subject, state)
+	}
+	return len(news) > 0
+}
+
 // share is an object, with what was last said of its copies.
 type share struct {
 	basil.Object
 	state string
 }
 
-const removed = "it has been removed"
+const removed = "removed from the namespace"
 
 // refresh reports whether there is news. A break is none: the device logs those.
 func (s *share) refresh(ctx context.Context, d *basil.Device) bool {

@@ -72,10 +72,13 @@ func TestShareTellsOfCopiesBesideOtherCommands(t *testing.T) {
 	as("ann", "fetch", id).await(t, "^a{1000}$")
 	as("ann", "serve").await(t, "already open.*\nStop the other command")
 	as("ann", "remove", id).succeeds(t)
-	sharer.await(t, "long.txt: it has been removed\n$")
+	sharer.await(t, "long.txt: removed from the namespace\n$")
 	if err := sharer.stop(t, os.Interrupt); err != nil {
 		t.Errorf("%v: %s", err, sharer.output())
 	}
+
+	as("ann", "share", "k", "long.txt", write(t, "b.txt", strings.Repeat("b", 1000)), write(t, "short.txt", "c")).
+		await(t, "\nlong.txt and 1 more: no other device holds a copy\n$")
 }
 
 func TestNamedSubscriptionOwesWhatItCouldNotSave(t *testing.T) {
