@@ -122,13 +122,14 @@ func TestWatchSurvivesABreakAtEveryByte(t *testing.T) {
 }
 
 func TestWatchLeavesAHungServer(t *testing.T) {
+	t.Parallel()
 	hung, healthy := newFake(t), newFake(t, stream(changed("enter", "2")+told("end", "3"), nil))
 	hung.script = steps(stream(told("ready", "1"), func(w http.ResponseWriter, r *http.Request) {
 		hung.hung.Store(true)
 		stall(w, r)
 	}))
 	silent, slowToOpen := testLimits(), testLimits()
-	silent.silence, slowToOpen.patience = 200*time.Millisecond, 10*time.Millisecond
+	silent.silence, slowToOpen.patience = 600*time.Millisecond, 10*time.Millisecond
 
 	got, err := watched(t.Context(), open(t, silent, hung.addr, healthy.addr), Watch{})
 	if got != "ready:1 enter:2 end:3" || err != nil || resumedFrom(healthy)[0] != "1" {
@@ -140,16 +141,17 @@ func TestWatchLeavesAHungServer(t *testing.T) {
 }
 
 func TestSlowLoopIsNotSilence(t *testing.T) {
-	limits, caughtUp := testLimits(), make(chan struct{})
-	limits.silence = 300 * time.Millisecond
+	t.Parallel()
+	limits, taken := testLimits(), make(chan struct{})
+	limits.silence = 600 * time.Millisecond
 	f := newFake(t, stream(told("ready", "1"), func(w http.ResponseWriter, r *http.Request) {
-		<-caughtUp
+		<-taken
 		stream(told("end", "2"), nil)(w, r)
 	}))
 	for e, err := range open(t, limits, f.addr).Watch(t.Context(), Watch{}) {
 		if must(e, err).Kind == EventReady {
-			time.Sleep(2 * limits.silence)
-			close(caughtUp)
+			close(taken)
+			time.Sleep(limits.silence * 5 / 4)
 		}
 	}
 	if slices.Contains(resumedFrom(f), "1") {

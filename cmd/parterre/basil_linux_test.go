@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"os"
 	"regexp"
+	"runtime/debug"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -27,8 +29,11 @@ func peakMemory(t *testing.T, p *process) int64 {
 
 func TestLargeFileOutlivesItsKilledSharer(t *testing.T) {
 	const mostMemory = 100e6
+	build, _ := debug.ReadBuildInfo()
+	// The race detector's own memory would swamp the measure.
+	small := testing.Short() || slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 	size := int64(200e6)
-	if testing.Short() {
+	if small {
 		size = 2e6
 	}
 	as := devices(t)
@@ -61,7 +66,7 @@ func TestLargeFileOutlivesItsKilledSharer(t *testing.T) {
 	t.Logf("getting took %v", time.Since(began))
 	peaks["getter"], peaks["direct"], peaks["relayed"] = peakMemory(t, getter), peakMemory(t, direct), peakMemory(t, relayed)
 	for name, peak := range peaks {
-		if t.Logf("%s: at most %s of memory", name, showSize(peak)); peak >= mostMemory && !testing.Short() {
+		if t.Logf("%s: at most %s of memory", name, showSize(peak)); peak >= mostMemory && !small {
 			t.Errorf("%s went over %s", name, showSize(mostMemory))
 		}
 	}

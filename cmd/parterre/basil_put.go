@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -113,7 +112,7 @@ func checkFiles(paths []string) error {
 }
 
 func (p *publisher) put(ctx context.Context, key, path string, meta basil.Meta) (basil.Object, error) {
-	var r io.Reader = p.stdin
+	r := p.stdin
 	if path != standardInput {
 		file, err := os.Open(path)
 		if err != nil {
