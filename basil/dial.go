@@ -72,7 +72,7 @@ func (e *edge) maintain(ctx context.Context, c *connection, attend func(*connect
 // have had their turn. Of the failures, it prefers one that is an answer.
 func (e *edge) dial(ctx context.Context) (_ *connection, failure error) {
 	queue := slices.Clone(e.addrs)
-	for i := 0; i < len(queue); i++ {
+	for i := 0; i < len(e.addrs) || i < len(queue) && passing(failure); i++ {
 		hurried := i < len(e.addrs) && len(queue) > 1
 		c, err := e.dialOne(ctx, queue[i], hurried)
 		if err == nil {

@@ -16,9 +16,10 @@ import (
 
 // twoDevices opens a pair in a new namespace.
 func twoDevices(ctx context.Context) (one, other *basil.Device, closeBoth func()) {
+	addrs := sharedAddrs()
 	dir, namespace := must(os.MkdirTemp("", "basil-example-")), strings.ToLower(rand.Text())
-	one = must(basil.Open(ctx, basil.Config{Dir: dir + "/one", Namespace: namespace, Addrs: sharedAddrs()}))
-	other = must(basil.Open(ctx, basil.Config{Dir: dir + "/other", Namespace: namespace, Addrs: sharedAddrs()}))
+	one = must(basil.Open(ctx, basil.Config{Dir: dir + "/one", Namespace: namespace, Addrs: addrs}))
+	other = must(basil.Open(ctx, basil.Config{Dir: dir + "/other", Namespace: namespace, Addrs: addrs}))
 	return one, other, func() {
 		one.Close()
 		other.Close()

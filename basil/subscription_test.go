@@ -68,7 +68,8 @@ func TestSubscriptionTellsOfEachMatchOnce(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	a.say("beach", "later")
-	for o := range s.Objects(v.ctx) {
+	for o, err := range s.Objects(v.ctx) {
+		v.ok(err)
 		if v.fails(errOf(drain(s.Objects(v.ctx), 0)), basil.ErrInvalid, "another loop"); o.Description != "later" {
 			t.Errorf("got %+v", o)
 		}
@@ -227,8 +228,9 @@ func TestCloseInTheLoopLeavesTheObjectUntold(t *testing.T) {
 	a, interest := v.join(), basil.Interest{Name: "inbox"}
 	s := must(a.Subscribe(v.ctx, interest))
 	a.say("k", "unfinished")
-	for range s.Objects(v.ctx) {
-		v.ok(s.Close())
+	for _, err := range s.Objects(v.ctx) {
+		v.ok(errors.Join(err, s.Close()))
+		break
 	}
 	a.say("k", "next")
 	v.tells(must(a.Subscribe(v.ctx, interest)), "unfinished next")
@@ -246,7 +248,8 @@ func TestCrashLosesNoObjectThatWasInHand(t *testing.T) {
 	v.tells(s, "done")
 	a.say("k", "in-hand")
 	var atCrash []byte
-	for range s.Objects(v.ctx) {
+	for _, err := range s.Objects(v.ctx) {
+		v.ok(err)
 		v.eventually("it has saved by itself", func() bool {
 			atCrash = must(os.ReadFile(b.bookmark()))
 			return strings.Contains(string(atCrash), "in-hand")

@@ -82,7 +82,7 @@ func (t *temp) Write(b []byte) (int, error) {
 		return 0, fmt.Errorf("%w: the object is larger than its whole quota of %d bytes", ErrFull, t.shelf.quota)
 	}
 	if t.full != nil {
-		return len(b), nil
+		return len(b), nil //nolint:nilerr // Put reports it, unless the bytes are here
 	}
 	err := t.shelf.charge(int64(len(b)))
 	if err == nil {

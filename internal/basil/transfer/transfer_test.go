@@ -283,8 +283,7 @@ func TestDamagedPartialDownloadBlamesNobody(t *testing.T) {
 func TestReadsNothingPastTheSize(t *testing.T) {
 	s := newScene(t)
 	s.scripted(func(conn net.Conn, rest []byte) {
-		for _, err := conn.Write(rest); err == nil; _, err = conn.Write(rest) {
-		}
+		_, _ = io.Copy(conn, io.MultiReader(bytes.NewReader(rest), rand.Reader))
 	})
 	if s.expectSuccess(); s.Meter.BytesReceived.Load() > size+2*chunk {
 		t.Errorf("received %d bytes", s.Meter.BytesReceived.Load())
