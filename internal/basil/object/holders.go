@@ -30,7 +30,10 @@ func (e *Entry) Holders() []wire.DeviceID { return slices.Concat(e.Keepers, e.Sp
 
 // Standing says whether anything counts on a device's copy.
 func (e *Entry) Standing(device wire.DeviceID) wire.Standing {
-	if device == e.Owner || slices.Contains(e.Keepers, device) || e.linkedBy(device) {
+	switch {
+	case device == e.Owner:
+		return wire.Owned
+	case slices.Contains(e.Keepers, device) || e.linkedBy(device):
 		return wire.Needed
 	}
 	return wire.Spare

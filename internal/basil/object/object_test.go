@@ -233,7 +233,7 @@ func TestKeepersCountWhileOnlineInTheCell(t *testing.T) {
 	if e.Wanting {
 		t.Error("the owner and two keepers of the cell are too few")
 	}
-	if e.Release(device(2), online(cells)); !e.Wanting || e.Standing(device(2)) != wire.Spare || e.Standing(device(3)) != wire.Needed {
+	if e.Release(device(2), online(cells)); !e.Wanting || e.Standing(device(2)) != wire.Spare || e.Standing(device(3)) != wire.Needed || e.Standing(owner) != wire.Owned {
 		t.Errorf("after a release: %+v", e.ledger)
 	}
 	delete(cells, owner)

@@ -64,15 +64,20 @@ func (s *Shelf) current(id wire.ObjectID, asked Mark) *entry {
 }
 
 // Settle acts on the edge's view of a copy. Only what the user never touched is
-// deleted, so that a wrong or wiped edge destroys nothing of theirs.
+// deleted, so that a wrong or wiped edge destroys nothing of theirs. What such an
+// edge has unpinned, the right one pins again.
 func (s *Shelf) Settle(id wire.ObjectID, standing wire.Standing, asked Mark) {
-	if standing != wire.Spare && standing != wire.Gone {
+	if standing != wire.Spare && standing != wire.Gone && standing != wire.Owned {
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch e := s.current(id, asked); {
 	case e == nil:
+	case standing == wire.Owned:
+		if e.state.whole() {
+			_ = s.move(e, own)
+		}
 	case standing == wire.Gone && e.state.unpinned() == surplus:
 		s.replace(e, absent, 0)
 	default:

@@ -221,6 +221,7 @@ func TestCopiesForTheEdgeTakeHalfAtMost(t *testing.T) {
 
 func TestStandings(t *testing.T) {
 	for standing, want := range map[wire.Standing]string{
+		wire.Owned:  "a.own b.own c.own d.own e.own",
 		wire.Needed: "a.own b.download c.kept d.lent e.lent",
 		wire.Spare:  "a.download b.download c.surplus d.download e.download",
 		wire.Gone:   "a.download b.download d.download e.download",

@@ -14,8 +14,9 @@ const (
 	// handshakeTime bounds a connection's first three messages.
 	handshakeTime = 15 * time.Second
 	// An end that leaves a ping unanswered for patience is hung up on.
-	pingEvery = 15 * time.Second
-	patience  = 15 * time.Second
+	// Together they are well short of how long a device retries a call.
+	pingEvery = 10 * time.Second
+	patience  = 10 * time.Second
 	// maxStreams bounds what one end can make the other buffer, at 256 KiB each.
 	// It leaves room for orders, and for streams that are closing.
 	maxStreams = 4 * (MaxCalls + MaxLasting)

@@ -170,6 +170,8 @@ const (
 	Gone Standing = iota
 	// Spare: nothing counts on this copy, so it may be evicted.
 	Spare
-	// Needed: the device owns or has linked the object, or was asked to keep it.
+	// Needed: the device has linked the object, or was asked to keep it.
 	Needed
+	// Owned: the object is the device's own.
+	Owned
 )
