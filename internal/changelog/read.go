@@ -59,13 +59,30 @@ func (t Tail) Trimmed() bool { return t.trimmed }
 func (t Tail) All() iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
 		for _, entries := range t.segments {
+			entries = entries[sort.Search(len(entries), func(i int) bool { return entries[i].Position > t.after }):]
+			warm(entries)
 			for _, e := range entries {
-				if e.Position > t.after && !yield(e) {
+				if !yield(e) {
 					return
 				}
 			}
 		}
 	}
+}
+
+// warm reads a byte of each record. They lie all over the heap, and these reads
+// wait for memory together, where a reader of the entries would wait for each.
+//
+//go:noinline
+func warm(entries []Entry) (sum byte) {
+	for i := range entries {
+		for _, r := range [...]record.Record{entries[i].Old, entries[i].New} {
+			if r != "" {
+				sum += r[0]
+			}
+		}
+	}
+	return sum
 }
 
 // Page returns the first entries that concern f. It ends once they weigh limit

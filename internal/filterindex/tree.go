@@ -17,10 +17,11 @@ const (
 // A node is built afresh once it has seen as many changes as it had cells. That
 // keeps the tree shallow and its hulls tight, at a logarithmic cost a change.
 type node[T comparable] struct {
-	cut      cut
+	// What find needs of most nodes comes first, in one cache line.
+	leaves   []leaf[T] // in place of children
 	children [3]*node[T]
-	across   outline   // of that child's hull
-	leaves   []leaf[T] // in place of the above
+	cut      cut
+	across   outline // of that child's hull
 
 	hull  box
 	size  int
