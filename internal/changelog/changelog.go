@@ -9,27 +9,10 @@
 package changelog
 
 import (
-	"cmp"
 	"maps"
 	"slices"
-
-	"github.com/parterre-kv/parterre/internal/record"
+	"strings"
 )
-
-// Entry is one change to one record. Old is "" if it made the record, and New
-// if it removed it.
-type Entry struct {
-	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
-	Position uint64
-	Old, New record.Record
-	Expired  bool
-}
-
-// ID returns the id of the record that changed.
-func (e Entry) ID() string { return cmp.Or(e.New, e.Old).ID() }
-
-// Weight estimates the bytes that the entry keeps alive.
-func (e Entry) Weight() int { return 48 + len(e.Old) + len(e.New) }
 
 // segments is about how many pieces the budget is spent, and freed, in.
 const segments = 1024
@@ -44,16 +27,10 @@ type log struct {
 	floor    uint64 // the position of the last entry that was trimmed
 	weight   int
 	segments []segment // none is empty
+	// open holds the last segment's entries. What it has been given never
+	// changes, so readers and snapshots share it.
+	open strings.Builder
 }
-
-// segment is a run of entries. They never change, so readers and snapshots
-// share them, and the log grows and shrinks without copying any.
-type segment struct {
-	entries []Entry
-	weight  int
-}
-
-func (s segment) last() uint64 { return s.entries[len(s.entries)-1].Position }
 
 // New returns empty logs that may together weigh budget bytes.
 func New(budget int) *Logs { return &Logs{budget: budget, byCollection: make(map[uint64]*log)} }
@@ -65,18 +42,27 @@ func (ls *Logs) Append(collection uint64, e Entry) {
 		l = &log{}
 		ls.byCollection[collection] = l
 	}
-	if n := len(l.segments); n == 0 {
-		l.segments = []segment{{}}
-	} else if full := l.segments[n-1]; full.weight >= ls.budget/segments {
-		l.segments = append(l.segments, segment{entries: make([]Entry, 0, len(full.entries))})
-	}
-	open, weight := &l.segments[len(l.segments)-1], e.Weight()
-	open.entries = append(open.entries, e)
-	open.weight += weight
-	l.weight += weight
-	for ls.weight += weight; ls.weight > ls.budget; {
+	l.append(e, ls.budget/segments)
+	for ls.weight += e.Weight(); ls.weight > ls.budget; {
 		ls.weight -= ls.longest().trim()
 	}
+}
+
+func (l *log) append(e Entry, segmentBytes int) {
+	if n := len(l.segments); n == 0 || l.segments[n-1].weight+e.Weight() > segmentBytes {
+		if n > 0 && l.open.Len() < l.open.Cap()*7/8 {
+			l.segments[n-1].entries = packed(strings.Clone(l.open.String()))
+		}
+		// The next is likely to be as long as this one.
+		expected := max(min(l.open.Len(), segmentBytes), headerBytes+len(e.Old)+len(e.New))
+		l.open.Reset()
+		l.open.Grow(expected)
+		l.segments = append(l.segments, segment{})
+	}
+	pack(&l.open, e)
+	last := &l.segments[len(l.segments)-1]
+	last.entries, last.last, last.weight = packed(l.open.String()), e.Position, last.weight+e.Weight()
+	l.weight += e.Weight()
 }
 
 func (ls *Logs) longest() (longest *log) {
@@ -93,7 +79,10 @@ func (ls *Logs) longest() (longest *log) {
 func (l *log) trim() int {
 	oldest := l.segments[0]
 	l.segments[0] = segment{}
-	l.segments, l.floor, l.weight = l.segments[1:], oldest.last(), l.weight-oldest.weight
+	l.segments, l.floor, l.weight = l.segments[1:], oldest.last, l.weight-oldest.weight
+	if len(l.segments) == 0 {
+		l.open.Reset()
+	}
 	return oldest.weight
 }
 
@@ -105,7 +94,7 @@ func (ls *Logs) Head(collection uint64) uint64 {
 	case len(l.segments) == 0:
 		return l.floor
 	default:
-		return l.segments[len(l.segments)-1].last()
+		return l.segments[len(l.segments)-1].last
 	}
 }
 
@@ -120,7 +109,7 @@ func (ls *Logs) Forget(collection uint64) {
 // Saved is one collection's log as a snapshot holds it.
 type Saved struct {
 	Collection, Floor uint64
-	Segments          [][]Entry
+	Segments          []packed
 }
 
 // Save returns a view of the logs that later changes leave alone.
@@ -141,7 +130,9 @@ func (ls *Logs) Restore(all []Saved) {
 	for _, saved := range all {
 		ls.byCollection[saved.Collection] = &log{floor: saved.Floor}
 		for _, entries := range saved.Segments {
-			for _, e := range entries {
+			for entries != "" {
+				var e Entry
+				e, entries = entries.cut()
 				ls.Append(saved.Collection, e)
 			}
 		}

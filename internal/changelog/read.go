@@ -28,7 +28,7 @@ type Page struct {
 type Tail struct {
 	after, head uint64
 	trimmed     bool
-	segments    [][]Entry
+	segments    []packed
 }
 
 // After returns a collection's entries past a position.
@@ -41,7 +41,7 @@ func (ls *Logs) After(collection, position uint64) Tail {
 		return Tail{after: position, head: ls.Head(collection), trimmed: true}
 	}
 	tail := Tail{after: position, head: ls.Head(collection)}
-	first := sort.Search(len(l.segments), func(i int) bool { return l.segments[i].last() > position })
+	first := sort.Search(len(l.segments), func(i int) bool { return l.segments[i].last > position })
 	for _, s := range l.segments[first:] {
 		tail.segments = append(tail.segments, s.entries)
 	}
@@ -55,34 +55,19 @@ func (t Tail) Head() uint64 { return t.head }
 // to begin. It is then empty.
 func (t Tail) Trimmed() bool { return t.trimmed }
 
-// All yields the entries in order.
+// All yields the entries in order. Clone one to keep it, as it shares its memory
+// with many others.
 func (t Tail) All() iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
 		for _, entries := range t.segments {
-			entries = entries[sort.Search(len(entries), func(i int) bool { return entries[i].Position > t.after }):]
-			warm(entries)
-			for _, e := range entries {
-				if !yield(e) {
+			for entries != "" {
+				var e Entry
+				if e, entries = entries.cut(); e.Position > t.after && !yield(e) {
 					return
 				}
 			}
 		}
 	}
-}
-
-// warm reads a byte of each record. They lie all over the heap, and these reads
-// wait for memory together, where a reader of the entries would wait for each.
-//
-//go:noinline
-func warm(entries []Entry) (sum byte) {
-	for i := range entries {
-		for _, r := range [...]record.Record{entries[i].Old, entries[i].New} {
-			if r != "" {
-				sum += r[0]
-			}
-		}
-	}
-	return sum
 }
 
 // Page returns the first entries that concern f. It ends once they weigh limit
@@ -94,7 +79,7 @@ func (t Tail) Page(f *cql.Filter, limit int, stop func() bool) Page {
 	page := Page{Through: t.after}
 	for e := range t.All() {
 		if page.Through = e.Position; e.Concerns(f) {
-			page.Entries, limit = append(page.Entries, e), limit-e.Weight()
+			page.Entries, limit = append(page.Entries, e.Clone()), limit-e.Weight()
 		}
 		if limit <= 0 || stop() {
 			break

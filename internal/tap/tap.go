@@ -174,7 +174,7 @@ func (s *subscription) push(e changelog.Entry, limit int) {
 	if n := len(s.queue); e.Position <= s.since || n > 0 && s.queue[n-1].Position == e.Position {
 		return // for another of its watches
 	}
-	if s.queue, s.weight = append(s.queue, e), s.weight+e.Weight(); s.weight > limit {
+	if s.queue, s.weight = append(s.queue, e.Clone()), s.weight+e.Weight(); s.weight > limit {
 		s.skipTo(e.Position)
 	}
 }
