@@ -28,6 +28,7 @@ func liveHeap() int {
 func testWatcherStopsReading(t *testing.T, f *fixture) {
 	const records, size, watchers = 100, 1000, 8
 	f.ok("PUT flood", alongX)
+	defer f.ok("DELETE flood", "")
 	f.ok("POST flood/batch", batchOf(records, func(i int) string { return bulky(id(i), 0, size) }))
 	update := func(times int) {
 		for range times / 5000 {
@@ -53,11 +54,14 @@ func testWatcherStopsReading(t *testing.T, f *fixture) {
 	if matches := w.until("ready"); len(matches) != records {
 		t.Errorf("%d matches followed the reset", len(matches))
 	}
+	// It may have fallen behind more than once before its connection was full.
+	for last := f.ok("GET flood/records/"+id(records-1), ""); w.matches[last.ID].Version != last.Version; {
+		w.next()
+	}
 	w.agrees("flood", "")
 	if open, resets := metric(f.Addrs(), "parterre_watches"), metric(f.Addrs(), "parterre_watch_resets_total"); open != watchers || resets < 1 {
 		t.Errorf("the metrics show %d watches and %d resets", open, resets)
 	}
-	f.ok("DELETE flood", "")
 }
 
 // Every token gives all that followed it or a reset, and the two kinds meet at
@@ -121,6 +125,7 @@ func testResumingAfterRestart(t *testing.T, f *fixture) {
 		})
 		return names
 	}
+	defer f.ok("DELETE ballast", "")
 	// One may have been under way, so the second is sure to hold the changes.
 	for range 2 {
 		before := snapshots()
@@ -138,5 +143,4 @@ func testResumingAfterRestart(t *testing.T, f *fixture) {
 	w.expect("enter b", "ready")
 	early.resume(0)
 	early.expect("enter a", "update a", "exit a expired", "enter b", "ready")
-	f.ok("DELETE ballast", "")
 }

@@ -153,7 +153,7 @@ func (w *watcher) agrees(collection, filter string) {
 	found := w.ok("POST "+collection+"/search", fmt.Sprintf(`{"filter":%q,"limit":10000}`, filter)).Records
 	for _, r := range found {
 		if held := w.matches[r.ID]; held.Version != r.Version || string(held.Attrs) != string(r.Attrs) {
-			w.t.Fatalf("%s: a search has %s at version %d with %s, and the watch %q", filter, r.ID, r.Version, r.Attrs, held.text)
+			w.t.Fatalf("%s: a search has %s at version %d with %s, and the watch %.200q", filter, r.ID, r.Version, r.Attrs, held.text)
 		}
 	}
 	if len(found) != len(w.matches) {

@@ -110,12 +110,10 @@ func (b box) outline() (o outline) {
 }
 
 func (o *outline) holds(p *point) bool {
-	var outside uint64
-	for i := range len(o.attr) {
-		_, past := bits.Sub64(o.span[i], p[o.attr[i]].head-o.low[i], 0)
-		outside |= past
-	}
-	return outside == 0
+	_, first := bits.Sub64(o.span[0], p[o.attr[0]].head-o.low[0], 0)
+	_, second := bits.Sub64(o.span[1], p[o.attr[1]].head-o.low[1], 0)
+	_, third := bits.Sub64(o.span[2], p[o.attr[2]].head-o.low[2], 0)
+	return first|second|third == 0
 }
 
 // cut divides space in two at one value of one attribute.

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -49,7 +50,7 @@ func (ts *taps) use(collection uint64, do func(t *tap.Tap, room int)) {
 	ts.mu.Lock()
 	t := ts.byID[collection]
 	if t == nil {
-		t = &lockedTap{Tap: tap.New(changesBytes)}
+		t = &lockedTap{Tap: tap.New(changesBytes, func() uint64 { return rand.Uint64() | 1 })}
 		ts.byID[collection] = t
 	}
 	t.users++
@@ -119,7 +120,7 @@ func (n *Node) servePoll(ctx context.Context, req *pollRequest) *response {
 	for expired := time.After(longestPoll); ; {
 		grown := n.taps.signal(req.Collection).next()
 		resp := n.lookAtTap(req)
-		if resp.Dropped || resp.Tapped.Unknown || resp.Tapped.Page.Trimmed || len(resp.Tapped.Page.Entries) > 0 || len(req.Poll.Edits) > 0 {
+		if r := resp.Tapped; resp.Dropped || r.Subscription == 0 || r.Page.Trimmed || len(r.Page.Entries) > 0 || !req.Poll.Waits() {
 			return resp
 		}
 		if err := n.pause(ctx, gatherFor); err != nil {

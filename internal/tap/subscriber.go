@@ -13,11 +13,10 @@ import (
 // one at a time, that keep whichever tap answers them up to date with its
 // watches. It is for one goroutine.
 type Subscriber struct {
-	newID     func() uint64
 	pollBytes int
 	filters   map[uint64]*cql.Filter // by watch
 
-	id       uint64
+	id       uint64 // 0 until a tap has named the subscription
 	known    int    // edits that the tap has confirmed
 	pending  []Edit // those that follow
 	restated int    // how many of these were made before the subscription was
@@ -26,9 +25,9 @@ type Subscriber struct {
 }
 
 // NewSubscriber returns a subscriber that has read the log up to a position.
-// newID must never repeat itself. A poll's filters weigh about pollBytes at most.
-func NewSubscriber(at uint64, newID func() uint64, pollBytes int) *Subscriber {
-	return &Subscriber{newID: newID, pollBytes: pollBytes, filters: make(map[uint64]*cql.Filter), id: newID(), at: at}
+// A poll's filters weigh about pollBytes at most.
+func NewSubscriber(at uint64, pollBytes int) *Subscriber {
+	return &Subscriber{pollBytes: pollBytes, filters: make(map[uint64]*cql.Filter), at: at}
 }
 
 // Add subscribes a watch, whose id is higher than any before it.
@@ -59,14 +58,15 @@ func (s *Subscriber) Poll() Poll {
 
 // Take notes the reply to the last poll. The caller must deal out its page.
 func (s *Subscriber) Take(p *Poll, reply *Reply) {
-	if reply.Unknown {
-		s.id, s.known, s.pending, s.restated = s.newID(), 0, nil, len(s.filters)
+	if reply.Subscription == 0 {
+		s.id, s.known, s.pending, s.restated = 0, 0, nil, len(s.filters)
 		for _, watch := range slices.Sorted(maps.Keys(s.filters)) {
 			s.Add(watch, s.filters[watch])
 		}
 		return
 	}
-	s.at, s.known, s.restated = reply.Page.Through, s.known+len(p.Edits), max(s.restated-len(p.Edits), 0)
+	s.id, s.at = reply.Subscription, reply.Page.Through
+	s.known, s.restated = s.known+len(p.Edits), max(s.restated-len(p.Edits), 0)
 	for _, e := range p.Edits {
 		if !e.Remove && e.Watch > s.covered {
 			s.covered, s.from = e.Watch, max(s.from, reply.From)

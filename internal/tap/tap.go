@@ -11,44 +11,10 @@ package tap
 import (
 	"maps"
 	"slices"
-	"sort"
 
 	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/filterindex"
-	"github.com/parterre-kv/parterre/internal/region"
 )
-
-// Edit adds the filter of one watch to a subscription, or removes it.
-type Edit struct {
-	Watch  uint64
-	Filter region.Filter
-	Remove bool
-}
-
-// Poll edits a subscription, and asks for its next changes. It is safe to
-// repeat, and to deliver late.
-type Poll struct {
-	// A server has one subscription at a time, and never uses its id for another.
-	Server       string
-	Subscription uint64
-	After        uint64
-
-	Known int // how many edits came before these
-	Edits []Edit
-	// Restated says that the edits are not news: the subscriber already counts
-	// on their changes, past After.
-	Restated bool
-}
-
-// Reply answers a Poll.
-type Reply struct {
-	// Unknown says that the tap lacks the earlier edits, and has done nothing.
-	Unknown bool
-	// Page has at least the changes that concern the subscription.
-	Page changelog.Page
-	// From is the position past which that holds for the new edits too.
-	From uint64
-}
 
 // Log returns the log's entries past a position.
 type Log func(after uint64) changelog.Tail
@@ -56,30 +22,32 @@ type Log func(after uint64) changelog.Tail
 // Tap serves the subscriptions to one log. It is for one goroutine.
 type Tap struct {
 	pageBytes     int
+	newID         func() uint64
 	at            uint64 // the log has been matched up to here
 	index         *filterindex.Index[watch]
 	subscriptions map[string]*subscription // by server
+
+	// A version that concerned nobody when it was written need not be looked up
+	// again when it is replaced, unless a filter has come since. That is true of
+	// the versions past sure, other than those that are wanted.
+	sure   uint64
+	wanted map[uint64]struct{}
 }
+
+// maxWanted bounds Tap.wanted.
+const maxWanted = 1 << 14
 
 type watch struct {
 	*subscription
 	id uint64
 }
 
-type subscription struct {
-	id      uint64
-	edits   int
-	watches map[uint64]struct{} // nil once there was no room for one
-	polled  bool                // since the last Sweep
-
-	since  uint64            // the queue is complete past here
-	queue  []changelog.Entry // never changed in place, as replies share it
-	weight int
-}
-
 // New returns a tap whose pages, and queues, weigh about pageBytes at most.
-func New(pageBytes int) *Tap {
-	return &Tap{pageBytes: pageBytes, index: filterindex.New[watch](), subscriptions: make(map[string]*subscription)}
+// newID must return neither 0, nor what it has for this tap or any other.
+func New(pageBytes int, newID func() uint64) *Tap {
+	return &Tap{
+		pageBytes: pageBytes, newID: newID, index: filterindex.New[watch](), subscriptions: make(map[string]*subscription), wanted: make(map[uint64]struct{}),
+	}
 }
 
 // Weight estimates the bytes of the tap's filters.
@@ -90,34 +58,35 @@ func (t *Tap) Weight() int { return t.index.Weight() }
 func (t *Tap) Serve(p *Poll, log Log, room int) Reply {
 	t.advance(log(t.at))
 	s := t.subscriptions[p.Server]
-	if s == nil || s.id != p.Subscription {
-		if p.Known > 0 {
-			return Reply{Unknown: true}
-		}
+	if p.Subscription == 0 {
 		t.forget(s)
-		s = &subscription{id: p.Subscription, watches: make(map[uint64]struct{}), since: t.at}
+		s = &subscription{id: t.newID(), watches: make(map[uint64]struct{}), since: t.at}
 		t.subscriptions[p.Server] = s
+	} else if s == nil || s.id != p.Subscription || s.edits < p.Known {
+		return Reply{}
 	}
-	if s.polled = true; p.Known > s.edits {
-		return Reply{Unknown: true}
-	}
+	s.polled = true
 	for _, e := range p.Edits[min(s.edits-p.Known, len(p.Edits)):] {
 		t.edit(s, e, room)
 	}
 	if p.Restated || s.watches == nil {
 		s.skipTo(t.at)
 	}
+	reply := Reply{Subscription: s.id, From: t.at}
 	if p.After < s.since {
-		return Reply{Page: log(p.After).Page(nil, t.pageBytes, func() bool { return false }), From: t.at}
+		reply.Page = log(p.After).Page(nil, t.pageBytes, func() bool { return false })
+	} else {
+		s.skipTo(min(p.After, t.at))
+		reply.Page = changelog.Page{Entries: slices.Clip(s.queue), Through: max(p.After, t.at)}
 	}
-	s.skipTo(min(p.After, t.at))
-	return Reply{Page: changelog.Page{Entries: slices.Clip(s.queue), Through: max(p.After, t.at)}, From: t.at}
+	return reply
 }
 
 // advance queues each new change for the subscriptions that it concerns.
 func (t *Tap) advance(tail changelog.Tail) {
 	if tail.Trimmed() || t.Empty() {
 		t.at = max(t.at, tail.Head())
+		t.doubt()
 		for _, s := range t.subscriptions {
 			s.skipTo(t.at)
 		}
@@ -125,10 +94,34 @@ func (t *Tap) advance(tail changelog.Tail) {
 	}
 	for e := range tail.All() {
 		t.at = e.Position
-		for _, w := range t.index.Concerned(e.Old, e.New) {
+		for _, w := range t.concerned(e) {
 			w.push(e, t.pageBytes)
 		}
 	}
+}
+
+func (t *Tap) concerned(e changelog.Entry) []watch {
+	if e.Old != "" {
+		version := e.Old.Version()
+		if _, wanted := t.wanted[version]; wanted {
+			delete(t.wanted, version)
+		} else if version > t.sure {
+			e.Old = ""
+		}
+	}
+	found := t.index.Concerned(e.Old, e.New)
+	if len(found) > 0 && e.New != "" {
+		if t.wanted[e.Position] = struct{}{}; len(t.wanted) > maxWanted {
+			t.doubt()
+		}
+	}
+	return found
+}
+
+// doubt has every version so far looked up again.
+func (t *Tap) doubt() {
+	t.sure = t.at
+	clear(t.wanted)
 }
 
 func (t *Tap) edit(s *subscription, e Edit, room int) {
@@ -142,6 +135,7 @@ func (t *Tap) edit(s *subscription, e Edit, room int) {
 	default:
 		t.index.Add(watch{s, e.Watch}, e.Filter.Filter)
 		s.watches[e.Watch] = struct{}{}
+		t.doubt()
 	}
 }
 
@@ -169,23 +163,3 @@ func (t *Tap) Sweep() {
 
 // Empty reports whether the tap has no subscription.
 func (t *Tap) Empty() bool { return len(t.subscriptions) == 0 }
-
-func (s *subscription) push(e changelog.Entry, limit int) {
-	if n := len(s.queue); e.Position <= s.since || n > 0 && s.queue[n-1].Position == e.Position {
-		return // for another of its watches
-	}
-	if s.queue, s.weight = append(s.queue, e.Clone()), s.weight+e.Weight(); s.weight > limit {
-		s.skipTo(e.Position)
-	}
-}
-
-// skipTo drops what is queued up to a position, which is not before since.
-func (s *subscription) skipTo(position uint64) {
-	n := sort.Search(len(s.queue), func(i int) bool { return s.queue[i].Position > position })
-	for _, e := range s.queue[:n] {
-		s.weight -= e.Weight()
-	}
-	if s.since, s.queue = position, s.queue[n:]; len(s.queue) == 0 {
-		s.queue = nil
-	}
-}

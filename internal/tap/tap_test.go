@@ -1,6 +1,7 @@
 package tap
 
 import (
+	"flag"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -11,6 +12,8 @@ import (
 	"github.com/parterre-kv/parterre/internal/cql"
 	"github.com/parterre-kv/parterre/internal/record"
 )
+
+var seeds = flag.Uint64("seeds", 500, "how many seeds to play")
 
 var schema = record.NewSchema([]record.Attribute{{Name: "x", Type: record.Int}}, "", "")
 
@@ -23,7 +26,7 @@ func equalTo(t *testing.T, x int) *cql.Filter {
 }
 
 func put(position, x int) changelog.Entry {
-	return changelog.Entry{Position: uint64(position), New: record.New("a", []record.Field{{Value: record.IntValue(int64(x))}}, "")}
+	return changelog.Entry{Position: uint64(position), New: record.New("a", []record.Field{{Value: record.IntValue(int64(x))}}, "").Stamp(uint64(position), 0)}
 }
 
 type replica struct {
@@ -58,23 +61,27 @@ func counter() func() uint64 {
 // restarted or have no room, while watches come and go.
 func TestPagesHoldEveryChangeThatIsCovered(t *testing.T) {
 	seen := make(map[string]int)
-	for seed := range uint64(300) {
+	for seed := range *seeds {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		pick := func(from ...int) int { return from[rng.IntN(len(from))] }
 		budget, pageBytes, room, pollBytes := pick(1000, 1<<20), pick(150, 1<<20), pick(8000, 1<<20, 1<<20), pick(1, 1<<20)
+		newID := counter()
 		var replicas []*replica
 		var servers []*server
 		for i := range 2 {
-			replicas = append(replicas, &replica{tap: New(pageBytes), logs: changelog.New(budget)})
-			servers = append(servers, &server{Subscriber: NewSubscriber(0, counter(), pollBytes), name: fmt.Sprint(i), from: make(map[uint64]uint64)})
+			replicas = append(replicas, &replica{tap: New(pageBytes, newID), logs: changelog.New(budget)})
+			servers = append(servers, &server{Subscriber: NewSubscriber(0, pollBytes), name: fmt.Sprint(i), from: make(map[uint64]uint64)})
 		}
 		var log []changelog.Entry
+		var latest [4]record.Record
 		var sent []Poll
 		for asked, step := 0, 0; step < 600; step++ {
 			r, s := replicas[rng.IntN(2)], servers[rng.IntN(2)]
 			switch n := rng.IntN(100); {
 			case n < 30:
-				log = append(log, put(len(log)+1, rng.IntN(8)))
+				e, id := put(len(log)+1, rng.IntN(8)), rng.IntN(len(latest))
+				e.Old, latest[id] = latest[id], e.New
+				log = append(log, e)
 			case n < 50:
 				for ; r.applied < len(log) && rng.IntN(8) > 0; r.applied++ {
 					r.logs.Append(1, log[r.applied])
@@ -86,7 +93,7 @@ func TestPagesHoldEveryChangeThatIsCovered(t *testing.T) {
 				watches := slices.Sorted(maps.Keys(s.filters))
 				s.Remove(watches[rng.IntN(len(watches))])
 			case n == 57:
-				r.tap = New(pageBytes)
+				r.tap = New(pageBytes, newID)
 			case n == 58:
 				r.tap.Sweep()
 			case n == 59:
@@ -114,7 +121,7 @@ func TestPagesHoldEveryChangeThatIsCovered(t *testing.T) {
 func (s *server) take(p Poll, reply Reply, log []changelog.Entry, seen map[string]int) (fault string) {
 	s.Take(&p, &reply)
 	switch page := reply.Page; {
-	case reply.Unknown:
+	case reply.Subscription == 0:
 		seen["unknown"]++
 	case page.Trimmed:
 		seen["trimmed"]++
@@ -148,9 +155,9 @@ func (s *server) take(p Poll, reply Reply, log []changelog.Entry, seen map[strin
 }
 
 func TestAServerIsSentOnlyWhatConcernsItsWatches(t *testing.T) {
-	r := &replica{tap: New(1 << 20), logs: changelog.New(1 << 20)}
-	a := &server{Subscriber: NewSubscriber(0, counter(), 1<<20), name: "a"}
-	b := &server{Subscriber: NewSubscriber(0, counter(), 1<<20), name: "b"}
+	r := &replica{tap: New(1<<20, counter()), logs: changelog.New(1 << 20)}
+	a := &server{Subscriber: NewSubscriber(0, 1<<20), name: "a"}
+	b := &server{Subscriber: NewSubscriber(0, 1<<20), name: "b"}
 	expect := func(s *server, room int, want ...uint64) {
 		t.Helper()
 		p := s.poll()

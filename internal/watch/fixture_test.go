@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
@@ -46,7 +47,7 @@ func newWorld(t *testing.T, logBytes int, adjust func(*Limits)) *world {
 	adjust(&limits)
 	w := &world{T: t, set: NewSet(limits), records: make(map[string]record.Record), changed: make(chan struct{})}
 	for home := range w.logs {
-		w.logs[home], w.taps[home] = changelog.New(logBytes), tap.New(1<<20)
+		w.logs[home], w.taps[home] = changelog.New(logBytes), newTap()
 	}
 	t.Cleanup(func() {
 		if s := w.set; s.watches != 0 || s.filters != 0 || len(s.hubs) != 0 || s.queued.Load() != 0 {
@@ -55,6 +56,8 @@ func newWorld(t *testing.T, logBytes int, adjust func(*Limits)) *world {
 	})
 	return w
 }
+
+func newTap() *tap.Tap { return tap.New(1<<20, func() uint64 { return rand.Uint64() | 1 }) }
 
 func standard(*Limits) {}
 
@@ -118,7 +121,7 @@ func (s source) Poll(home int, poll tap.Poll) (reply tap.Reply, err error) {
 			reply = s.taps[home].Serve(&poll, func(after uint64) changelog.Tail { return s.logs[home].After(1, after) }, 1<<30)
 			changed = s.changed
 		})
-		if err != nil || reply.Unknown || len(poll.Edits) > 0 || reply.Page.Through > poll.After {
+		if err != nil || reply.Subscription == 0 || !poll.Waits() || reply.Page.Through > poll.After {
 			return reply, err
 		}
 		select {

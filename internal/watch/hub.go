@@ -2,7 +2,6 @@ package watch
 
 import (
 	"context"
-	"math/rand/v2"
 	"sync"
 
 	"github.com/parterre-kv/parterre/internal/filterindex"
@@ -40,7 +39,7 @@ func newHub(set *Set, at Cut, connect Connect) *hub {
 	h := &hub{set: set, waiting: make(map[*member]struct{}), joined: make(map[*member]struct{}), index: filterindex.New[*member]()}
 	h.ctx, h.stop = context.WithCancelCause(context.Background())
 	for _, position := range at {
-		h.lines = append(h.lines, line{tap.NewSubscriber(position, rand.Uint64, pollBytes), position, func() {}})
+		h.lines = append(h.lines, line{tap.NewSubscriber(position, pollBytes), position, func() {}})
 	}
 	for home := range at {
 		go func() {
@@ -58,7 +57,7 @@ func (h *hub) poll(connect Connect, home int) {
 	l := &h.lines[home]
 	h.mu.Lock()
 	poll := l.Poll()
-	if len(poll.Edits) == 0 {
+	if poll.Waits() {
 		l.interrupt = cancel
 	}
 	h.mu.Unlock()
@@ -72,7 +71,7 @@ func (h *hub) poll(connect Connect, home int) {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if l.Take(&poll, &reply); !reply.Unknown {
+	if l.Take(&poll, &reply); reply.Subscription != 0 {
 		h.deal(home, &reply)
 	}
 }

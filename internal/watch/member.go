@@ -45,12 +45,12 @@ func (h *hub) leave(m *member) {
 // take empties the queue of a member, which is complete through the cut returned.
 // If the member is not joined, the cut is nil.
 func (h *hub) take(m *member) (queue []Change, through Cut) {
+	through = make(Cut, len(h.lines)) // may have to help the collector, so not under the lock
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if _, ok := h.joined[m]; !ok {
 		return nil, nil
 	}
-	through = make(Cut, len(h.lines))
 	for home, l := range h.lines {
 		through[home] = l.at
 	}

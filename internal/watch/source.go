@@ -29,7 +29,7 @@ type Source interface {
 	// Read returns the changes at a home, past after, that concern a filter. It
 	// asks a replica that has come as far as reach, but the page may end sooner.
 	Read(home int, after, reach uint64, f *cql.Filter) (changelog.Page, error)
-	// Poll asks a tap on a home's log. Without edits, it waits a while for changes.
+	// Poll asks a tap on a home's log. It may wait a while, if poll.Waits.
 	Poll(home int, poll tap.Poll) (tap.Reply, error)
 	// Search returns the first matches with ids past after, in their order.
 	Search(f *cql.Filter, after string, limit int) (found []record.Record, more bool, err error)
