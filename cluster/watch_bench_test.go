@@ -68,10 +68,11 @@ func benchmarkGeofences(b *testing.B, servers, batch int) {
 	must(err)
 
 	rate := func(batch int) float64 {
-		// The heap takes a moment to find its size, with watches or without.
-		_, err := roam(ctx, town, batch, window/2)
+		// With watches or without, the heap first has to find its size, and single
+		// writes would take several windows to bring that about.
+		_, err := roam(ctx, town, 200)
 		must(err)
-		rate, err := roam(ctx, town, batch, window)
+		rate, err := roam(ctx, town, batch)
 		must(err)
 		return rate
 	}
@@ -119,14 +120,14 @@ func benchmarkGeofences(b *testing.B, servers, batch int) {
 	b.ReportMetric(median(ratios), "fenced/none")
 }
 
-// roam moves devices about for a while, and returns the writes a second.
-func roam(ctx context.Context, town *client.Collection, batch int, length time.Duration) (float64, error) {
+// roam moves devices about for one window, and returns the writes a second.
+func roam(ctx context.Context, town *client.Collection, batch int) (float64, error) {
 	var writers errgroup.Group
 	var written atomic.Int64
 	began := time.Now()
 	for range 32 {
 		writers.Go(func() error {
-			for ops := make([]client.Op, batch); time.Since(began) < length; written.Add(int64(batch)) {
+			for ops := make([]client.Op, batch); time.Since(began) < window; written.Add(int64(batch)) {
 				for i := range ops {
 					ops[i] = client.OpPut(fmt.Sprint("dev", rand.IntN(townDevices)), outsideFences())
 				}
