@@ -24,9 +24,12 @@ type Sheet struct {
 
 // Question is what a student sees.
 type Question struct {
-	Area    string   `json:"area"`
-	Text    string   `json:"text"`
-	Choices []string `json:"choices"`
+	// Professor is filled in by Teach. Without it, a question that another
+	// professor has published would stay that one's.
+	Professor string   `json:"professor"`
+	Area      string   `json:"area"`
+	Text      string   `json:"text"`
+	Choices   []string `json:"choices"`
 }
 
 // answer names its student, since a put of bytes that another has put is only a link.

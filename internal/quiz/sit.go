@@ -3,6 +3,7 @@ package quiz
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -24,6 +25,7 @@ func Sit(ctx context.Context, d *basil.Device, name string, deadline time.Time, 
 	}
 	for _, area := range slices.Sorted(maps.Keys(sheet.Draw)) {
 		draw := basil.Query{Filter: client.Eq("owner", o.Owner), Order: basil.Random, Limit: sheet.Draw[area]}
+		drawn := 0
 		for o, err := range d.Get(ctx, questionsKey(name, area), draw) {
 			if err == nil {
 				err = handIn(ctx, d, name, o, func(q Question) (int, error) { return choose(sheet, q) })
@@ -31,6 +33,10 @@ func Sit(ctx context.Context, d *basil.Device, name string, deadline time.Time, 
 			if err != nil {
 				return err
 			}
+			drawn++
+		}
+		if drawn < draw.Limit {
+			return fmt.Errorf("the area %q has only %d of its %d questions", area, drawn, draw.Limit)
 		}
 	}
 	return nil

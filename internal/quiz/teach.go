@@ -31,20 +31,26 @@ func Teach(ctx context.Context, d *basil.Device, name string, sheet Sheet, probl
 			return
 		}
 		answered := make(map[answer]bool)
-		// Answers are small enough to arrive inside their notifications.
-		for o, err := range d.GetUntil(ctx, answersKey(name), client.Le("size", 256), deadline) {
-			if err != nil {
-				yield(Mark{}, err)
-				return
-			}
-			a, err := fetch[answer](ctx, d, o)
-			choice, asked := right[a.Question]
-			turn := answer{Student: o.Owner, Question: a.Question} // the edge vouches for the owner
-			if err != nil || !asked || answered[turn] {
-				continue
-			}
-			if answered[turn] = true; !yield(Mark{o.Owner, a.Choice == choice}, nil) {
-				return
+		// Answers are small enough to arrive inside their metadata. Any from before a
+		// restart are read first, since GetUntil would give them newest first.
+		key, small := answersKey(name), client.Le("size", 256)
+		for _, answers := range []iter.Seq2[basil.Object, error]{
+			d.Get(ctx, key, basil.Query{Filter: small}), d.GetUntil(ctx, key, small, deadline),
+		} {
+			for o, err := range answers {
+				if err != nil {
+					yield(Mark{}, err)
+					return
+				}
+				a, err := fetch[answer](ctx, d, o)
+				choice, asked := right[a.Question]
+				turn := answer{Student: o.Owner, Question: a.Question} // the edge vouches for the owner
+				if err != nil || !asked || answered[turn] {
+					continue
+				}
+				if answered[turn] = true; !yield(Mark{o.Owner, a.Choice == choice}, nil) {
+					return
+				}
 			}
 		}
 	}
@@ -54,6 +60,7 @@ func Teach(ctx context.Context, d *basil.Device, name string, sheet Sheet, probl
 func publish(ctx context.Context, d *basil.Device, name string, sheet Sheet, problems []Problem) (right map[basil.ID]int, _ error) {
 	right = make(map[basil.ID]int)
 	for _, p := range problems {
+		p.Professor = d.ID()
 		o, err := put(ctx, d, questionsKey(name, p.Area), p.Question)
 		if err != nil {
 			return nil, err
