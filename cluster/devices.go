@@ -4,16 +4,11 @@ import (
 	"context"
 	"net"
 	"net/http"
-	"time"
 
 	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 	"github.com/parterre-kv/parterre/internal/node"
 )
-
-// deviceLease is how long the devices of a server that has failed stay listed as
-// online. Those that are alive find another server well within it.
-const deviceLease = 30 * time.Second
 
 // withDevices adds the route of Basil's devices to the others.
 func withDevices(routes http.Handler, devices *edge.Edge) http.Handler {

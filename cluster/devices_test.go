@@ -63,7 +63,7 @@ func TestASubscriptionIsToldOfAPutThatWasInFlight(t *testing.T) {
 			groupOf[index(name)], inGroup[group] = group, index(name)
 		}
 	}
-	d := f.device(inGroup[2], true)
+	d := f.device(inGroup[2], false)
 	f.ok("POST basil:default/repartition", `{"axis":"size","cuts":[0,1000]}`)
 	text := "0"
 	for homeOf(fmt.Sprintf("%x", sha256.Sum256([]byte(text)))) != 0 {
@@ -98,4 +98,51 @@ func TestASubscriptionIsToldOfAPutThatWasInFlight(t *testing.T) {
 	if f.check(<-put); told != 1 {
 		t.Errorf("told of it %d times", told)
 	}
+}
+
+func TestDevicesAreRefusedByNamePastEachLimit(t *testing.T) {
+	t.Parallel()
+	f := start(t, 1)
+	dial := func(namespace string, guest bool) (*wire.Uplink, error) {
+		public, key, _ := ed25519.GenerateKey(nil)
+		line, err := wire.Dial(t.Context(), f.Addrs()[0], key, nil, func(net.Addr) (wire.Hello, error) {
+			return wire.Hello{Device: wire.DeviceOf(public), Namespace: namespace, Guest: guest}, nil
+		})
+		if err == nil {
+			t.Cleanup(line.Close)
+		}
+		return line, err
+	}
+	wantRefusal := func(err error, mention string) {
+		t.Helper()
+		if err == nil || !strings.Contains(err.Error(), mention) {
+			t.Errorf("got %v, want %q", err, mention)
+		}
+	}
+	follow := func(line *wire.Uplink) error {
+		stream, err := line.Open(&wire.Request{Follow: &wire.Follow{}})
+		f.check(err)
+		_, err = line.Next(stream)
+		return err
+	}
+
+	reader, err := dial("misspelt", true)
+	f.check(err)
+	for _, req := range []wire.Request{{Keys: &wire.Keys{}}, {Find: &wire.Find{Limit: 1}}, {Delete: &wire.Delete{Key: "k"}}} {
+		_, err := reader.Call(t.Context(), &req)
+		f.check(err)
+	}
+	var last *wire.Uplink
+	for _, namespace := range []string{"a", "b"} {
+		last, err = dial(namespace, false)
+		f.check(err)
+		f.check(follow(last))
+	}
+	wantRefusal(follow(last), "limit of 2 subscriptions")
+	_, err = reader.Call(t.Context(), &wire.Request{Declare: &wire.Declare{}})
+	wantRefusal(err, "at most 2 namespaces")
+	_, err = dial("a", true)
+	f.check(err)
+	_, err = dial("a", true)
+	wantRefusal(err, "limit of 4 devices")
 }

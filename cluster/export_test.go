@@ -1,6 +1,6 @@
 package cluster
 
-import "time"
+import "github.com/parterre-kv/parterre/internal/basil/edge"
 
 // SetDetour sends a server's connections to its peers by other addresses.
 func SetDetour(cfg *Config, detour func(addr string) string) { cfg.detour = detour }
@@ -8,5 +8,5 @@ func SetDetour(cfg *Config, detour func(addr string) string) { cfg.detour = deto
 // SetFreeSpace replaces a server's measure of its disk.
 func SetFreeSpace(cfg *Config, free func(dir string) (uint64, error)) { cfg.freeSpace = free }
 
-// SetDeviceLease says how long a failed server's devices stay listed as online.
-func SetDeviceLease(cfg *Config, lease time.Duration) { cfg.deviceLease = lease }
+// SetEdgeLimits replaces a server's limits on Basil's devices.
+func SetEdgeLimits(cfg *Config, limits edge.Limits) { cfg.edgeLimits = limits }

@@ -17,6 +17,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/parterre-kv/parterre/cluster"
+	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/local"
 	"github.com/parterre-kv/parterre/regions"
 )
@@ -53,7 +54,7 @@ func start(t *testing.T, servers int) *fixture {
 	var err error
 	f.Cluster, err = local.Start(ctx, local.Config{Servers: servers, Dir: f.dir, Adjust: func(i int, cfg *cluster.Config) {
 		cluster.SetFreeSpace(cfg, func(string) (uint64, error) { return f.free.Load(), nil })
-		cluster.SetDeviceLease(cfg, 3*time.Second)
+		cluster.SetEdgeLimits(cfg, edge.Limits{Connections: 4, Lasting: 2, Namespaces: 2, Lease: 3 * time.Second})
 		cluster.SetDetour(cfg, func(addr string) string { return f.links.detour(link{i, addr}) })
 	}})
 	if err != nil {

@@ -43,10 +43,10 @@ type Config struct {
 	Logger *slog.Logger
 
 	// Tests set these, to cut the links between servers, fill their disks, and
-	// not wait for leases.
-	deviceLease time.Duration
-	detour      func(addr string) string
-	freeSpace   func(dir string) (uint64, error)
+	// reach the limits on devices.
+	edgeLimits edge.Limits
+	detour     func(addr string) string
+	freeSpace  func(dir string) (uint64, error)
 }
 
 // drainFor is how long Close lets requests in progress finish.
@@ -56,7 +56,7 @@ const drainFor = 2 * time.Second
 type Server struct {
 	log            *slog.Logger
 	addr, peerAddr string
-	deviceLease    time.Duration
+	edgeLimits     edge.Limits
 
 	stop  context.CancelFunc
 	ready chan struct{}
@@ -80,10 +80,10 @@ func Start(cfg Config) (_ *Server, err error) {
 		return nil, errors.Join(err, clients.Close())
 	}
 	s := &Server{
-		log:         cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
-		addr:        advertise(cfg.Listen, clients, cfg.Join),
-		deviceLease: cmp.Or(cfg.deviceLease, deviceLease),
-		ready:       make(chan struct{}), done: make(chan struct{}),
+		log:        cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+		addr:       advertise(cfg.Listen, clients, cfg.Join),
+		edgeLimits: cmp.Or(cfg.edgeLimits, edge.Standard()),
+		ready:      make(chan struct{}), done: make(chan struct{}),
 	}
 	s.peerAddr = advertise(cfg.PeerListen, peers, cfg.Join)
 	members, err := roster.Open(roster.Config{
@@ -117,7 +117,7 @@ func (s *Server) run(ctx context.Context, clients net.Listener, cfg node.Config)
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	requests := store.New()
-	devices := edge.New(requests, s.log, s.deviceLease)
+	devices := edge.New(requests, s.log, s.edgeLimits)
 	stopHTTP := s.serveHTTP(clients, httpapi.New(guard{requests}, s.log), devices, fail)
 
 	n, err := form(ctx, cfg)

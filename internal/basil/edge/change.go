@@ -2,6 +2,7 @@ package edge
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"time"
 
@@ -27,7 +28,7 @@ func (ns *namespace) load(ctx context.Context, id wire.ObjectID) (*object.Entry,
 	}
 	r, err := ns.records.Get(ctx, ns.collection, string(id))
 	switch {
-	case is(err, api.NotFound):
+	case is(err, api.NotFound), is(err, api.CollectionNotFound):
 		return nil, api.Problemf(api.NotFound, "namespace %s has no object %s", record.Quote(ns.name), id)
 	case err != nil:
 		return nil, err
@@ -70,7 +71,7 @@ func (s *session) relink(ctx context.Context, id wire.ObjectID, create func() *o
 		return wire.Reply{}, err
 	}
 	if e.Collected() {
-		s.review(ctx, id, e.Holders()...)
+		s.review(id, e.Holders()...)
 	}
 	return wire.Reply{Object: &e.Object, Collected: e.Collected()}, nil
 }
@@ -82,8 +83,11 @@ func (s *session) put(ctx context.Context, put *wire.Put) (wire.Reply, error) {
 	if err := object.CheckPut(put); err != nil {
 		return wire.Reply{}, err
 	}
-	if put.Size > wire.MaxInline {
-		defer s.keeper.noteObject(put.ID) // even after an error, which may hide a write
+	if err := s.provide(ctx); err != nil {
+		return wire.Reply{}, err
+	}
+	if put.Size > wire.MaxInline && put.ID.Check() == nil {
+		defer s.keeper.repairs.add(s.device, put.ID) // even after an error, which may hide a write
 	}
 	now := time.Now()
 	create := func() *object.Entry { return object.New(put, s.device, s.at.Load(), now) }
@@ -122,25 +126,36 @@ func (s *session) delete(ctx context.Context, del *wire.Delete) (reply wire.Repl
 		Filter: wire.AttrOwner + " = ? AND A_CONTAINS(" + wire.AttrKeys + ", ?)", Select: api.SelectIDs, Limit: new(deletePage),
 		Params: []api.Value{{Value: record.StringValue(string(s.device))}, {Value: record.SetValue(del.Key)}},
 	}
-	page, err := s.records.Search(ctx, s.collection, own)
-	if err != nil {
-		return reply, err
+	for len(reply.Removed) == 0 {
+		page, err := s.search(ctx, own)
+		if err != nil || len(page.IDs) == 0 {
+			return reply, err
+		}
+		// What was removed is told even after a failure, which the next request meets again.
+		if reply.Removed, err = s.deleteEach(ctx, del, page.IDs); err != nil && len(reply.Removed) == 0 {
+			return reply, err
+		}
 	}
-	reply.Removed = make([]wire.Removal, len(page.IDs))
-	return reply, forEach(page.IDs, func(i int, found string) error {
-		id := wire.ObjectID(found)
-		done, err := s.relink(ctx, id, nil, func(e *object.Entry) error {
+	return reply, nil
+}
+
+func (s *session) deleteEach(ctx context.Context, del *wire.Delete, ids []string) ([]wire.Removal, error) {
+	removed := make([]wire.Removal, len(ids))
+	err := forEach(ids, func(i int, id string) error {
+		done, err := s.relink(ctx, wire.ObjectID(id), nil, func(e *object.Entry) error {
 			if del.FromAll {
 				return e.Remove(s.device, true, time.Now())
 			}
 			return e.Unlink(s.device, []string{del.Key}, time.Now())
 		})
-		reply.Removed[i] = wire.Removal{ID: id, Collected: done.Collected}
-		if is(err, api.NotFound) || is(err, api.Forbidden) {
+		if err == nil {
+			removed[i] = wire.Removal{ID: wire.ObjectID(id), Collected: done.Collected}
+		} else if is(err, api.NotFound) || is(err, api.Forbidden) {
 			return nil // it has changed since the search, and is no longer the device's under that key
 		}
 		return err
 	})
+	return slices.DeleteFunc(removed, func(r wire.Removal) bool { return r.ID == "" }), err
 }
 
 func (s *session) declare(ctx context.Context, d *wire.Declare) error {
@@ -148,6 +163,9 @@ func (s *session) declare(ctx context.Context, d *wire.Declare) error {
 		if err := object.CheckAttribute(name); err != nil {
 			return err
 		}
+	}
+	if err := s.provide(ctx); err != nil {
+		return err
 	}
 	_, err := s.records.Declare(ctx, s.collection, api.Spec{Attributes: d.Attributes})
 	return err

@@ -21,9 +21,6 @@ const (
 
 	attrNamespace = "namespace"
 	ticketKeyID   = "ticket key"
-
-	// maxNamespaces keeps devices from using up the cluster's collections.
-	maxNamespaces = 256
 )
 
 // Owns reports whether a collection is Basil's. Its rules hold only if nothing
@@ -34,9 +31,22 @@ func Owns(collection string) bool { return strings.HasPrefix(collection, prefix)
 // the addresses and positions of devices.
 func Hides(collection string) bool { return collection == devices }
 
-// provide makes the collection of a namespace, unless it exists. Looking first
-// lets devices in while the metadata group is down.
-func (e *Edge) provide(ctx context.Context, collection string) error {
+// provide makes the namespace's collection, unless it exists. A guest that only
+// reads makes none, so a misspelt name costs nothing.
+func (ns *namespace) provide(ctx context.Context) error {
+	if ns.provided.Load() {
+		return nil
+	}
+	err := ns.declareUnlessThere(ctx, ns.collection)
+	if err == nil {
+		ns.provided.Store(true)
+		ns.keeper.noteAll()
+	}
+	return err
+}
+
+// declareUnlessThere looks first, which lets devices in while the metadata group is down.
+func (e *Edge) declareUnlessThere(ctx context.Context, collection string) error {
 	switch _, err := e.records.Get(ctx, collection, "-"); {
 	case is(err, api.NotFound):
 		return nil
@@ -53,8 +63,8 @@ func (e *Edge) provide(ctx context.Context, collection string) error {
 			others++
 		}
 	}
-	if others >= maxNamespaces {
-		return api.Problemf(api.OverLimit, "a cluster may have at most %d namespaces", maxNamespaces)
+	if others >= e.limits.Namespaces {
+		return api.Problemf(api.OverLimit, "a cluster may have at most %d namespaces", e.limits.Namespaces)
 	}
 	_, err = e.records.Declare(ctx, collection, object.Spec())
 	return err

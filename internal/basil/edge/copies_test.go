@@ -3,6 +3,7 @@ package edge_test
 import (
 	"bytes"
 	"crypto/rand"
+	"fmt"
 	"io"
 	"slices"
 	"testing"
@@ -142,4 +143,60 @@ func TestANewerConnectionOutlastsTheOlder(t *testing.T) {
 	eventually(t, "the newer address", func() bool {
 		return slices.Equal(onlooker.ok(wire.Request{Locate: id}).Holders, []wire.Holder{{Device: newer.id, Addr: "127.0.0.1:2"}})
 	})
+}
+
+func TestADeviceThatNeverAnswersHoldsUpFewCopies(t *testing.T) {
+	v := newVenue(t)
+	silent, owner, onlooker := v.joinAs(newKey(), wire.Hello{}, silence), v.join(wire.Hello{}), v.guest()
+	// Objects this large give a keeper weeks to answer.
+	huge := func(i int) *wire.Put {
+		put := large(fmt.Sprint(i), "k")
+		put.Size = wire.MaxSize
+		return put
+	}
+	owner.putMany(200, huge)
+	eventually(t, "orders", func() bool { return silent.timesAsked() > 0 })
+	sound := v.join(wire.Hello{})
+	onlooker.awaitHolders(owner.put(huge(200)), owner, sound)
+	if silent.timesAsked() > 2 {
+		t.Errorf("it was given %d orders", silent.timesAsked())
+	}
+}
+
+func TestAHolderThatFoundNoRoomOnTheListIsFoundWhenNeeded(t *testing.T) {
+	v := newVenue(t)
+	var all []*device
+	for i := range 5 {
+		all = append(all, v.join(wire.Hello{Position: &wire.Point{Lat: float64(i)}}))
+	}
+	id, unlisted := all[0].put(large("clip", "k")), all[4]
+	unlisted.mu.Lock()
+	unlisted.has = id
+	unlisted.mu.Unlock()
+	for _, d := range all[1:4] {
+		d.ok(wire.Request{Hold: []wire.ObjectID{id}})
+	}
+	unlisted.ok(wire.Request{Hold: []wire.ObjectID{id}})
+	for _, d := range all[:4] {
+		d.Close()
+	}
+	v.guest().awaitHolders(id, unlisted)
+}
+
+func TestAKeeperThatIsDisplacedIsTold(t *testing.T) {
+	v := newVenue(t)
+	here := wire.Hello{Position: stand}
+	owner := v.join(here)
+	id := owner.put(large("clip", "k"))
+	var strayed []*device
+	for range 5 {
+		d := v.join(here)
+		eventually(t, "a copy", func() bool { return slices.Contains(owner.holders(id), d.id) })
+		d.ok(wire.Request{Move: &wire.Move{Position: carPark}})
+		strayed = append(strayed, d)
+	}
+	eventually(t, "the oldest to be told", func() bool { return strayed[0].wasToldToReview(id) })
+	if standings := strayed[0].ok(wire.Request{Hold: []wire.ObjectID{id}}).Standings; standings[0] != wire.Spare {
+		t.Errorf("its copy stands as %v", standings)
+	}
 }

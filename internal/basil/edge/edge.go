@@ -42,23 +42,39 @@ type Cluster struct {
 	Addrs func() []string
 }
 
+// Limits bounds what devices can make one server hold.
+type Limits struct {
+	Connections int
+	// Lasting bounds subscriptions and relays, and leaves watches for other uses.
+	Lasting int
+	// Namespaces keeps devices from using up the cluster's collections.
+	Namespaces int
+	// Lease is how long the devices of a server that has failed stay listed as
+	// online. Those that are alive find another server well within it.
+	Lease time.Duration
+}
+
+// Standard returns the limits that servers use.
+func Standard() Limits {
+	return Limits{Connections: 16_384, Lasting: 32_768, Namespaces: 256, Lease: 30 * time.Second}
+}
+
 const (
-	maxConnections = 16_384 // of devices, to one server
-	callTime       = 10 * time.Second
-	retryPause     = 250 * time.Millisecond
+	callTime   = 10 * time.Second
+	retryPause = 250 * time.Millisecond
 )
 
 // Edge serves devices at one server.
 type Edge struct {
 	records Records
 	log     *slog.Logger
-	lease   time.Duration // how long a device stays listed as online after its server has failed
+	limits  Limits
 
 	cluster Cluster // set before opened is closed
 	opened  chan struct{}
 
-	connections atomic.Int64
-	ticketKey   atomic.Pointer[ed25519.PrivateKey] // nil until the first device comes
+	connections, allLasting atomic.Int64
+	ticketKey               atomic.Pointer[ed25519.PrivateKey] // nil until the first device comes
 	// writers lines up this server's changes to one object, which would otherwise
 	// fail each other's conditions.
 	writers [1024]sync.Mutex
@@ -72,8 +88,8 @@ type Edge struct {
 }
 
 // New returns an edge that keeps devices waiting until Open is called.
-func New(records Records, log *slog.Logger, lease time.Duration) *Edge {
-	e := &Edge{records: records, log: log, lease: lease, opened: make(chan struct{}), namespaces: make(map[string]*namespace)}
+func New(records Records, log *slog.Logger, limits Limits) *Edge {
+	e := &Edge{records: records, log: log, limits: limits, opened: make(chan struct{}), namespaces: make(map[string]*namespace)}
 	e.ctx, e.stop = context.WithCancel(context.Background())
 	return e
 }
@@ -120,8 +136,8 @@ func (e *Edge) admit(r *http.Request) *api.Problem {
 		return api.Problemf(api.BadRequest, "%s is a WebSocket for Basil's devices; use package basil, or parterre basil", wire.Path)
 	case e.ctx.Err() != nil:
 		return api.Problemf(api.Unavailable, "the server is stopping")
-	case e.connections.Load() >= maxConnections:
-		return api.Problemf(api.Overloaded, "this server is at its limit of %d devices", maxConnections)
+	case e.connections.Load() >= int64(e.limits.Connections):
+		return api.Problemf(api.Overloaded, "this server is at its limit of %d devices", e.limits.Connections)
 	}
 	e.connections.Add(1)
 	e.workers.Add(1)

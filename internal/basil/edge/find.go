@@ -51,7 +51,7 @@ func (s *session) find(ctx context.Context, f *wire.Find) (wire.Reply, error) {
 }
 
 func (s *session) page(ctx context.Context, q api.Search) (wire.Reply, error) {
-	page, err := s.records.Search(ctx, s.collection, q)
+	page, err := s.search(ctx, q)
 	if err != nil {
 		return wire.Reply{}, err
 	}
@@ -106,11 +106,20 @@ func (s *session) draw(ctx context.Context, q api.Search, n int) (wire.Reply, er
 	return wire.Reply{Objects: objects}, err
 }
 
+// search finds nothing in a namespace that has yet to be made.
+func (ns *namespace) search(ctx context.Context, q api.Search) (api.Page, error) {
+	page, err := ns.records.Search(ctx, ns.collection, q)
+	if is(err, api.CollectionNotFound) {
+		return api.Page{}, nil
+	}
+	return page, err
+}
+
 // eachPage runs a search to its end. Between pages, each may change its filter.
 func (ns *namespace) eachPage(ctx context.Context, q *api.Search, each func(*api.Page) error) error {
 	for {
 		attempt, cancel := context.WithTimeout(ctx, callTime)
-		page, err := ns.records.Search(attempt, ns.collection, *q)
+		page, err := ns.search(attempt, *q)
 		if cancel(); err == nil {
 			err = each(&page)
 		}

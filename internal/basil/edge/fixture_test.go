@@ -68,6 +68,7 @@ type device struct {
 
 	mu       sync.Mutex
 	answer   wire.Kept
+	has      wire.ObjectID // which it owns up to when asked
 	asked    []wire.ObjectID
 	reviewed []wire.ObjectID
 }
@@ -119,12 +120,23 @@ func (d *device) obey(stream wire.Stream) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if order.Keep == nil {
-		d.reviewed = append(d.reviewed, order.Review)
+		if d.reviewed = append(d.reviewed, order.Review); order.Review == d.has {
+			_, _ = d.Call(context.Background(), &wire.Request{Hold: []wire.ObjectID{d.has}})
+		}
 		return
 	}
 	d.asked = append(d.asked, order.Keep.ID)
-	_ = wire.Send(stream, nil, &d.answer)
+	if d.answer != silence {
+		_ = wire.Send(stream, nil, &d.answer)
+		return
+	}
+	d.mu.Unlock()
+	defer d.mu.Lock()
+	_, _ = io.Copy(io.Discard, stream)
 }
+
+// silence is the answer of a device that never gives one.
+var silence = wire.Kept{Failure: "silence"}
 
 func (d *device) timesAsked() int {
 	d.mu.Lock()

@@ -54,6 +54,9 @@ func (s *session) follow(ctx context.Context, stream wire.Stream, req *wire.Foll
 func (f *follower) watch(ctx context.Context, last bool) error {
 	opening, cancel := context.WithTimeout(ctx, callTime)
 	defer cancel()
+	if err := f.provide(opening); err != nil {
+		return err
+	}
 	// A device that is new to the subscription may go on to search for its past.
 	watch := api.Watch{Filter: f.Filter.Text, Params: f.Filter.Params, Token: f.place.Token, Settled: f.place.Token == ""}
 	events, err := f.records.Watch(opening, f.collection, watch)

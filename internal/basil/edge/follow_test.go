@@ -70,6 +70,13 @@ func TestASubscriptionCarriesOnElsewhere(t *testing.T) {
 	foreign, _ := (&venue{t: t, name: v.name + "-2"}).guest().follow(wire.Follow{})
 	_, missed = v.guest().follow(wire.Follow{Filter: under("k"), Place: &wire.Place{Token: foreign.place.Token, Began: s.place.Began}})
 	wantTold(t, missed, "linked", "missed", "told")
+
+	// Without history, an object of the time frame is told even if its keys changed after it.
+	until := d.ok(wire.Request{Locate: told}).Object.Published
+	_, missed = v.guest().follow(wire.Follow{Filter: under("k"), Until: until, Place: &wire.Place{Token: foreign.place.Token, Began: s.place.Began}})
+	if !slices.Contains(missed, "told") || slices.Contains(missed, "missed") {
+		t.Errorf("told of %q", missed)
+	}
 }
 
 func TestASubscriptionKeepsToItsTimeFrame(t *testing.T) {

@@ -19,6 +19,12 @@ import (
 // whose clocks are minutes apart.
 const ticketTime = 10 * time.Minute
 
+const (
+	rollCallDevices = 256
+	rollCallPause   = 100 * time.Millisecond // between two calls, and two looks at the answers
+	rollCallLooks   = 10
+)
+
 // locate tells a device where to fetch an object.
 func (s *session) locate(ctx context.Context, id wire.ObjectID) (wire.Reply, error) {
 	e, err := s.load(ctx, id)
@@ -29,7 +35,22 @@ func (s *session) locate(ctx context.Context, id wire.ObjectID) (wire.Reply, err
 	if e.IsInline() {
 		return reply, nil
 	}
-	var online []presence
+	online, err := s.onlineHolders(ctx, e)
+	if err == nil && len(online) == 0 && e.Unlisted {
+		online, err = s.callRoll(ctx, e)
+	}
+	if err != nil {
+		return wire.Reply{}, err
+	}
+	nearestFirst(online, s.at.Load())
+	for _, p := range online {
+		reply.Holders = append(reply.Holders, wire.Holder{Device: p.Device, Addr: dialable(p.Addr, s.ip)})
+	}
+	reply.Ticket = wire.Grant{Namespace: s.name, Device: s.device, Object: id}.Ticket(*s.ticketKey.Load(), time.Now().Add(ticketTime))
+	return reply, nil
+}
+
+func (s *session) onlineHolders(ctx context.Context, e *object.Entry) (online []presence, _ error) {
 	for _, device := range e.Holders() {
 		// A guest may fetch from the device whose identity it shares.
 		if device == s.device && !s.guest {
@@ -39,15 +60,32 @@ func (s *session) locate(ctx context.Context, id wire.ObjectID) (wire.Reply, err
 		case err == nil:
 			online = append(online, p)
 		case !is(err, api.NotFound):
-			return wire.Reply{}, err
+			return nil, err
 		}
 	}
-	nearestFirst(online, s.at.Load())
-	for _, p := range online {
-		reply.Holders = append(reply.Holders, wire.Holder{Device: p.Device, Addr: dialable(p.Addr, s.ip)})
+	return online, nil
+}
+
+// callRoll asks devices whether they have an object whose list of holders had no
+// room for them, and waits a moment for one to say so. That costs a message to
+// each, so calls are spaced out.
+func (s *session) callRoll(ctx context.Context, e *object.Entry) (online []presence, err error) {
+	asked, id := false, e.ID
+	for range rollCallLooks {
+		if last, now := s.calledAt.Load(), time.Now().UnixNano(); !asked && s.roll.isWhole() && now-last > int64(rollCallPause) {
+			if asked = s.calledAt.CompareAndSwap(last, now); asked {
+				s.review(id, slices.Concat(e.Linkers(), s.roll.some(rollCallDevices))...)
+			}
+		}
+		pause(ctx, rollCallPause)
+		if e, err = s.load(ctx, id); err == nil {
+			online, err = s.onlineHolders(ctx, e)
+		}
+		if err != nil || len(online) > 0 {
+			break
+		}
 	}
-	reply.Ticket = wire.Grant{Namespace: s.name, Device: s.device, Object: id}.Ticket(*s.ticketKey.Load(), time.Now().Add(ticketTime))
-	return reply, nil
+	return online, err
 }
 
 // nearestFirst sorts holders by distance. Those without a position come last, and
@@ -98,7 +136,7 @@ func (s *session) updateEach(ctx context.Context, ids []wire.ObjectID, change fu
 		case is(err, api.NotFound):
 			return nil
 		case err == nil && e.Dirty() && e.Lacking(s.roll.where) > 0:
-			s.keeper.noteObject(id)
+			s.keeper.repairs.add(e.Owner, id)
 		}
 		return err
 	})

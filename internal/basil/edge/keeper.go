@@ -14,53 +14,46 @@ import (
 )
 
 const (
-	maxRepairs = 32   // under way, in one namespace at one server
-	maxNoted   = 4096 // things of one kind to look into; past that, everything is
-	firstRetry = time.Second
-	lastRetry  = 30 * time.Second
+	maxNoted = 4096 // devices or cells to look into; past that, everything is
 	// sweepEvery is the longest that a lack of copies can go unnoticed.
 	sweepEvery = 10 * time.Minute
 )
 
-// keeper finds the objects that have too few copies, and starts their repair.
+// keeper finds the objects that have too few copies, and queues their repair.
 //
 // An object is in the charge of the server where its first online holder is
 // connected. So the work is shared with no election, and passes on when a server
 // fails. Two servers may disagree for a moment, which costs a copy too many.
 type keeper struct {
 	*namespace
-	wake  chan struct{}
-	slots chan struct{} // a place for each repair
+	repairs *repairs
+	wake    chan struct{}
 
-	mu        sync.Mutex
-	noted     noted
-	repairing map[wire.ObjectID]bool // true if it is to be repaired again
-	failed    map[wire.ObjectID]bool
+	mu    sync.Mutex
+	noted noted
 }
 
 // noted is what has happened since the keeper last looked.
 type noted struct {
-	objects map[wire.ObjectID]bool // were put here, or changed their holders here
 	devices map[wire.DeviceID]bool // came, left or moved
 	cells   map[object.Cell]bool   // gained a device
 	all     bool
 }
 
 func noNotes() noted {
-	return noted{objects: make(map[wire.ObjectID]bool), devices: make(map[wire.DeviceID]bool), cells: make(map[object.Cell]bool)}
+	return noted{devices: make(map[wire.DeviceID]bool), cells: make(map[object.Cell]bool)}
 }
 
 func newKeeper(ns *namespace) *keeper {
-	return &keeper{
-		namespace: ns, wake: make(chan struct{}, 1), slots: make(chan struct{}, maxRepairs),
-		noted: noNotes(), repairing: make(map[wire.ObjectID]bool), failed: make(map[wire.ObjectID]bool),
-	}
+	k := &keeper{namespace: ns, wake: make(chan struct{}, 1), noted: noNotes()}
+	k.repairs = newRepairs(k)
+	return k
 }
 
 func (k *keeper) note(change func(*noted)) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if change(&k.noted); max(len(k.noted.objects), len(k.noted.devices), len(k.noted.cells)) > maxNoted {
+	if change(&k.noted); max(len(k.noted.devices), len(k.noted.cells)) > maxNoted {
 		k.noted = noNotes()
 		k.noted.all = true
 	}
@@ -70,8 +63,7 @@ func (k *keeper) note(change func(*noted)) {
 	}
 }
 
-func (k *keeper) noteAll()                    { k.note(func(n *noted) { n.all = true }) }
-func (k *keeper) noteObject(id wire.ObjectID) { k.note(func(n *noted) { n.objects[id] = true }) }
+func (k *keeper) noteAll() { k.note(func(n *noted) { n.all = true }) }
 
 // noteDevice tells of a device that is now in a cell or, with none, offline.
 func (k *keeper) noteDevice(device wire.DeviceID, cell object.Cell) {
@@ -106,29 +98,10 @@ func (k *keeper) run(ctx context.Context) {
 	}
 }
 
-// retryFailures has the repairs that failed made again, less often while they go on failing.
-func (k *keeper) retryFailures(ctx context.Context) {
-	for wait := firstRetry; pause(ctx, wait); {
-		k.mu.Lock()
-		failed := k.failed
-		k.failed = make(map[wire.ObjectID]bool)
-		k.mu.Unlock()
-		if len(failed) == 0 {
-			wait = firstRetry
-			continue
-		}
-		wait = min(2*wait, lastRetry)
-		k.note(func(n *noted) { maps.Copy(n.objects, failed) })
-	}
-}
-
 func (k *keeper) lookInto(ctx context.Context, n noted) error {
-	for id := range n.objects {
-		k.start(ctx, id)
-	}
 	if n.all {
 		// An object in this server's charge has a holder here.
-		n.devices, n.cells = make(map[wire.DeviceID]bool), nil
+		n = noNotes()
 		for _, s := range k.allSeated() {
 			n.devices[s.device] = true
 		}
@@ -144,7 +117,7 @@ func (k *keeper) lookInto(ctx context.Context, n noted) error {
 	return k.scan(ctx, object.AttrWantedIn+" IN ?", object.Set(slices.Collect(maps.Keys(n.cells))))
 }
 
-// scan starts the repair of each match that is in this server's charge and could do with it.
+// scan queues each match that is in this server's charge and could do with repair.
 func (k *keeper) scan(ctx context.Context, filter string, param record.Value) error {
 	return k.eachPage(ctx, &api.Search{Filter: filter, Params: []api.Value{{Value: param}}}, func(page *api.Page) error {
 		for i := range page.Records {
@@ -152,8 +125,8 @@ func (k *keeper) scan(ctx context.Context, filter string, param record.Value) er
 			if err != nil {
 				return err
 			}
-			if e.Assess(k.roll.where); k.inChargeOf(e) == k.cluster.Self && (e.Dirty() || len(k.choose(e, nil)) > 0) {
-				k.start(ctx, e.ID)
+			if e.Assess(k.roll.where); k.inChargeOf(e) == k.cluster.Self && (e.Dirty() || e.Wanting && k.roll.hasOthers(e.Cell, e.Keepers)) {
+				k.repairs.add(e.Owner, e.ID)
 			}
 		}
 		return nil
@@ -168,39 +141,4 @@ func (k *keeper) inChargeOf(e *object.Entry) string {
 		}
 	}
 	return ""
-}
-
-// start repairs an object in the background, once there is a place for it.
-func (k *keeper) start(ctx context.Context, id wire.ObjectID) {
-	k.mu.Lock()
-	_, running := k.repairing[id]
-	k.repairing[id] = running
-	k.mu.Unlock()
-	if running {
-		return
-	}
-	select {
-	case k.slots <- struct{}{}:
-	case <-ctx.Done():
-		return
-	}
-	k.workers.Go(func() {
-		defer func() { <-k.slots }()
-		for k.finish(id, k.repair(ctx, id)) {
-		}
-	})
-}
-
-// finish ends a repair, unless it is to be made again.
-func (k *keeper) finish(id wire.ObjectID, err error) (again bool) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	if err != nil && len(k.failed) < maxNoted { // or else the sweep finds it
-		k.log.Debug("an object still lacks copies", "namespace", k.name, "object", id, "error", err)
-		k.failed[id] = true
-	}
-	if again, k.repairing[id] = k.repairing[id], false; !again {
-		delete(k.repairing, id)
-	}
-	return again
 }

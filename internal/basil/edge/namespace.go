@@ -17,6 +17,8 @@ type namespace struct {
 	provided   atomic.Bool // the collection is known to exist
 	roll       roll
 	keeper     *keeper
+	reviews    reviews
+	calledAt   atomic.Int64 // the last roll call, in Unix nanoseconds
 
 	users int             // guarded by Edge.mu
 	alive context.Context // ends with the last of them
@@ -33,13 +35,14 @@ func (e *Edge) enter(name string) *namespace {
 	ns := e.namespaces[name]
 	if ns == nil {
 		ns = &namespace{Edge: e, name: name, collection: prefix + name, sessions: make(map[wire.DeviceID]*session)}
+		ns.reviews.waiting = make(map[wire.DeviceID][]wire.ObjectID)
 		ns.alive, ns.end = context.WithCancel(e.ctx)
 		ns.keeper = newKeeper(ns)
 		e.namespaces[name] = ns
 		e.workers.Go(func() { ns.followRoll(ns.alive) })
 		e.workers.Go(func() { ns.renewLeases(ns.alive) })
 		e.workers.Go(func() { ns.keeper.run(ns.alive) })
-		e.workers.Go(func() { ns.keeper.retryFailures(ns.alive) })
+		e.workers.Go(func() { ns.keeper.repairs.retryFailures(ns.alive) })
 	}
 	ns.users++
 	return ns

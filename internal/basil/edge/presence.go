@@ -52,7 +52,7 @@ func (s *session) presenceOp() api.Op {
 		p.Addr = netip.AddrPortFrom(s.ip, uint16(port)).String()
 	}
 	return api.Op{
-		Op: api.Put, ID: s.presenceID(s.device), IfVersion: s.listing.version, TTL: s.lease.String(),
+		Op: api.Put, ID: s.presenceID(s.device), IfVersion: s.listing.version, TTL: s.limits.Lease.String(),
 		Attrs: api.Attrs{{Name: attrNamespace, Value: record.StringValue(s.name)}}, Value: new(pack.Marshal(presenceFormat, &p)),
 	}
 }
@@ -87,18 +87,16 @@ func (s *session) move(ctx context.Context, to *wire.Point) error {
 
 // renewLeases keeps this server's devices listed.
 func (ns *namespace) renewLeases(ctx context.Context) {
-	for pause(ctx, ns.lease/3) {
+	for pause(ctx, ns.limits.Lease/3) {
 		for sessions := range slices.Chunk(ns.allSeated(), wire.MaxPage) {
-			ctx, cancel := context.WithTimeout(ctx, ns.lease/3)
+			ctx, cancel := context.WithTimeout(ctx, ns.limits.Lease/3)
 			_ = ns.relist(ctx, sessions) // the next round tries again
 			cancel()
 		}
 	}
 }
 
-// relist writes the presence of sessions afresh, in one batch. It hangs up on one
-// whose record has expired or been replaced: its device, if it is still there,
-// connects again.
+// relist writes the presence of sessions afresh, in one batch.
 func (ns *namespace) relist(ctx context.Context, sessions []*session) error {
 	var listed []*session
 	var ops []api.Op
@@ -118,11 +116,26 @@ func (ns *namespace) relist(ctx context.Context, sessions []*session) error {
 		case result.Error == nil:
 			listed[i].listing.version = result.Version
 		case result.Error.Code == api.ConditionFailed:
-			listed[i].hangUp()
-			err = api.Problemf(api.Unavailable, "this connection has lapsed")
+			listed[i].reclaim(ctx)
+			err = api.Problemf(api.Unavailable, "the device's listing has lapsed")
 		default:
 			err = result.Error
 		}
 	}
 	return err
+}
+
+// reclaim deals with a record that is not at the version expected. It is still
+// this session's if an earlier write was applied but not answered. If it has
+// expired or been replaced, the device is hung up on, and connects again.
+func (s *session) reclaim(ctx context.Context) {
+	r, err := s.records.Get(ctx, devices, s.presenceID(s.device))
+	if err != nil && !is(err, api.NotFound) {
+		return
+	}
+	if p, err := readPresence(&r); err == nil && p.Session == s.listing.session {
+		s.listing.version = r.Version
+	} else {
+		s.hangUp()
+	}
 }

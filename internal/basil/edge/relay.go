@@ -4,15 +4,10 @@ import (
 	"context"
 	"io"
 	"net"
-	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 )
-
-// reviewTime is how long a change waits to tell holders of itself. One that is
-// not told finds out when it next connects.
-const reviewTime = time.Second
 
 // hop asks another server for a stream to one of its devices. It is answered
 // with a wire.Reply, after which the connection is that stream.
@@ -175,17 +170,4 @@ func splice(ctx context.Context, a, b net.Conn) {
 	_, _ = io.Copy(b, a)
 	closeBoth()
 	<-done
-}
-
-// review asks devices to check whether their copies of an object are still needed.
-func (ns *namespace) review(ctx context.Context, id wire.ObjectID, holders ...wire.DeviceID) {
-	ctx, cancel := context.WithTimeout(ctx, reviewTime)
-	defer cancel()
-	_ = forEach(holders, func(_ int, device wire.DeviceID) error {
-		conn, err := ns.order(ctx, device, &wire.Order{Review: id})
-		if err != nil {
-			return err
-		}
-		return conn.Close()
-	})
 }

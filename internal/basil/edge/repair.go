@@ -39,27 +39,34 @@ func (k *keeper) repair(ctx context.Context, id wire.ObjectID) (failure error) {
 		case len(asked) >= maxAsked:
 			return errors.Join(failure, errors.New("too many devices have been asked"))
 		}
-		chosen := k.choose(e, asked)
-		if len(chosen) == 0 && e.Wanting {
+		found := k.roll.enlist(e.Cell, e.Size, e.Lacking(k.roll.where), slices.Concat(e.Keepers, asked))
+		switch {
+		case len(found.chosen) > 0 || !e.Wanting:
+		case found.freed != nil:
+			select {
+			case <-found.freed:
+			case <-time.After(briskFor):
+			case <-ctx.Done():
+			}
+		case found.later:
+			return errors.Join(failure, errors.New("the other devices of its cell are full or busy"))
+		default:
 			return failure
 		}
-		asked = append(asked, chosen...)
-		if err := forEach(chosen, func(_ int, device wire.DeviceID) error { return k.copyTo(ctx, e, device) }); err != nil {
+		for _, m := range found.chosen {
+			asked = append(asked, m.device)
+		}
+		if err := forEach(found.chosen, func(_ int, m *member) error { return k.copyTo(ctx, e, m) }); err != nil {
 			failure = err
 		}
 	}
 	return nil
 }
 
-// choose returns the devices to ask for the copies that an object lacks.
-func (k *keeper) choose(e *object.Entry, asked []wire.DeviceID) []wire.DeviceID {
-	return k.roll.volunteers(e.Cell, e.Size, e.Lacking(k.roll.where), func(device wire.DeviceID) bool {
-		return !slices.Contains(e.Keepers, device) && !slices.Contains(asked, device)
-	})
-}
-
-// copyTo has a device fetch an object, and then lists it as a keeper.
-func (k *keeper) copyTo(ctx context.Context, e *object.Entry, device wire.DeviceID) error {
+// copyTo has an enlisted device fetch an object, and then lists it as a keeper.
+func (k *keeper) copyTo(ctx context.Context, e *object.Entry, m *member) error {
+	device, refused := m.device, int64(0)
+	defer func() { k.roll.discharge(m, refused) }()
 	conn, err := k.order(ctx, device, &wire.Order{Keep: &wire.Keep{ID: e.ID, Size: e.Size}})
 	if err != nil {
 		return err
@@ -70,10 +77,10 @@ func (k *keeper) copyTo(ctx context.Context, e *object.Entry, device wire.Device
 	switch kept, err := wire.Receive[wire.Kept](conn, nil, wire.MaxRequest); {
 	case err != nil:
 		return fmt.Errorf("device %s did not answer: %w", device, err)
-	case kept.Full:
-		k.roll.noteFull(device, e.Size)
-		return nil
 	case kept.Failure != "":
+		if kept.Full {
+			refused = e.Size
+		}
 		return fmt.Errorf("device %s made no copy: %s", device, record.Quote(kept.Failure))
 	}
 
@@ -84,7 +91,7 @@ func (k *keeper) copyTo(ctx context.Context, e *object.Entry, device wire.Device
 	}
 	_ = conn.Close() // until now, the device would not have let go of its copy
 	if displaced != "" {
-		k.review(ctx, e.ID, displaced)
+		k.review(e.ID, displaced)
 	}
 	return err
 }

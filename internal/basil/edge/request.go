@@ -29,6 +29,11 @@ func (s *session) serveStream(ctx context.Context, stream wire.Stream) {
 	places, what := s.calls, "requests in flight"
 	if req.Follow != nil || req.Relay != "" {
 		places, what = s.lasting, "subscriptions and relays"
+		defer s.allLasting.Add(-1)
+		if s.allLasting.Add(1) > int64(s.limits.Lasting) {
+			send(stream, &wire.Reply{Problem: api.Problemf(api.Overloaded, "this server is at its limit of %d %s", s.limits.Lasting, what)})
+			return
+		}
 	}
 	select {
 	case places <- struct{}{}:

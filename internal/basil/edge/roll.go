@@ -3,16 +3,12 @@ package edge
 import (
 	"context"
 	"sync"
-	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/object"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 	"github.com/parterre-kv/parterre/internal/record"
 )
-
-// fullFor is how long a device that had no room is not asked for as much again.
-const fullFor = time.Minute
 
 // roll is this server's copy of who is online in a namespace, at any server. It
 // may be a moment old.
@@ -21,14 +17,14 @@ type roll struct {
 	whole   bool // false while it is being filled
 	members map[wire.DeviceID]*member
 	cells   map[object.Cell]map[wire.DeviceID]*member
+	freed   chan struct{} // see enlistment
 }
 
 type member struct {
 	presence
-	cell object.Cell
-	// It has had no room for refused bytes, at refusedAt.
-	refused   int64
-	refusedAt time.Time
+	device wire.DeviceID // may be read without the lock
+	cell   object.Cell
+	workload
 }
 
 // followRoll keeps the roll, and tells the keeper of each change to it.
@@ -119,7 +115,7 @@ func (r *roll) enrol(p presence) (_ object.Cell, news bool) {
 	if r.cells[cell] == nil {
 		r.cells[cell] = make(map[wire.DeviceID]*member)
 	}
-	m := &member{presence: p, cell: cell}
+	m := &member{presence: p, device: p.Device, cell: cell}
 	r.members[p.Device], r.cells[cell][p.Device] = m, m
 	return cell, r.whole
 }
@@ -152,28 +148,4 @@ func (r *roll) find(device wire.DeviceID) (member, bool) {
 func (r *roll) where(device wire.DeviceID) (object.Cell, bool) {
 	m, online := r.find(device)
 	return m.cell, online
-}
-
-// volunteers returns up to n devices of a cell that may have room for size bytes,
-// and that suit. The order of a map spreads the choice.
-func (r *roll) volunteers(cell object.Cell, size int64, n int, suits func(wire.DeviceID) bool) (chosen []wire.DeviceID) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for device, m := range r.cells[cell] {
-		if len(chosen) == n {
-			break
-		}
-		if full := size >= m.refused && time.Since(m.refusedAt) < fullFor; !full && suits(device) {
-			chosen = append(chosen, device)
-		}
-	}
-	return chosen
-}
-
-func (r *roll) noteFull(device wire.DeviceID, size int64) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if m := r.members[device]; m != nil {
-		m.refused, m.refusedAt = size, time.Now()
-	}
 }

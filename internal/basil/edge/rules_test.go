@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
@@ -191,4 +192,19 @@ func TestBadRequestsAreRefusedByCause(t *testing.T) {
 	key := newKey()
 	_, err := v.dial(key, wire.Hello{Device: idOf(key), Namespace: ":devices"})
 	wantProblem(t, err, api.BadRequest, "namespace")
+}
+
+func TestADeviceWithTooManyStreamsIsHungUpOn(t *testing.T) {
+	d := newVenue(t).guest()
+	for range 1000 {
+		// The edge answers each, but the device never closes its end.
+		if _, err := d.Open(&wire.Request{}); err != nil {
+			break
+		}
+	}
+	select {
+	case <-d.Done():
+	case <-time.After(patience / 2):
+		t.Error("it is still connected")
+	}
 }

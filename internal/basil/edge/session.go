@@ -98,15 +98,11 @@ func (e *Edge) check(hello *wire.Hello) error {
 func (s *session) checkIn(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, callTime)
 	defer cancel()
-	if !s.provided.Load() {
-		if err := s.provide(ctx, s.collection); err != nil {
-			return err
-		}
-		s.provided.Store(true)
-		s.keeper.noteAll()
-	}
 	if s.guest {
 		return nil
+	}
+	if err := s.provide(ctx); err != nil {
+		return err
 	}
 	s.seat(s)
 	return s.list(ctx)

@@ -51,6 +51,7 @@ func (e *Entry) Hold(device wire.DeviceID, where Whereabouts) {
 	case len(e.Spares) >= maxSpares:
 		i := slices.IndexFunc(e.Spares, where.offline)
 		if i < 0 {
+			e.Unlisted, e.dirty = true, e.dirty || !e.Unlisted
 			return
 		}
 		e.Spares = slices.Delete(e.Spares, i, i+1)

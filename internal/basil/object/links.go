@@ -11,10 +11,11 @@ import (
 )
 
 // The room that an object's links may take in its record. Others stop short of
-// the limit, so that they cannot leave the owner with none.
+// the limit, so that they cannot leave the owner with none, and each has a share.
 const (
-	ownersRoom = 48 << 10
-	othersRoom = 40 << 10
+	ownersRoom  = 48 << 10
+	othersRoom  = 40 << 10
+	othersShare = 8 << 10
 )
 
 // link is one key of an object. It lasts while any device stands behind it.
@@ -43,19 +44,26 @@ func (e *Entry) Link(by wire.DeviceID, keys []string, now time.Time) error {
 	if !added {
 		return nil
 	}
-	if size := e.linkBytes(); size > ownersRoom || size > othersRoom && by != e.Owner {
+	switch all, own := e.linkBytes(by); {
+	case all > ownersRoom || all > othersRoom && by != e.Owner:
 		return api.Problemf(api.OverLimit, "object %s has as many links as its metadata has room for", e.ID)
+	case own > othersShare && by != e.Owner:
+		return api.Problemf(api.OverLimit, "this device has linked object %s to as many keys as any but its owner may", e.ID)
 	}
 	e.relinked(now)
 	return nil
 }
 
-// linkBytes is a little over what the links take, with each key stored twice.
-func (e *Entry) linkBytes() (size int) {
+// linkBytes is a little over what the links take, with each key stored twice:
+// all of them, and one device's if they were alone.
+func (e *Entry) linkBytes(device wire.DeviceID) (all, own int) {
 	for _, l := range e.Links {
-		size += 2*len(l.Key) + 16 + len(l.By)*(len(e.Owner)+2)
+		key, name := 2*len(l.Key)+16, len(device)+2
+		if all += key + len(l.By)*name; slices.Contains(l.By, device) {
+			own += key + name
+		}
 	}
-	return size
+	return all, own
 }
 
 // Unlink takes the object from keys. Its owner takes a key whole; any other
@@ -111,6 +119,15 @@ func (e *Entry) keys() []string {
 		keys[i] = l.Key
 	}
 	return keys
+}
+
+// Linkers returns the devices that have a link to the object.
+func (e *Entry) Linkers() (linkers []wire.DeviceID) {
+	for _, l := range e.Links {
+		linkers = append(linkers, l.By...)
+	}
+	slices.Sort(linkers)
+	return slices.Compact(linkers)
 }
 
 func (e *Entry) linkedBy(device wire.DeviceID) bool {

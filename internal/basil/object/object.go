@@ -40,6 +40,8 @@ type ledger struct {
 	Keepers, Spares []wire.DeviceID
 	// Wanting is set while too few keepers count.
 	Wanting bool
+	// Unlisted is set once a device with a copy has found no room among the spares.
+	Unlisted bool
 }
 
 // New returns the object that a put makes, as yet without keys. The owner is at

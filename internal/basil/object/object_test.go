@@ -120,7 +120,7 @@ func TestTheFullestObjectFitsARecord(t *testing.T) {
 			t.Fatal(err)
 		}
 		e, linked := New(put, owner, nil, noon), map[wire.DeviceID]int{}
-		for _, by := range []wire.DeviceID{device(1), owner} {
+		for _, by := range []wire.DeviceID{device(1), device(2), device(3), device(4), device(5), device(6), device(7), owner} {
 			for {
 				next := stored(t, e.withKey())
 				err := next.Link(by, []string{fmt.Sprintf("%0*d", keyBytes, len(e.Links))}, noon)
@@ -139,8 +139,8 @@ func TestTheFullestObjectFitsARecord(t *testing.T) {
 			e.Hold(device(100+n), nobody)
 		}
 		op := e.Op()
-		if size := len(op.ID) + op.Attrs.Size() + len(*op.Value); size > record.MaxSize || linked[owner] < 10 {
-			t.Errorf("with keys of %d bytes the record has %d, and a stranger left the owner %d links", keyBytes, size, linked[owner])
+		if size := len(op.ID) + op.Attrs.Size() + len(*op.Value); size > record.MaxSize || linked[owner] < 10 || linked[device(4)] < 10 {
+			t.Errorf("with keys of %d bytes the record has %d, and the devices %v links", keyBytes, size, linked)
 		}
 	}
 }
@@ -215,7 +215,7 @@ func TestClaimsNeitherDisplaceNorCountAsKeepers(t *testing.T) {
 		}
 	}
 	want := []wire.DeviceID{owner, device(1), device(100), device(101), device(102)}
-	if !slices.Equal(e.Holders(), want) || writes != 3 || e.Lacking(online(cells)) != Copies {
+	if !slices.Equal(e.Holders(), want) || !e.Unlisted || writes != 4 || e.Lacking(online(cells)) != Copies {
 		t.Errorf("after %d writes the holders are %v, and %d are lacking", writes, e.Holders(), e.Lacking(online(cells)))
 	}
 	delete(cells, device(101))

@@ -3,6 +3,7 @@ package wire
 import (
 	"context"
 	"crypto/ed25519"
+	"encoding/json"
 	"fmt"
 	"net"
 	"net/http"
@@ -52,8 +53,12 @@ func (u *Uplink) greet(ctx context.Context, tcp net.Conn, addr string, hello fun
 		Transport:     &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) { return tcp, nil }},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
-	ws, _, err := websocket.Dial(ctx, "ws://"+addr+Path, &websocket.DialOptions{HTTPClient: once}) //nolint:bodyclose // the library does
+	ws, answer, err := websocket.Dial(ctx, "ws://"+addr+Path, &websocket.DialOptions{HTTPClient: once}) //nolint:bodyclose // the library does
 	if err != nil {
+		var refusal api.Problem
+		if answer != nil && json.NewDecoder(answer.Body).Decode(&refusal) == nil && refusal.Code != "" {
+			return &refusal
+		}
 		return fmt.Errorf("%s does not answer as a Parterre server: %w", addr, err)
 	}
 	conn := socketOf(ws)
