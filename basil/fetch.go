@@ -24,7 +24,8 @@ const maxDownloads = 16
 // It sends no message if the device holds the object, or if that is small and
 // came from the edge with its bytes. Otherwise the object must fit in the store,
 // and the device serves it to others from then on. Fetches of one object share a
-// download, and one that fails leaves what had arrived for the next.
+// download, and one that fails leaves what had arrived for the next. While
+// the holders say that they are busy it waits, until ctx ends or for an hour.
 func (d *Device) Fetch(ctx context.Context, o Object) (io.ReadSeekCloser, error) {
 	id := wire.ObjectID(o.ID)
 	if err := o.ID.check(); err != nil {

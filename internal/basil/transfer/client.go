@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"sync"
 	"time"
@@ -50,24 +51,34 @@ type session struct {
 	hangUp func()
 }
 
-// connect reaches a holder directly if it can, and else through the edge.
-func (c *Client) connect(ctx context.Context, holder wire.Holder) (session, error) {
+// connect reaches a holder directly if it can, and else through the edge. A port
+// that is full is errBusy, unless it is to be bypassed.
+func (c *Client) connect(ctx context.Context, holder wire.Holder, bypass bool) (session, error) {
 	if holder.Addr != "" && !c.RelayOnly && !c.shuns(holder) {
-		if conn, err := (&net.Dialer{Timeout: c.limits.dial}).DialContext(ctx, "tcp", holder.Addr); err == nil {
-			if s, err := c.greet(ctx, c.Meter.Counted(conn), holder.Device); err == nil {
-				return s, nil
-			}
-		}
-		if err := ctx.Err(); err != nil {
+		switch s, err := c.dial(ctx, holder); {
+		case err == nil:
+			return s, nil
+		case ctx.Err() != nil:
+			return session{}, ctx.Err()
+		case !errors.Is(err, errBusy):
+			c.shun(holder)
+		case !bypass:
 			return session{}, err
 		}
-		c.shun(holder)
 	}
 	conn, err := c.Relay(ctx, holder.Device)
 	if err != nil {
 		return session{}, err
 	}
 	return c.greet(ctx, conn, holder.Device)
+}
+
+func (c *Client) dial(ctx context.Context, holder wire.Holder) (session, error) {
+	conn, err := (&net.Dialer{Timeout: c.limits.dial}).DialContext(ctx, "tcp", holder.Addr)
+	if err != nil {
+		return session{}, err
+	}
+	return c.greet(ctx, c.Meter.Counted(conn), holder.Device)
 }
 
 func (c *Client) greet(ctx context.Context, raw net.Conn, device wire.DeviceID) (session, error) {
@@ -86,12 +97,28 @@ func (c *Client) greet(ctx context.Context, raw net.Conn, device wire.DeviceID) 
 	}
 	err := allow(ctx, s, c.limits.handshake)
 	if err == nil {
+		err = awaitWelcome(raw)
+	}
+	if err == nil {
 		err = s.Handshake()
 	}
 	if err != nil {
 		s.hangUp()
 	}
 	return s, err
+}
+
+func awaitWelcome(raw net.Conn) error {
+	var word [1]byte
+	switch _, err := io.ReadFull(raw, word[:]); {
+	case err != nil:
+		return err
+	case word[0] == comeBack:
+		return errBusy
+	case word[0] != comeIn:
+		return errors.New("it does not answer as a Basil device")
+	}
+	return nil
 }
 
 // ask leaves the session at the first of the bytes that it asked for.

@@ -15,10 +15,16 @@ import (
 
 // A round tries each holder that the edge names. A download gives up after
 // maxIdle rounds in a row that brought nothing, or maxRounds that brought little.
+// A round that was told to wait is neither.
 const (
 	maxIdle   = 5
 	maxRounds = 256
 )
+
+// bypassEvery is how many rounds of waiting pass between two in which a full port
+// is tried through the edge. A crowd should not be sent there, but it may be
+// strangers who fill the port, or another device that answers at it.
+const bypassEvery = 8
 
 // download is the state of one object's way here.
 type download struct {
@@ -36,12 +42,14 @@ type download struct {
 
 	done    bool
 	busy    bool  // some holder of this round said so
+	waits   int   // rounds that ended so, with nothing gained
 	failure error // of the last holder that was tried
 }
 
 // Download puts an object on the shelf, starting from the edge's answer to a
-// Locate. What arrives before a failure is kept for the next attempt. An object
-// may have one download at a time.
+// Locate. What arrives before a failure is kept for the next attempt. It waits
+// for holders that are busy, and meanwhile looks for others. An object may have
+// one download at a time.
 func (c *Client) Download(ctx context.Context, id wire.ObjectID, located wire.Reply) error {
 	size := located.Object.Size
 	draft, err := c.Shelf.Resume(ctx, id, size)
@@ -62,10 +70,13 @@ func (c *Client) Download(ctx context.Context, id wire.ObjectID, located wire.Re
 		switch {
 		case draft.Offset() >= before+chunk:
 			idle, wait, progressed = 0, c.limits.pause, time.Now()
-		case !d.busy || time.Since(progressed) > c.limits.busy:
+		case d.busy && time.Since(progressed) < c.limits.busy:
+			idle = 0
+			d.waits++
+		default:
 			idle++
 		}
-		if idle == maxIdle || round == maxRounds {
+		if idle == maxIdle || round-d.waits == maxRounds {
 			return d.unavailable()
 		}
 		pause(ctx, wait/2+rand.N(wait))
@@ -105,7 +116,7 @@ func (d *download) pull(ctx context.Context, holder wire.Holder, ticket []byte) 
 	if d.wary && d.source != holder.Device {
 		offset = 0
 	}
-	s, err := d.connect(ctx, holder)
+	s, err := d.connect(ctx, holder, d.waits%bypassEvery == bypassEvery-1)
 	if err == nil {
 		defer s.hangUp()
 		err = d.ask(s, request{ID: d.id, Offset: offset, Ticket: ticket}, d.size)

@@ -52,7 +52,7 @@ func (s *Server) Listen(ctx context.Context, listener net.Listener) {
 			return
 		case err != nil: // out of descriptors, for now
 			pause(ctx, s.limits.pause)
-		case enter(s.direct, conn):
+		case enter(s.direct, s.Meter.Counted(conn)):
 			served.Go(func() { s.serve(ctx, s.Meter.Counted(conn), s.direct) })
 		}
 	}
@@ -65,12 +65,13 @@ func (s *Server) Relayed(ctx context.Context, conn net.Conn) {
 	}
 }
 
-// enter takes a place for a connection, or closes it.
+// enter takes a place for a connection, or turns it away.
 func enter(places chan struct{}, conn net.Conn) bool {
 	select {
 	case places <- struct{}{}:
 		return true
 	default:
+		_, _ = conn.Write([]byte{comeBack}) // A new connection has room for it.
 		_ = conn.Close()
 		return false
 	}
@@ -92,6 +93,9 @@ func (s *Server) answer(ctx context.Context, raw net.Conn) error {
 		return nil
 	}))
 	if err := allow(ctx, conn, s.limits.handshake); err != nil {
+		return err
+	}
+	if _, err := raw.Write([]byte{comeIn}); err != nil {
 		return err
 	}
 	req, err := wire.Receive[request](conn, s.Meter, maxMessage)

@@ -3,6 +3,7 @@
 // A conversation runs over a TCP connection or a stream that the edge relays,
 // and is the same on both:
 //
+//	holder → requester    one byte: come in, or come back later
 //	both                  TLS 1.3, each end proving its device key
 //	requester → holder    request: id, offset, the edge's ticket
 //	holder → requester    reply: the size, or a refusal
@@ -29,6 +30,13 @@ import (
 // protocol carries the version, so that TLS itself refuses another.
 const protocol = "basil/1"
 
+// A holder speaks first, so that turning a crowd away costs it no handshake, and
+// leaves nothing unread that would make its hanging up a reset.
+const (
+	comeIn   = '+'
+	comeBack = '-'
+)
+
 // maxMessage bounds a request or a reply.
 const maxMessage = 1 << 10
 
@@ -52,7 +60,7 @@ type limits struct {
 	handshake time.Duration // from connecting to the reply
 	stall     time.Duration // for each chunk, which also rules out a slow drip
 	queue     time.Duration // for an upload's turn, before the holder says it is busy
-	busy      time.Duration // how long a requester keeps coming back
+	busy      time.Duration // how long a requester believes that, since it may be a lie
 	pause     time.Duration // before it first locates again
 
 	connections int // to the port; as many again may be relayed
@@ -61,7 +69,7 @@ type limits struct {
 
 var defaultLimits = limits{
 	dial: time.Second, shun: time.Minute, handshake: 10 * time.Second, stall: 15 * time.Second,
-	queue: time.Second, busy: 5 * time.Minute, pause: 100 * time.Millisecond,
+	queue: time.Second, busy: time.Hour, pause: 100 * time.Millisecond,
 	connections: 64, uploads: 8,
 }
 

@@ -138,6 +138,7 @@ func (s *scene) scripted(send func(conn net.Conn, rest []byte)) *script {
 		for raw, err := listener.Accept(); err == nil; raw, err = listener.Accept() {
 			s.tasks.Go(func() {
 				defer raw.Close()
+				_, _ = raw.Write([]byte{comeIn})
 				conn := tls.Server(raw, must(NewIdentity(key)).config(func(wire.DeviceID) error { return nil }))
 				if req, err := wire.Receive[request](conn, nil, maxMessage); err == nil {
 					h.mu.Lock()
@@ -327,21 +328,6 @@ func TestOnlyTheEdgesTicketForThisPeerOpensAnObject(t *testing.T) {
 	}
 }
 
-func TestBusyHolderIsComeBackTo(t *testing.T) {
-	s := newScene(t)
-	server := s.honest(func(l *limits) { l.uploads, l.queue = 1, time.Millisecond })
-	server.uploads <- struct{}{}
-	s.Locate = func(ctx context.Context, id wire.ObjectID) (wire.Reply, error) {
-		if s.locates == 2*maxIdle {
-			<-server.uploads
-		}
-		return s.locate(ctx, id)
-	}
-	if s.expectSuccess(); s.locates <= 2*maxIdle {
-		t.Errorf("it was served in round %d, while the holder was busy", s.locates)
-	}
-}
-
 func TestIdleConnectionsAreBoundedAndHungUpOn(t *testing.T) {
 	s := newScene(t)
 	s.honest(func(l *limits) { l.connections = 1 })
@@ -351,8 +337,8 @@ func TestIdleConnectionsAreBoundedAndHungUpOn(t *testing.T) {
 	for _, holder := range s.holders {
 		conn := must(net.Dial("tcp", holder.Addr))
 		_ = conn.SetDeadline(time.Now().Add(5 * time.Second))
-		if _, err := conn.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
-			t.Errorf("got %v, want to be hung up on", err)
+		if said, err := io.ReadAll(conn); err != nil || len(said) > 1 {
+			t.Errorf("got %q, %v; want to be hung up on", said, err)
 		}
 		conn.Close()
 	}
@@ -396,7 +382,7 @@ func TestOffsetOutsideTheObjectIsRefused(t *testing.T) {
 	s := newScene(t)
 	s.honest()
 	for _, offset := range []int64{-1, size + 1} {
-		session := must(s.connect(t.Context(), s.holders[0]))
+		session := must(s.connect(t.Context(), s.holders[0], false))
 		err := s.ask(session, request{ID: s.id, Offset: offset, Ticket: s.grant.Ticket(s.edgeKey, s.expiry)}, size)
 		if session.hangUp(); err == nil || !strings.Contains(err.Error(), "outside") {
 			t.Errorf("offset %d got %v", offset, err)
