@@ -1,7 +1,8 @@
 package basil
 
 import (
-	"encoding/hex"
+	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
 	"slices"
 
@@ -36,24 +37,25 @@ type progress struct {
 // maxTold bounds the objects that a subscription remembers having told.
 const maxTold = 1 << 16
 
-// fingerprint is half of an id, which is plenty to tell objects apart.
+// fingerprint tells apart objects, and the lives of one that was removed and
+// then published again.
 type fingerprint [16]byte
 
-func fingerprintOf(id wire.ObjectID) (f fingerprint) {
-	_, _ = hex.Decode(f[:], []byte(id[:min(len(id), 2*len(f))]))
-	return f
+func fingerprintOf(o wire.Object) fingerprint {
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64([]byte(o.ID), uint64(o.Published.UnixNano())))
+	return fingerprint(sum[:])
 }
 
-func (p *progress) hasTold(id wire.ObjectID) bool {
-	_, told := p.told[fingerprintOf(id)]
+func (p *progress) hasTold(o wire.Object) bool {
+	_, told := p.told[fingerprintOf(o)]
 	return told
 }
 
-func (p *progress) tell(id wire.ObjectID) {
-	if p.hasTold(id) {
+func (p *progress) tell(o wire.Object) {
+	if p.hasTold(o) {
 		return
 	}
-	f := fingerprintOf(id)
+	f := fingerprintOf(o)
 	if len(p.told) >= maxTold {
 		delete(p.told, fingerprint(p.Told))
 		p.Told = p.Told[len(f):]
@@ -64,7 +66,7 @@ func (p *progress) tell(id wire.ObjectID) {
 // next returns the first pending object that has not been told.
 func (p *progress) next() (o wire.Object, ok bool) {
 	for ; len(p.Pending) > 0; p.Pending = p.Pending[1:] {
-		if !p.hasTold(p.Pending[0].ID) {
+		if !p.hasTold(p.Pending[0]) {
 			return p.Pending[0], true
 		}
 	}
@@ -92,18 +94,18 @@ func (p *progress) turn(page wire.Reply) {
 // takeOlder tells of n older objects, or of all that are left. It does nothing
 // if there are too few in hand, and more may be found.
 func (p *progress) takeOlder(n int) (older []wire.Object, enough bool) {
-	pending := map[wire.ObjectID]bool{}
+	pending := map[fingerprint]bool{}
 	for _, o := range p.Pending {
-		pending[o.ID] = true
+		pending[fingerprintOf(o)] = true
 	}
-	p.Older = slices.DeleteFunc(p.Older, func(o wire.Object) bool { return pending[o.ID] || p.hasTold(o.ID) })
+	p.Older = slices.DeleteFunc(p.Older, func(o wire.Object) bool { return pending[fingerprintOf(o)] || p.hasTold(o) })
 	if len(p.Older) < n && p.Past != nil {
 		return nil, false
 	}
 	n = min(n, len(p.Older))
 	older, p.Older = p.Older[:n], p.Older[n:]
 	for _, o := range older {
-		p.tell(o.ID)
+		p.tell(o)
 	}
 	return older, true
 }

@@ -9,7 +9,9 @@ import (
 )
 
 func TestOnlyTheLatestToldAreRemembered(t *testing.T) {
-	id := func(i int) wire.ObjectID { return wire.IDOf(sha256.Sum256([]byte(strconv.Itoa(i)))) }
+	id := func(i int) wire.Object {
+		return wire.Object{ID: wire.IDOf(sha256.Sum256([]byte(strconv.Itoa(i))))}
+	}
 	p := progress{told: map[fingerprint]struct{}{}}
 	for i := range maxTold + 2 {
 		p.tell(id(i))

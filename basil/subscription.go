@@ -60,7 +60,7 @@ func (s *Subscription) Objects(ctx context.Context) iter.Seq2[Object, error] {
 				return
 			}
 			more := yield(objectOf(doc), nil)
-			if s.update(func(p *progress) { p.tell(doc.ID) }); !more {
+			if s.update(func(p *progress) { p.tell(doc) }); !more {
 				return
 			}
 		}

@@ -280,3 +280,19 @@ func TestSubscriptionsAreBounded(t *testing.T) {
 	v.fails(errOf(a.Subscribe(v.ctx, basil.Interest{})), basil.ErrInvalid, "64")
 	v.ok(errors.Join(s.Close(), errOf(a.Subscribe(v.ctx, basil.Interest{}))))
 }
+
+func TestObjectThatIsPublishedAgainIsToldAgain(t *testing.T) {
+	v := newVenue(t)
+	a, interest := v.join(), basil.Interest{Name: "inbox", From: longAgo}
+	o := a.say("k", "phoenix")
+	s := must(a.Subscribe(v.ctx, interest))
+	for range 2 {
+		v.tells(s, "phoenix")
+		v.ok(errors.Join(s.Close(), a.Remove(v.ctx, o.ID)))
+		s = must(a.Subscribe(v.ctx, interest))
+		a.say("k", "phoenix")
+		a.say("k", "phoenix") // which is only a link
+	}
+	a.say("k", "end")
+	v.tells(s, "phoenix end")
+}
