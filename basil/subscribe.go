@@ -15,7 +15,8 @@ type Interest struct {
 	// Filter matches every object if it is zero.
 	Filter client.Filter
 	// From is now if zero. If it is in the past, the subscription starts with
-	// the objects that were published since then, newest first.
+	// the matches that were put, linked or unlinked since then, newest first by
+	// [Object.Published].
 	From time.Time
 	// Until is when the subscription ends, or never if zero.
 	Until time.Time
@@ -69,7 +70,9 @@ func (i Interest) progress(now time.Time) (p progress, err error) {
 	if p.Follow.Filter, err = filterDoc(i.Filter); err != nil || i.From.IsZero() || i.From.After(now.Add(skew)) {
 		return p, err
 	}
-	past := client.And(i.Filter, client.Ge(wire.AttrPublished, i.From))
+	// An object came to match between its put and the last change of its keys.
+	// Nothing says just when, so the past has each that may have in the frame.
+	past := client.And(i.Filter, client.Ge(wire.AttrChanged, i.From))
 	if !i.Until.IsZero() {
 		past = client.And(past, client.Le(wire.AttrPublished, i.Until))
 	}

@@ -296,3 +296,19 @@ func TestObjectThatIsPublishedAgainIsToldAgain(t *testing.T) {
 	a.say("k", "end")
 	v.tells(s, "phoenix end")
 }
+
+func TestPastHasWhatWasToldLive(t *testing.T) {
+	v := newVenue(t)
+	a := v.join()
+	a.say("k", "before")
+	old := a.say("other", "linked")
+	from := a.say("other", "start").Published
+	live := must(a.Subscribe(v.ctx, basil.Interest{Filter: basil.Key("k"), From: from}))
+	v.ok(a.Link(v.ctx, "k", old.ID))
+	within := a.say("k", "put")
+	v.tells(live, "linked put")
+
+	a.say("k", "after")
+	v.ok(a.Link(v.ctx, "later", within.ID))
+	v.gives(must(v.join().Subscribe(v.ctx, basil.Interest{Filter: basil.Key("k"), From: from, Until: within.Published})).Objects(v.ctx), "put linked")
+}

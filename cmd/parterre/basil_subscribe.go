@@ -37,7 +37,7 @@ it stopped, and tells of what it missed.`,
 		Args: takes(1, 2),
 	}
 	s, flags := &subscriber{receiver: d.newReceiver(cmd)}, cmd.Flags()
-	timeVar(flags, &s.interest.From, ago, "since", "start with the objects published since `TIME`, newest first")
+	timeVar(flags, &s.interest.From, ago, "since", "start with the objects put or linked since `TIME`, newest first")
 	timeVar(flags, &s.interest.Until, ahead, "until", "end at `TIME`")
 	countVar(flags, &s.interest.Recent, "recent", "start with only the `N` newest objects of the past")
 	flags.StringVar(&s.interest.Name, "name", "", "keep the subscription's place under `NAME`")
