@@ -130,3 +130,22 @@ func TestDevicesMoveToAServerThatTheyWereNotGiven(t *testing.T) {
 	}
 	v.ok(b.fetch(o))
 }
+
+func TestUnlinkWhoseAnswerIsLostLeavesAnothersLink(t *testing.T) {
+	v := newVenue(t)
+	link := v.proxy()
+	owner, a := v.join(), v.join(through(link.addr))
+	o := owner.say("x/y", "shared")
+	v.ok(a.LinkInAll(v.ctx, "x/y", o.ID))
+	link.allowance.Store(0)
+	unlinking := background(func() error { return a.UnlinkFromAll(v.ctx, "x/y", o.ID) })
+	v.eventually("it is applied", func() bool { return len(must(owner.Stat(v.ctx, o.ID)).Keys) == 1 })
+	sent := a.Traffic().Edge.MessagesSent
+	removing := background(func() error { return a.Remove(v.ctx, o.ID) })
+	v.eventually("the removal is in doubt too", func() bool { return a.Traffic().Edge.MessagesSent > sent })
+
+	link.cut()
+	v.ok(unlinking())
+	v.fails(removing(), basil.ErrForbidden, "owner")
+	v.fails(a.Unlink(v.ctx, "x/y", o.ID), basil.ErrForbidden, "x/y")
+}

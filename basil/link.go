@@ -43,7 +43,8 @@ func (d *Device) LinkInAll(ctx context.Context, key string, id ID) error {
 }
 
 // Unlink takes an object from a key. The device must own the object, or have
-// made the link.
+// made the link. If the connection breaks under the call, it is enough that the
+// device turns out to have no link there.
 func (d *Device) Unlink(ctx context.Context, key string, id ID) error {
 	return d.unlink(ctx, only, key, id)
 }
@@ -76,6 +77,9 @@ func (d *Device) unlink(ctx context.Context, reach reach, key string, id ID) err
 	}
 	_, err = d.write(ctx, &wire.Request{Unlink: link})
 	d.review(link.ID)
+	if errors.Is(err, ErrForbidden) && mayHaveHappened(err) {
+		return nil // Its own link is gone, and the key stays by another's.
+	}
 	return unlessRepeated(err)
 }
 
