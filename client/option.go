@@ -68,6 +68,9 @@ func OpPatch(id string, attrs Attrs, opts ...Option) Op {
 func OpDelete(id string, opts ...Option) Op { return newOp(api.Op{Op: api.Delete, ID: id}, opts) }
 
 func newOp(doc api.Op, opts []Option) Op {
+	if len(opts) == 0 {
+		return Op{doc: doc} // without the allocation that an option costs
+	}
 	op := Op{doc: doc}
 	for _, o := range opts {
 		if o.apply != nil {

@@ -132,13 +132,14 @@ func (d *decoder) list(v reflect.Value, t token) error {
 		return d.mismatch("an array", t)
 	}
 	v.Set(reflect.MakeSlice(v.Type(), 0, 0))
+	length := int(min(t.word, MaxList))
 	for t := d.next(); t.kind != kindEnd; t = d.next() {
 		i := v.Len()
 		if i == MaxList {
 			return d.refuse(OverLimit, "is over the limit of %d items", MaxList)
 		}
 		if i == v.Cap() {
-			v.Grow(i + 1)
+			v.Grow(max(length-i, i+1))
 			if err := d.grew((v.Cap() - i) * int(v.Type().Elem().Size())); err != nil {
 				return err
 			}

@@ -88,7 +88,7 @@ func (t *msgpackTokenizer) word(width uint64) uint64 { return bigEndian(t.take(w
 func (t *msgpackTokenizer) open(k kind, values uint64) token {
 	t.depth++
 	t.left[t.depth] = values
-	return token{kind: k}
+	return token{kind: k, word: values}
 }
 
 func (t *msgpackTokenizer) extension(size uint64) token {

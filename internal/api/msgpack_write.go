@@ -1,13 +1,13 @@
 package api
 
 import (
-	"bytes"
 	"errors"
 	"reflect"
 	"slices"
 
 	"github.com/vmihailenco/msgpack/v5"
 
+	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
@@ -17,15 +17,7 @@ import (
 type msgpackEncoder struct{ *msgpack.Encoder }
 
 func marshalMsgpack(v reflect.Value) ([]byte, error) {
-	var out bytes.Buffer
-	e := msgpackEncoder{msgpack.GetEncoder()}
-	defer msgpack.PutEncoder(e.Encoder)
-	e.Reset(&out)
-	e.UseCompactInts(true)
-	if err := e.encode(v); err != nil {
-		return nil, err
-	}
-	return out.Bytes(), nil
+	return pack.Encode(func(enc *msgpack.Encoder) error { return msgpackEncoder{enc}.encode(v) })
 }
 
 func (e msgpackEncoder) encode(v reflect.Value) error {

@@ -22,8 +22,8 @@ type token struct {
 type kind uint8
 
 const (
-	kindEnd kind = iota
-	kindList
+	kindEnd  kind = iota
+	kindList      // word is its length, if the codec tells that
 	kindObject
 	kindNull
 	kindBool      // word is 0 or 1

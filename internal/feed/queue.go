@@ -8,14 +8,22 @@ type Queue struct {
 	items  []Item
 	weight int
 	floor  uint64
+	// burst is how many items were pushed before it was last empty, and pushed since.
+	burst, pushed int
 }
+
+// maxBurst bounds the room that is made before it is needed.
+const maxBurst = 1024
 
 // Weight estimates the bytes that the item keeps alive.
 func (it Item) Weight() int { return 80 + len(it.Record) }
 
 // Push appends an item with a higher position than any before it.
 func (q *Queue) Push(it Item) {
-	q.items = append(q.items, it)
+	if q.items == nil {
+		q.items = make([]Item, 0, q.burst)
+	}
+	q.items, q.pushed = append(q.items, it), q.pushed+1
 	q.weight += it.Weight()
 }
 
@@ -53,6 +61,7 @@ func (q *Queue) dropFirst() {
 	q.floor = q.items[0].Position
 	if q.items = q.items[1:]; len(q.items) == 0 {
 		q.items = nil // release the array, and the records in it
+		q.burst, q.pushed = min(q.pushed, maxBurst), 0
 	}
 }
 

@@ -3,7 +3,6 @@
 package pack
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -35,16 +34,14 @@ func (f Format) Accept(version uint8) error {
 // Marshal returns the format's version followed by v. It panics if v is of a
 // type that msgpack cannot encode, which no input can cause.
 func Marshal[T any](f Format, v *T) []byte {
-	var out bytes.Buffer
-	out.WriteByte(f.Version)
-	enc := msgpack.GetEncoder()
-	defer msgpack.PutEncoder(enc)
-	enc.Reset(&out)
-	enc.UseCompactInts(true)
-	if err := enc.Encode(v); err != nil {
+	data, err := Encode(func(enc *msgpack.Encoder) error {
+		_, _ = enc.Writer().Write([]byte{f.Version}) // to memory
+		return enc.Encode(v)
+	})
+	if err != nil {
 		panic(fmt.Sprintf("encode %s: %v", f.Name, err))
 	}
-	return out.Bytes()
+	return data
 }
 
 // Unmarshal checks and decodes what Marshal returned. The result shares no

@@ -72,3 +72,16 @@ func TestStreams(t *testing.T) {
 		}
 	}
 }
+
+func TestALaterEncodingLeavesAnEarlierOneAlone(t *testing.T) {
+	for _, size := range []int{1, maxScratch + 1} {
+		first := Marshal(current, &entry{Data: make([]byte, size)})
+		want := bytes.Clone(first)
+		for range 10 { // the race detector has a pool drop things at random
+			Marshal(older, &sample)
+		}
+		if !bytes.Equal(first, want) {
+			t.Errorf("an encoding of %d bytes has changed", size)
+		}
+	}
+}

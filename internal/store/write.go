@@ -141,12 +141,14 @@ func (s *Store) commitShare(ctx context.Context, b *batch, group int, share []in
 	for part, most := 0, len(share); len(share) > 0; part++ {
 		w := home.Write{Collection: b.collection.ID, Key: partKey(b.collection.ID, opts.Key, part)}
 		var digest fingerprint
-		for len(w.Ops) < most && digest.size < commandBytes {
-			i := share[len(w.Ops)]
-			w.Ops = append(w.Ops, b.ops[i])
-			digest.add(&b.sent[i])
+		n := 0
+		for ; n < most && digest.size < commandBytes; n++ {
+			digest.add(&b.sent[share[n]])
 		}
-		w.Fingerprint = digest.sum
+		w.Fingerprint, w.Ops = digest.sum, make([]home.Op, n)
+		for i := range n {
+			w.Ops[i] = b.ops[share[i]]
+		}
 		written, err := s.node.Write(ctx, group, w, opts.Stored)
 		if written.Refusal == home.KeyReused {
 			err = api.Problemf(api.KeyReused, "request key %s was already used for a different request", record.Quote(opts.Key))
