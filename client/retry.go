@@ -32,7 +32,7 @@ var defaultLimits = limits{
 	patience:    time.Second,
 	brief:       3 * time.Second,
 	window:      api.KeysKeptFor / 2,
-	silence:     12 * time.Second, // A server sends something every five.
+	silence:     15 * time.Second, // A server sends something every ten.
 
 	firstPause: 10 * time.Millisecond, longestPause: 500 * time.Millisecond,
 	refresh: 10 * time.Second, refreshTroubled: 500 * time.Millisecond,

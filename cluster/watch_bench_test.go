@@ -35,7 +35,8 @@ const (
 	townDevices  = 20_000
 
 	// window is as long as idle watches take to send one keep-alive each.
-	window = 4500 * time.Millisecond
+	window = 9 * time.Second
+	warmUp = window / 2
 )
 
 // BenchmarkGeofences compares the rate of writes with 10,000 idle geofences, each
@@ -70,9 +71,9 @@ func benchmarkGeofences(b *testing.B, servers, batch int) {
 	rate := func(batch int) float64 {
 		// With watches or without, the heap first has to find its size, and single
 		// writes would take several windows to bring that about.
-		_, err := roam(ctx, town, 200)
+		_, err := roam(ctx, town, 200, warmUp)
 		must(err)
-		rate, err := roam(ctx, town, batch)
+		rate, err := roam(ctx, town, batch, window)
 		must(err)
 		return rate
 	}
@@ -120,14 +121,14 @@ func benchmarkGeofences(b *testing.B, servers, batch int) {
 	b.ReportMetric(median(ratios), "fenced/none")
 }
 
-// roam moves devices about for one window, and returns the writes a second.
-func roam(ctx context.Context, town *client.Collection, batch int) (float64, error) {
+// roam moves devices about for a time, and returns the writes a second.
+func roam(ctx context.Context, town *client.Collection, batch int, length time.Duration) (float64, error) {
 	var writers errgroup.Group
 	var written atomic.Int64
 	began := time.Now()
 	for range 32 {
 		writers.Go(func() error {
-			for ops := make([]client.Op, batch); time.Since(began) < window; written.Add(int64(batch)) {
+			for ops := make([]client.Op, batch); time.Since(began) < length; written.Add(int64(batch)) {
 				for i := range ops {
 					ops[i] = client.OpPut(fmt.Sprint("dev", rand.IntN(townDevices)), outsideFences())
 				}

@@ -31,7 +31,7 @@ var defaultLimits = limits{
 	send:      time.Minute,
 	linger:    2 * time.Second,
 
-	keepAlive: 4500 * time.Millisecond,
+	keepAlive: 9500 * time.Millisecond,
 	stall:     10 * time.Minute,
 	farewell:  100 * time.Millisecond,
 }

@@ -55,6 +55,6 @@ func Standard() Limits {
 	return Limits{
 		Watches: 1 << 16, Filters: 128 << 20, Queue: 1 << 20, Queues: 256 << 20, Readers: 64,
 		FirstPage: 512, LongestPage: 8192, Held: 2 << 20,
-		Progress: 4 * time.Second,
+		Progress: 9 * time.Second,
 	}
 }
