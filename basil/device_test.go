@@ -65,7 +65,8 @@ func TestCloseEndsCalls(t *testing.T) {
 	v.eventually("the answer is lost", func() bool { return link.allowance.Load() < 0 })
 	v.ok(a.Close())
 	for _, err := range []error{
-		calling(), following(), a.fetch(o), a.Remove(v.ctx, o.ID), errOf(s.More(v.ctx, 1)), errOf(a.Subscribe(v.ctx, basil.Interest{})),
+		calling(), following(), a.fetch(o), a.Remove(v.ctx, o.ID), errOf(drain(s.More(v.ctx, 1), 0)), errOf(a.Subscribe(v.ctx, basil.Interest{})),
+		s.Postpone(o), errOf(drain(s.Postponed(v.ctx), 0)),
 		errOf(a.Put(v.ctx, "k", bytes.NewReader(noise(1000)), basil.Meta{})), errOf(a.Put(v.ctx, "k", strings.NewReader(""), basil.Meta{})),
 	} {
 		v.fails(err, basil.ErrClosed, "device is closed")

@@ -111,14 +111,15 @@ func ExampleDevice_Subscribe() {
 			break
 		}
 	}
-	older, err := s.More(ctx, 10)
-	if err != nil {
-		log.Fatal(err)
+	for object, err := range s.More(ctx, 10) {
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Println("older:", object.Description)
 	}
-	fmt.Println(len(older), "older:", older[0].Description)
 	// Output:
 	// dusk
 	// noon
 	// night
-	// 1 older: dawn
+	// older: dawn
 }

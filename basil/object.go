@@ -58,6 +58,13 @@ func objectOf(doc wire.Object) Object {
 	return o
 }
 
+func (o Object) doc() wire.Object {
+	return wire.Object{
+		ID: wire.ObjectID(o.ID), Owner: wire.DeviceID(o.Owner), Keys: slices.Clone(o.Keys), Published: o.Published, Size: o.Size,
+		Description: o.Description, Position: pointDoc(o.Position), Attrs: attrsDoc(o.Attrs), Inline: []byte(o.inline),
+	}
+}
+
 // objectIn returns the object that a reply must have.
 func objectIn(reply wire.Reply, err error) (Object, error) {
 	if err != nil {

@@ -30,8 +30,14 @@ type progress struct {
 	Older   []wire.Object `json:"older,omitempty"`
 	// Told has the fingerprints of the objects last told, oldest first.
 	Told []byte `json:"told,omitempty"`
+	// Postponed were told, and handed back.
+	Postponed []wire.Object `json:"postponed,omitempty"`
 
 	told map[fingerprint]struct{}
+	// olderInHand is what More gave last, which Objects must not give meanwhile.
+	olderInHand wire.Object
+	// retrying is what Postponed has in hand, unless that was handed back again.
+	retrying wire.Object
 }
 
 // maxTold bounds the objects that a subscription remembers having told.
@@ -44,6 +50,10 @@ type fingerprint [16]byte
 func fingerprintOf(o wire.Object) fingerprint {
 	sum := sha256.Sum256(binary.BigEndian.AppendUint64([]byte(o.ID), uint64(o.Published.UnixNano())))
 	return fingerprint(sum[:])
+}
+
+func sameLife(a wire.Object) func(wire.Object) bool {
+	return func(b wire.Object) bool { return a.ID == b.ID && a.Published.Equal(b.Published) }
 }
 
 func (p *progress) hasTold(o wire.Object) bool {
@@ -66,11 +76,11 @@ func (p *progress) tell(o wire.Object) {
 // next returns the first pending object that has not been told.
 func (p *progress) next() (o wire.Object, ok bool) {
 	for ; len(p.Pending) > 0; p.Pending = p.Pending[1:] {
-		if !p.hasTold(p.Pending[0]) {
-			return p.Pending[0], true
+		if o = p.Pending[0]; !p.hasTold(o) && !sameLife(o)(p.olderInHand) {
+			return o, true
 		}
 	}
-	return o, false
+	return wire.Object{}, false
 }
 
 // hear takes in a reply to the Follow.
@@ -91,23 +101,15 @@ func (p *progress) turn(page wire.Reply) {
 	}
 }
 
-// takeOlder tells of n older objects, or of all that are left. It does nothing
-// if there are too few in hand, and more may be found.
-func (p *progress) takeOlder(n int) (older []wire.Object, enough bool) {
-	pending := map[fingerprint]bool{}
-	for _, o := range p.Pending {
-		pending[fingerprintOf(o)] = true
+// nextOlder returns the first older object that is neither told nor pending.
+func (p *progress) nextOlder() (o wire.Object, ok bool) {
+	for ; len(p.Older) > 0; p.Older = p.Older[1:] {
+		if o = p.Older[0]; !p.hasTold(o) && !slices.ContainsFunc(p.Pending, sameLife(o)) {
+			p.olderInHand = o
+			return o, true
+		}
 	}
-	p.Older = slices.DeleteFunc(p.Older, func(o wire.Object) bool { return pending[fingerprintOf(o)] || p.hasTold(o) })
-	if len(p.Older) < n && p.Past != nil {
-		return nil, false
-	}
-	n = min(n, len(p.Older))
-	older, p.Older = p.Older[:n], p.Older[n:]
-	for _, o := range older {
-		p.tell(o)
-	}
-	return older, true
+	return wire.Object{}, false
 }
 
 // encode uses the protocol's codec, which alone knows how to write attributes.

@@ -24,8 +24,10 @@ type Subscription struct {
 
 	replies   chan wire.Reply // from the future
 	refusal   error           // why there are no more; read it once replies is closed
-	reading   atomic.Bool     // there is a loop over Objects
 	searching chan struct{}   // holds a token while a page of the past is fetched
+
+	// Each is set during a loop: over Objects, More and Postponed.
+	reading, readingOlder, readingPostponed atomic.Bool
 
 	saving   sync.Mutex       // comes before mu
 	bookmark *folder.Bookmark // nil without a name, and once closed
@@ -43,16 +45,24 @@ type Subscription struct {
 // An object counts as told when the loop's body is done with it. So after a
 // crash a named subscription may repeat objects, but loses none.
 func (s *Subscription) Objects(ctx context.Context) iter.Seq2[Object, error] {
+	return s.loop(ctx, &s.reading, func(ctx context.Context, _ int) (wire.Object, bool, error) { return s.next(ctx) }, (*progress).tell)
+}
+
+// source returns the object that follows so many, or false if there is none.
+type source func(ctx context.Context, given int) (wire.Object, bool, error)
+
+// loop gives a source's objects, and calls done once the body has had each.
+func (s *Subscription) loop(ctx context.Context, reading *atomic.Bool, next source, done func(*progress, wire.Object)) iter.Seq2[Object, error] {
 	return func(yield func(Object, error) bool) {
-		if !s.reading.CompareAndSwap(false, true) {
+		if !reading.CompareAndSwap(false, true) {
 			yield(Object{}, invalidf("another loop is reading the subscription"))
 			return
 		}
-		defer s.reading.Store(false)
+		defer reading.Store(false)
 		ctx, cancel := until(ctx, s.life)
 		defer cancel()
-		for {
-			doc, ok, err := s.next(ctx)
+		for given := 0; ; given++ {
+			doc, ok, err := next(ctx, given)
 			if err != nil {
 				yield(Object{}, err)
 			}
@@ -60,7 +70,7 @@ func (s *Subscription) Objects(ctx context.Context) iter.Seq2[Object, error] {
 				return
 			}
 			more := yield(objectOf(doc), nil)
-			if s.update(func(p *progress) { p.tell(doc) }); !more {
+			if s.update(func(p *progress) { done(p, doc) }); !more {
 				return
 			}
 		}
@@ -130,34 +140,8 @@ func (s *Subscription) search(ctx context.Context, older int) error {
 	return err
 }
 
-// More returns the next n older objects of the time frame, newest first, beyond
-// the [Interest.Recent] that Objects gives. Fewer than n means that there are no
-// others. It may be called from a loop over Objects.
-func (s *Subscription) More(ctx context.Context, n int) ([]Object, error) {
-	if n < 1 {
-		return nil, invalidf("the number of objects is %d; it must be at least 1", n)
-	}
-	ctx, cancel := until(ctx, s.life)
-	defer cancel()
-	for ctx.Err() == nil {
-		var docs []wire.Object
-		var enough bool
-		if s.update(func(p *progress) { docs, enough = p.takeOlder(n) }); enough {
-			objects := make([]Object, len(docs))
-			for i, doc := range docs {
-				objects[i] = objectOf(doc)
-			}
-			return objects, nil
-		}
-		if err := s.search(ctx, n); err != nil {
-			return nil, err
-		}
-	}
-	return nil, interrupted(ctx)
-}
-
 // Close stops the subscription. One that has a name keeps its place. Called from
-// a loop over Objects, it leaves the object in hand to be told again.
+// a loop over its objects, it leaves the object in hand to be told again.
 func (s *Subscription) Close() error {
 	s.stop()
 	defer s.release()

@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -29,13 +31,7 @@ func (v *venue) tells(s *basil.Subscription, want string) {
 
 func (v *venue) hasMore(s *basil.Subscription, n int, want string) {
 	v.Helper()
-	var got []string
-	for _, o := range must(s.More(v.ctx, n)) {
-		got = append(got, o.Description)
-	}
-	if strings.Join(got, " ") != want {
-		v.Errorf("%d more are %q, want %q", n, got, want)
-	}
+	v.gives(s.More(v.ctx, n), want)
 }
 
 func (m *member) sayEach(key, words string) (said []basil.Object) {
@@ -311,4 +307,59 @@ func TestPastHasWhatWasToldLive(t *testing.T) {
 	a.say("k", "after")
 	v.ok(a.Link(v.ctx, "later", within.ID))
 	v.gives(must(v.join().Subscribe(v.ctx, basil.Interest{Filter: basil.Key("k"), From: from, Until: within.Published})).Objects(v.ctx), "put linked")
+}
+
+func TestMoreTellsOnlyWhatItsLoopHasHad(t *testing.T) {
+	v := newVenue(t)
+	a, interest := v.join(), basil.Interest{Name: "inbox", Filter: client.Not(basil.Key("hide")), From: longAgo, Recent: 1}
+	a.sayEach("k", "1 2 3 4")
+	s := must(a.Subscribe(v.ctx, interest))
+	v.tells(s, "4")
+	for o, err := range s.More(v.ctx, 3) {
+		if v.ok(err); o.Description == "2" {
+			v.ok(s.Close())
+			break
+		}
+		v.ok(errors.Join(a.Link(v.ctx, "hide", o.ID), a.Unlink(v.ctx, "hide", o.ID)))
+		a.say("k", "live")
+		v.tells(s, "live") // and not the one in hand, which has come to match again
+	}
+	v.hasMore(must(a.Subscribe(v.ctx, interest)), 3, "2 1")
+}
+
+func TestPostponedObjectsComeAgainUntilTheyAreDealtWith(t *testing.T) {
+	v := newVenue(t)
+	a, interest := v.join(), basil.Interest{Name: "inbox"}
+	s := must(a.Subscribe(v.ctx, interest))
+	hard := must(a.Put(v.ctx, "k", strings.NewReader("hard"), basil.Meta{Description: "hard", Attrs: client.Attrs{"tags": client.Set("a")}}))
+	a.sayEach("k", "easy end")
+	for o, err := range s.Objects(v.ctx) {
+		if v.ok(err); o.Description == "end" {
+			break
+		}
+		v.ok(errors.Join(s.Postpone(o), s.Postpone(o)))
+	}
+	for _, want := range []string{"hard easy", "hard"} {
+		v.ok(s.Close())
+		s = must(a.Subscribe(v.ctx, interest))
+		var got []string
+		for o, err := range s.Postponed(v.ctx) {
+			if got = append(got, o.Description); reflect.DeepEqual(o, hard) {
+				err = s.Postpone(o)
+			}
+			v.ok(err)
+		}
+		if strings.Join(got, " ") != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+	v.gives(s.Postponed(v.ctx), "hard")
+	v.gives(s.Postponed(v.ctx), "")
+
+	for i := range 1024 {
+		v.ok(s.Postpone(basil.Object{ID: hashOf(fmt.Append(nil, i))}))
+	}
+	v.fails(s.Postpone(hard), basil.ErrInvalid, "1024")
+	v.fails(s.Postpone(basil.Object{ID: "x"}), basil.ErrInvalid, `"x"`)
+	v.fails(s.Postpone(basil.Object{ID: hard.ID, Attrs: client.Attrs{"n": client.Float(math.NaN())}}), basil.ErrInvalid, "NaN")
 }

@@ -21,6 +21,8 @@ type receiver struct {
 	*device
 	dir           string // empty unless they are to be saved
 	taken, missed int
+	// postpone, if set, is given each object that may be had another time.
+	postpone func(basil.Object) error
 }
 
 func (d *device) newReceiver(cmd *cobra.Command) *receiver {
@@ -78,7 +80,10 @@ func (r *receiver) take(ctx context.Context, o basil.Object) error {
 	err := r.save(ctx, o)
 	if ctx.Err() == nil && (errors.Is(err, basil.ErrUnavailable) || errors.Is(err, basil.ErrNotFound) || errors.Is(err, basil.ErrQuota)) {
 		r.notef("%s: %s", objectName(o), printableLines(withQuotaHint(err).Error()))
-		r.missed, err = r.missed+1, nil
+		if r.missed++; r.postpone == nil || errors.Is(err, basil.ErrNotFound) {
+			return nil
+		}
+		return r.postpone(o)
 	}
 	return err
 }

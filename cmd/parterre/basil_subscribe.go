@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"iter"
 	"strings"
 	"time"
 
@@ -29,7 +30,7 @@ an empty one matches all. The filter is written as for get.
 
 A TIME is RFC 3339, or a length of time: --since 5m is five minutes ago, and
 --until 1h is in an hour. With --name, the same command goes on later from where
-it stopped, and tells of what it missed.`,
+it stopped, tells of what it missed, and tries again what it could not download.`,
 		Example: `  parterre basil --device bob subscribe 'goals and not replays' --out photos
   parterre basil --device bob subscribe goals 'minute > 45' --since 5m --until 1h
   parterre basil --device bob subscribe goals --recent 10 --name feed
@@ -69,36 +70,34 @@ func (s *subscriber) run(ctx context.Context, _ []string) error {
 	if err != nil {
 		return pointAt(s.interest.Filter.String(), err)
 	}
+	if s.interest.Name != "" {
+		s.postpone = subscription.Postpone
+	}
 	if s.more > 0 {
-		err = s.takeOlder(ctx, subscription)
+		err = s.takeAll(ctx, subscription, subscription.More(ctx, s.more))
 	} else {
-		err = s.stream(ctx, func(ctx context.Context) error { return s.follow(ctx, subscription) })
+		if !s.json {
+			s.notef("Subscribed.")
+		}
+		err = s.stream(ctx, func(ctx context.Context) error { return s.takeAll(ctx, subscription, subscription.Objects(ctx)) })
 	}
 	return cmp.Or(subscription.Close(), err, s.outcome())
 }
 
-func (s *subscriber) follow(ctx context.Context, subscription *basil.Subscription) error {
-	if !s.json {
-		s.notef("Subscribed.")
-	}
-	for o, err := range subscription.Objects(ctx) {
-		if err == nil {
-			err = s.take(ctx, o)
-		}
-		if err != nil {
-			// Closing first leaves this object untold, for the next run under the name.
-			return cmp.Or(subscription.Close(), err)
+// takeAll takes what earlier runs could not download, and then the news.
+func (s *subscriber) takeAll(ctx context.Context, subscription *basil.Subscription, news iter.Seq2[basil.Object, error]) error {
+	for _, objects := range []iter.Seq2[basil.Object, error]{subscription.Postponed(ctx), news} {
+		for o, err := range objects {
+			if err == nil {
+				err = s.take(ctx, o)
+			}
+			if err != nil {
+				// Closing first leaves this object untold, for the next run under the name.
+				return cmp.Or(subscription.Close(), err)
+			}
 		}
 	}
 	return nil
-}
-
-func (s *subscriber) takeOlder(ctx context.Context, subscription *basil.Subscription) error {
-	older, err := subscription.More(ctx, s.more)
-	for i := 0; i < len(older) && err == nil; i++ {
-		err = s.take(ctx, older[i])
-	}
-	return err
 }
 
 func (d *device) unsubscribeCommand() *cobra.Command {

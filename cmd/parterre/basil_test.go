@@ -95,3 +95,35 @@ func TestNamedSubscriptionOwesWhatItCouldNotSave(t *testing.T) {
 		t.Errorf("%v: %s", err, second.output())
 	}
 }
+
+func TestNamedSubscriptionOwesWhatItCouldNotDownload(t *testing.T) {
+	as := devices(t)
+	for _, name := range []string{"older", "removed", "newer"} {
+		as("ann", "put", "k", write(t, name, strings.Repeat(name, 100))).succeeds(t)
+	}
+	subscribe := func(args ...string) *process {
+		return as("bob", append([]string{"subscribe", "k", "--name", "n", "--out", "out"}, args...)...)
+	}
+	subscribe("--recent", "2", "--until", "0s").await(t, "2 of 2 objects could not be downloaded")
+	as("ann", "remove", as("ann", "put", "k", "removed").succeeds(t)[:64]).succeeds(t)
+	subscribe("--more", "1").await(t, "3 of 3 objects could not be downloaded")
+
+	as("ann", "serve").await(t, "Online")
+	for _, want := range []string{"Subscribed.\nout/newer\nout/older\n", "Subscribed.\n"} {
+		if got := subscribe().succeeds(t); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestMoreOwesWhatItCouldNotSave(t *testing.T) {
+	as := devices(t)
+	for _, name := range []string{"a", "b", "c"} {
+		as("ann", "put", "k", write(t, name, name)).succeeds(t)
+	}
+	as("bob", "subscribe", "k", "--name", "n", "--recent", "1", "--until", "0s").succeeds(t)
+	if as("bob", "subscribe", "k", "--name", "n", "--more", "2", "--out", "a").wait(t) == nil {
+		t.Fatal("it saved into a file")
+	}
+	as("bob", "subscribe", "k", "--name", "n", "--more", "2", "--out", "out").await(t, "^out/b\nout/a\n$")
+}
