@@ -23,7 +23,8 @@ type Config struct {
 	// Addrs lists servers of one cluster as HOST:PORT. One is enough, since the
 	// device learns of others from it; more let it start while that one is down.
 	Addrs []string
-	// Quota bounds the bytes of the namespace's store. It is 1 GiB if 0.
+	// Quota bounds the bytes of the namespace's store, and is kept in Dir. If it
+	// is 0, the last that was given holds, or else 1 GiB.
 	Quota int64
 	// Position, if known, decides which devices keep copies of this one's
 	// objects, and which holders are nearest.
@@ -44,7 +45,7 @@ type Config struct {
 
 // complete checks c, and fills in what it leaves out.
 func (c Config) complete() (Config, error) {
-	c.Namespace, c.Quota = cmp.Or(c.Namespace, "default"), cmp.Or(c.Quota, 1<<30)
+	c.Namespace = cmp.Or(c.Namespace, "default")
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	switch {
 	case c.Dir == "":

@@ -67,6 +67,12 @@ func Open(ctx context.Context, config Config) (*Device, error) {
 			return nil, err
 		}
 	}
+	if config.Quota > 0 {
+		if err := d.folder.SetQuota(config.Namespace, config.Quota); err != nil {
+			_ = d.Close()
+			return nil, err
+		}
+	}
 	first, err := d.edge.open(ctx)
 	if err != nil {
 		_ = d.Close()

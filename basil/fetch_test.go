@@ -177,6 +177,26 @@ func TestQuota(t *testing.T) {
 	a.awaitHolders(second.ID, b)
 }
 
+func TestQuotaIsRememberedForEachNamespace(t *testing.T) {
+	v := newVenue(t)
+	a, b := v.join(), v.join(asGuest, quota(3000))
+	o := a.share("k", 3001)
+	b = b.restart(quota(0))
+	v.fails(b.fetch(o), basil.ErrQuota, "3000")
+	b.twin(inNamespace(v.namespace+"-2")).share("k", 3001)
+
+	// A sparse file stands for a download that is over the default quota.
+	b = b.restart(quota(3 << 30))
+	v.ok(errors.Join(b.fetch(o), b.Close(), os.Truncate(b.file(o.ID), 2<<30)))
+	b = b.twin(quota(0))
+	if b.share("k", 1000); b.file(o.ID) == "" {
+		t.Error("leaving the quota out evicted a download")
+	}
+	if b.restart(quota(3000)).share("k", 1000); b.file(o.ID) != "" {
+		t.Error("a lower quota evicted nothing")
+	}
+}
+
 func TestNeighboursKeepCopiesUntilTheObjectGoes(t *testing.T) {
 	v := newVenue(t)
 	owner, keeper, reader := v.join(together), v.join(together), v.join(together, relayOnly)

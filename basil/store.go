@@ -1,6 +1,7 @@
 package basil
 
 import (
+	"cmp"
 	"errors"
 	"sync"
 
@@ -44,7 +45,11 @@ func (d *Device) openStore() (err error) {
 }
 
 func (d *Device) openShelf() (*shelf.Shelf, *folder.Scratch, error) {
-	opened, err := shelf.Open(d.folder.Objects(d.config.Namespace), d.config.Quota, d.news.add)
+	quota, err := d.quota()
+	if err != nil {
+		return nil, nil, err
+	}
+	opened, err := shelf.Open(d.folder.Objects(d.config.Namespace), quota, d.news.add)
 	if !errors.Is(err, disk.ErrLocked) {
 		return opened, nil, err
 	}
@@ -55,10 +60,21 @@ func (d *Device) openShelf() (*shelf.Shelf, *folder.Scratch, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if opened, err = shelf.Open(scratch.Dir, d.config.Quota, d.news.add); err != nil {
+	if opened, err = shelf.Open(scratch.Dir, quota, d.news.add); err != nil {
 		return nil, nil, errors.Join(err, scratch.Remove())
 	}
 	return opened, scratch, nil
+}
+
+const defaultQuota = 1 << 30
+
+// quota is read as the store opens, since a guest may have waited long for that.
+func (d *Device) quota() (int64, error) {
+	if d.config.Quota > 0 {
+		return d.config.Quota, nil
+	}
+	stated, err := d.folder.Quota(d.config.Namespace)
+	return cmp.Or(stated, defaultQuota), err
 }
 
 func (d *Device) closeStore() (err error) {

@@ -46,7 +46,7 @@ serve put the device online. The other commands may run beside them.`,
 	flags.StringVar(&d.config.Dir, "device", "", "keep the device's identity and objects in `DIR`")
 	flags.StringVar(&d.config.Namespace, "namespace", "default", "work in the namespace `NAME`")
 	pointVar(flags, &d.config.Position, "position", "the device is at `LAT,LON`")
-	sizeVar(flags, &d.config.Quota, "quota", "store at most `SIZE`, such as 500MB (default: 1GiB)")
+	sizeVar(flags, &d.config.Quota, "quota", "store at most `SIZE`, such as 500MB (default: as last given, or 1GiB)")
 	flags.BoolVar(&d.config.RelayOnly, "relay-only", false, "pass bytes only through the servers")
 	d.addFlags(flags)
 

@@ -2,6 +2,7 @@
 //
 //	identity                       the device's key
 //	namespaces/NAME/objects/       a shelf
+//	namespaces/NAME/quota          the last that was stated for it
 //	namespaces/NAME/subscriptions/ a file for each that has a name
 //	scratch/                       the shelves of guests that found theirs locked
 package folder

@@ -92,3 +92,18 @@ func TestBookmarkHasOneUserAndAnyName(t *testing.T) {
 		t.Errorf("left %v", left)
 	}
 }
+
+func TestDamagedQuotaIsRefusedUntilOneIsStated(t *testing.T) {
+	f := Folder(t.TempDir())
+	must(0, f.SetQuota("default", 5<<30))
+	path := f.path("namespaces", "default", "quota")
+	data := must(os.ReadFile(path))
+	data[len(data)-1] ^= 1
+	must(0, os.WriteFile(path, data, 0))
+	if _, err := f.Quota("default"); err == nil || !strings.Contains(err.Error(), "state a quota") {
+		t.Errorf("got %v", err)
+	}
+	if must(0, f.SetQuota("default", 7)); must(f.Quota("default")) != 7 {
+		t.Error("it was not replaced")
+	}
+}
