@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/parterre-kv/parterre/basil"
+	"github.com/parterre-kv/parterre/internal/basil/folder"
 	"github.com/parterre-kv/parterre/internal/inbox"
 )
 
@@ -19,7 +20,8 @@ const tableRows = 1000
 // receiver prints the objects that a command comes upon, or saves them.
 type receiver struct {
 	*device
-	dir           string // empty unless they are to be saved
+	dir           string       // empty unless they are to be saved
+	inbox         *inbox.Inbox // dir, once there is something to save
 	taken, missed int
 	// postpone, if set, is given each object that may be had another time.
 	postpone func(basil.Object) error
@@ -97,7 +99,10 @@ func (r *receiver) outcome() error {
 
 // save downloads an object, unless the folder has it, and prints its path.
 func (r *receiver) save(ctx context.Context, o basil.Object) error {
-	path, err := inbox.Save(r.dir, inbox.File{
+	if r.inbox == nil {
+		r.inbox = inbox.Open(r.dir, folder.Lock)
+	}
+	path, err := r.inbox.Save(inbox.File{
 		Name: o.Description, Sum: string(o.ID), Size: o.Size,
 		Open: func() (io.ReadCloser, error) { return r.Fetch(ctx, o) },
 	})

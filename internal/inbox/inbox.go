@@ -4,7 +4,6 @@ package inbox
 
 import (
 	"cmp"
-	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -26,26 +25,43 @@ type File struct {
 	Open func() (io.ReadCloser, error)
 }
 
-// Save puts f into dir, which it makes if need be, and returns its path. If its
-// name belongs to something else, part of the hash is added. So saving a file
-// again finds it where it was put.
-func Save(dir string, f File) (path string, err error) {
+// Locker makes and locks a file, until the process ends or release removes it.
+// It fails if another has the lock.
+type Locker func(path string) (release func(), err error)
+
+// Inbox is a folder, which several processes may share.
+type Inbox struct {
+	dir  string
+	lock Locker
+}
+
+// Open clears up after any process that was killed while it saved into dir.
+func Open(dir string, lock Locker) *Inbox {
+	b := &Inbox{dir, lock}
+	b.sweep()
+	return b
+}
+
+// Save puts f into the folder, which it makes if need be, and returns its path.
+// If its name belongs to something else, part of the hash is added. So saving a
+// file again finds it where it was put.
+func (b *Inbox) Save(f File) (path string, err error) {
 	if sum, err := hex.DecodeString(f.Sum); err != nil || len(sum) != sha256.Size {
 		return "", fmt.Errorf("%q is not a SHA-256", f.Sum)
 	}
-	if err := os.MkdirAll(dir, 0o777); err != nil {
+	if err := os.MkdirAll(b.dir, 0o777); err != nil {
 		return "", err
 	}
 	var draft string
 	for _, name := range f.names() {
-		path = filepath.Join(dir, name)
+		path = filepath.Join(b.dir, name)
 		if _, err = os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
 			if draft == "" {
-				draft = filepath.Join(dir, ".parterre-"+rand.Text()+".part")
-				defer os.Remove(draft)
-				if err := f.write(draft); err != nil {
+				var discard func()
+				if draft, discard, err = b.draft(f); err != nil {
 					return "", err
 				}
+				defer discard()
 			}
 			if err = place(draft, path); err == nil {
 				return path, nil
@@ -66,19 +82,6 @@ func (f File) names() []string {
 	short := f.Sum[:12]
 	stem, extension := split(cmp.Or(safeName(f.Name), short))
 	return []string{stem + extension, stem + "-" + short + extension, stem + "-" + f.Sum + extension}
-}
-
-func (f File) write(path string) error {
-	in, err := f.Open()
-	if err != nil {
-		return err
-	}
-	defer in.Close()
-	out, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if err != nil {
-		return err
-	}
-	return cmp.Or(f.check(io.TeeReader(in, out)), out.Sync(), out.Close())
 }
 
 // check reads r, and fails unless it has f's bytes.

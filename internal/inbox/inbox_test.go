@@ -16,6 +16,8 @@ import (
 	"unicode/utf8"
 
 	"pgregory.net/rapid"
+
+	"github.com/parterre-kv/parterre/internal/basil/folder"
 )
 
 func file(name, content string) File {
@@ -86,7 +88,7 @@ func TestSaveReplacesNothing(t *testing.T) {
 			if again {
 				f.Open = nil
 			}
-			if path, err := Save(dir, f); path != filepath.Join(dir, step[2]) || err != nil {
+			if path, err := Open(dir, folder.Lock).Save(f); path != filepath.Join(dir, step[2]) || err != nil {
 				t.Errorf("%q: got %s, %v", step, path, err)
 			}
 		}
@@ -98,12 +100,12 @@ func TestNameTakenDuringTheDownload(t *testing.T) {
 	dir, f := t.TempDir(), file("a.txt", "two")
 	open := f.Open
 	f.Open = func() (io.ReadCloser, error) {
-		if _, err := Save(dir, file("a.txt", "one")); err != nil {
+		if _, err := Open(dir, folder.Lock).Save(file("a.txt", "one")); err != nil {
 			return nil, err
 		}
 		return open()
 	}
-	if _, err := Save(dir, f); err != nil {
+	if _, err := Open(dir, folder.Lock).Save(f); err != nil {
 		t.Fatal(err)
 	}
 	wantFiles(t, dir, map[string]string{"a.txt": "one", "a-3fc4ccfe7458.txt": "two"})
@@ -123,7 +125,7 @@ func TestSaveFollowsNoLink(t *testing.T) {
 	if err := os.Symlink(filepath.Join(elsewhere, "target"), filepath.Join(dir, "a.txt")); err != nil {
 		t.Skip(err)
 	}
-	if path, err := Save(dir, file("a.txt", "two")); filepath.Base(path) != "a-3fc4ccfe7458.txt" || err != nil {
+	if path, err := Open(dir, folder.Lock).Save(file("a.txt", "two")); filepath.Base(path) != "a-3fc4ccfe7458.txt" || err != nil {
 		t.Errorf("got %s, %v", path, err)
 	}
 	wantFiles(t, elsewhere, nil)
@@ -138,11 +140,11 @@ func TestFailedSaveLeavesNothing(t *testing.T) {
 	} {
 		f := file("a", "one")
 		f.Open = func() (io.ReadCloser, error) { return io.NopCloser(r), nil }
-		if _, err := Save(dir, f); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Open(dir, folder.Lock).Save(f); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
-	if _, err := Save(dir, File{Sum: "../a"}); err == nil {
+	if _, err := Open(dir, folder.Lock).Save(File{Sum: "../a"}); err == nil {
 		t.Error("a path passed for a hash")
 	}
 	wantFiles(t, dir, nil)

@@ -14,6 +14,15 @@ const lockSuffix = ".lock"
 // lock is a locked file that is removed with its release.
 type lock struct{ file *os.File }
 
+// Lock makes and locks a file, which release removes, or fails with [disk.ErrLocked].
+func Lock(path string) (release func(), err error) {
+	held, err := takeLock(path)
+	if err != nil {
+		return nil, err
+	}
+	return held.release, nil
+}
+
 // takeLock fails with [disk.ErrLocked] if another has the lock.
 func takeLock(path string) (lock, error) {
 	for {
