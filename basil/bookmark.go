@@ -36,9 +36,13 @@ func (d *Device) Unsubscribe(name string) error {
 	}
 	defer b.Close()
 	if err = b.Remove(); errors.Is(err, fs.ErrNotExist) {
-		return failf(api.NotFound, "namespace %s has no subscription %s on this device", d.config.Namespace, record.Quote(name))
+		return d.noSubscription(name)
 	}
 	return err
+}
+
+func (d *Device) noSubscription(name string) error {
+	return failf(api.NotFound, "namespace %s has no subscription %s on this device", d.config.Namespace, record.Quote(name))
 }
 
 // recall locks the name, and takes up the progress that was saved under it, if any.

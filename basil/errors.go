@@ -9,6 +9,7 @@ import (
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/shelf"
+	"github.com/parterre-kv/parterre/internal/disk"
 )
 
 // The kinds of failure that callers act on. Match them with [errors.Is].
@@ -44,7 +45,7 @@ var kinds = map[api.Code]error{
 // failure is the error of every call, unless the disk or the caller's reader failed.
 type failure struct {
 	detail client.Error
-	cause  error // the context's, if that ended the call
+	cause  error // the context's, if that ended the call, or disk.ErrLocked
 }
 
 func failf(code api.Code, format string, args ...any) *failure {
@@ -52,6 +53,13 @@ func failf(code api.Code, format string, args ...any) *failure {
 }
 
 func invalidf(format string, args ...any) *failure { return failf(api.BadRequest, format, args...) }
+
+// busyf is for a store that another device has open.
+func busyf(format string, args ...any) *failure {
+	f := failf(api.Conflict, format, args...)
+	f.cause = disk.ErrLocked
+	return f
+}
 
 func (f *failure) Error() string { return f.detail.Error() }
 

@@ -53,7 +53,7 @@ func (d *Device) put(ctx context.Context, reach reach, key string, r io.Reader, 
 		return Object{}, err
 	}
 	if d.scratch != nil {
-		return Object{}, failf(api.Conflict, "the device in %s is open elsewhere, so a guest has nowhere to keep an object of more than %d bytes", d.config.Dir, wire.MaxInline)
+		return Object{}, busyf("the device in %s is open elsewhere, so a guest has nowhere to keep an object of more than %d bytes", d.config.Dir, wire.MaxInline)
 	}
 	stored, err := d.shelf.Put(ctx, io.MultiReader(bytes.NewReader(head), r), expected)
 	if err != nil {

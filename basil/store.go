@@ -5,7 +5,6 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/folder"
 	"github.com/parterre-kv/parterre/internal/basil/shelf"
 	"github.com/parterre-kv/parterre/internal/basil/transfer"
@@ -54,7 +53,7 @@ func (d *Device) openShelf() (*shelf.Shelf, *folder.Scratch, error) {
 		return opened, nil, err
 	}
 	if !d.config.Guest {
-		return nil, nil, failf(api.Conflict, "the device in %s is already open in namespace %s", d.config.Dir, d.config.Namespace)
+		return nil, nil, busyf("the device in %s is already open in namespace %s", d.config.Dir, d.config.Namespace)
 	}
 	scratch, err := d.folder.Scratch()
 	if err != nil {

@@ -27,6 +27,9 @@ type Interest struct {
 	// under that name again, with the same filter, goes on from where it was,
 	// in its first time frame, and tells of what was missed.
 	Name string
+	// Existing makes Subscribe fail with [ErrNotFound], and begin nothing, unless
+	// there is a subscription with that Name.
+	Existing bool
 }
 
 const (
@@ -48,7 +51,7 @@ func (d *Device) Subscribe(ctx context.Context, interest Interest) (*Subscriptio
 	}
 	s := &Subscription{device: d, name: interest.Name, progress: start, replies: make(chan wire.Reply), searching: make(chan struct{}, 1)}
 	s.life, s.end = context.WithCancelCause(d.life)
-	if err := s.start(ctx); err != nil {
+	if err := s.start(ctx, interest.Existing); err != nil {
 		s.stop()
 		s.release()
 		return nil, err
@@ -85,10 +88,13 @@ func (i Interest) progress(now time.Time) (p progress, err error) {
 }
 
 // start follows first and searches second, so that the two overlap and leave no gap.
-func (s *Subscription) start(ctx context.Context) error {
+func (s *Subscription) start(ctx context.Context, existing bool) error {
 	resumed, err := s.recall()
 	if err != nil {
 		return err
+	}
+	if existing && !resumed {
+		return s.device.noSubscription(s.name)
 	}
 	if err := s.enrol(); err != nil {
 		return err

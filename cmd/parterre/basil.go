@@ -11,7 +11,7 @@ import (
 
 	"github.com/parterre-kv/parterre/basil"
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/disk"
 )
 
 // device is what a basil command works with.
@@ -29,7 +29,10 @@ func basilCommand() *cobra.Command {
 the servers know what there is, under which keys, and who has it.
 
 The --device folder holds the device's identity and its objects. Only share and
-serve put the device online. The other commands may run beside them.`,
+serve put the device online, one at a time in a namespace. The other commands
+may run beside them, but put then takes only objects of up to 256 bytes. Start
+share or serve first: a command that has put, downloaded or removed something
+may keep them out until it exits.`,
 		Example: `  parterre basil --device ann share match/goals goal.jpg
   parterre basil --device bob keys
   parterre basil --device bob get match/goals --out photos`,
@@ -93,7 +96,7 @@ func withQuotaHint(err error) error {
 
 // withBusyHint is for the failures of opening a device and of putting into it.
 func withBusyHint(err error) error {
-	if failure, ok := errors.AsType[*client.Error](err); ok && failure.Code == string(api.Conflict) {
+	if errors.Is(err, disk.ErrLocked) {
 		return fmt.Errorf("%w\nStop the other command that uses this folder, or name another --device", err)
 	}
 	return err

@@ -68,6 +68,9 @@ func (d *device) printKeysAfter(ctx context.Context, id basil.ID, failure error)
 	return nil
 }
 
+const unlinkHint = `This device owns no object under that key. A put of bytes that the namespace had
+already is only a link; 'parterre basil unlink KEY ID' takes one back.`
+
 func (d *device) deleteCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "delete KEY", Short: "Take all of this device's objects from a key", Args: takes(1, 1)}
 	all := cmd.Flags().Bool("all-keys", false, "take them from every other key too")
@@ -85,6 +88,9 @@ func (d *device) deleteCommand() *cobra.Command {
 			return d.printJSON(map[string]int{"deleted": n})
 		default:
 			fmt.Fprintf(d.stdout, "took %s from %s\n", count(n, "object"), from)
+			if n == 0 {
+				d.notef("%s", unlinkHint)
+			}
 			return nil
 		}
 	})

@@ -52,6 +52,7 @@ func (s *subscriber) prepare(_ *cobra.Command, args []string) (err error) {
 	if s.more > 0 && s.interest.Name == "" {
 		return wrongCallf("--more needs the --name of a subscription that was begun with --recent")
 	}
+	s.interest.Existing = s.more > 0
 	var keys client.Filter
 	if strings.TrimSpace(args[0]) != "" {
 		if keys, err = basil.Formula(args[0]); err != nil {

@@ -3,12 +3,18 @@
 package main
 
 import (
+	"crypto/ed25519"
+	"crypto/sha256"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/parterre-kv/parterre/internal/basil/folder"
+	"github.com/parterre-kv/parterre/internal/basil/wire"
 )
 
 // devices starts a server, moves to an empty folder, and returns the way to run
@@ -71,6 +77,7 @@ func TestShareTellsOfCopiesBesideOtherCommands(t *testing.T) {
 
 	as("ann", "fetch", id).await(t, "^a{1000}$")
 	as("ann", "serve").await(t, "already open.*\nStop the other command")
+	as("ann", "put", "k", "long.txt").await(t, "open elsewhere.*\nStop the other command")
 	as("ann", "remove", id).succeeds(t)
 	sharer.await(t, "long.txt: removed from the namespace\n$")
 	if err := sharer.stop(t, os.Interrupt); err != nil {
@@ -126,4 +133,27 @@ func TestMoreOwesWhatItCouldNotSave(t *testing.T) {
 		t.Fatal("it saved into a file")
 	}
 	as("bob", "subscribe", "k", "--name", "n", "--more", "2", "--out", "out").await(t, "^out/b\nout/a\n$")
+}
+
+func TestSquattedHashIsNotBlamedOnTheFolder(t *testing.T) {
+	as, content := devices(t), strings.Repeat("a", 1000)
+	key, err := folder.Folder("squatter").Key()
+	if err != nil {
+		t.Fatal(err)
+	}
+	squatter, err := wire.Dial(t.Context(), os.Getenv("PARTERRE_ADDR"), key, nil, func(net.Addr) (wire.Hello, error) {
+		return wire.Hello{Device: wire.DeviceOf(key.Public().(ed25519.PublicKey)), Namespace: "default", Guest: true}, nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer squatter.Close()
+	put := wire.Put{ID: wire.IDOf(sha256.Sum256([]byte(content))), Size: 999, Keys: []string{"k"}}
+	if _, err := squatter.Call(t.Context(), &wire.Request{Put: &put}); err != nil {
+		t.Fatal(err)
+	}
+	ann := as("ann", "put", "k", write(t, "a.txt", content))
+	if ann.wait(t) == nil || !strings.HasSuffix(ann.output(), "was published with 999 bytes, not 1000\n") {
+		t.Errorf("it printed %q", ann.output())
+	}
 }
