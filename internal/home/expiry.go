@@ -38,11 +38,11 @@ func (h *Home) Due(now int64) bool {
 // Expire deletes up to one step of the records that are due. A backlog does not
 // hold it up, since what it queues is smaller than what it frees.
 func (h *Home) Expire(now int64) {
-	for n := 0; n < h.limits.Step && h.Due(now); n++ {
+	for n, logged := 0, 0; n < h.limits.Step && logged <= h.limits.Output && h.Due(now); n++ {
 		d, _ := h.deadlines.Min()
 		c := h.collections[d.collection]
 		hash, old := c.find(d.id)
-		h.position++
+		h.position, logged = h.position+1, logged+len(old)
 		h.commit(c, hash, changelog.Entry{Position: h.position, Old: old, Expired: true})
 	}
 }

@@ -20,7 +20,7 @@ import (
 type Limits struct {
 	Backlog int // bytes queued for one region before writes to it are held back
 	Keys    int // bytes of remembered requests before writes are held back
-	Output  int // bytes of records that one Write may make before it stops short
+	Output  int // bytes of records, old and new, past which a Write or Expire stops short
 	Step    int // records that one command of a repartition or of expiry handles
 	Changes int // bytes of the change logs
 }

@@ -163,12 +163,28 @@ func TestExpiryFollowsTheLatestWrite(t *testing.T) {
 	}
 }
 
+func TestNoCommandDeletesEnoughToOverrunTheChangeLog(t *testing.T) {
+	h := New(0, 1, Limits{Backlog: 1 << 20, Keys: 1 << 20, Output: 2500, Step: 1000})
+	var deletes []Op
+	for i := range byte(10) {
+		id := string('a' + rune(i))
+		h.Write(write(i, Op{Verb: Put, Record: record.New(id, nil, strings.Repeat("x", 1000)), TTL: 1}))
+		deletes = append(deletes, Op{Verb: Delete, Record: record.New(id, nil, "")})
+	}
+	if out := h.Write(write(10, deletes...)); len(out.Results) != 3 {
+		t.Errorf("one write deleted %d records", len(out.Results))
+	}
+	if h.Expire(math.MaxInt64); h.Count(things) != 4 {
+		t.Errorf("one step of expiry left %d records of 7", h.Count(things))
+	}
+}
+
 func TestWriteStopsShortOfMakingTooMuch(t *testing.T) {
 	h := New(0, 1, Limits{Backlog: 1 << 20, Keys: 1 << 20, Output: 2500})
 	h.Write(write(1, Op{Verb: Put, Record: record.New("a", nil, strings.Repeat("x", 1000))}))
 	patches := write(2, slices.Repeat([]Op{{Verb: Patch, Record: record.New("a", nil, "")}}, 100)...)
 	first, again := h.Write(patches), h.Write(patches)
-	if len(first.Results) != 3 || !slices.Equal(first.Results, again.Results) || h.Get(things, "a").Version() != 4 {
+	if len(first.Results) != 2 || !slices.Equal(first.Results, again.Results) || h.Get(things, "a").Version() != 3 {
 		t.Errorf("got %v, then %v", first.Results, again.Results)
 	}
 	tooLarge := Op{Verb: Patch, Record: record.New("a", nil, strings.Repeat("x", record.MaxSize+1)), WithData: true}

@@ -114,7 +114,8 @@ func (h *Home) Write(w *Write) Written {
 
 // applyAll stops short at an op that would add to a full outbox, so writes that
 // concern only other regions go on while one is down. It also stops once it has
-// made enough, since a few bytes of patch can each copy a large record.
+// made enough, since a few bytes of patch or delete can each copy a large record,
+// and watches must get to read the change log before it is overrun.
 func (h *Home) applyAll(c *collection, w *Write) ([]Result, []record.Change) {
 	results, changes := make([]Result, 0, len(w.Ops)), make([]record.Change, 0, len(w.Ops))
 	full, made := h.fullOutboxes(), 0
@@ -125,7 +126,7 @@ func (h *Home) applyAll(c *collection, w *Write) ([]Result, []record.Change) {
 		result, change := h.apply(c, op, w.Now)
 		switch results = append(results, result); result.Status {
 		case Applied:
-			changes, made = append(changes, change), made+len(change.New)
+			changes, made = append(changes, change), made+len(change.Old)+len(change.New)
 		case TooLarge:
 			made += record.MaxSize
 		}
