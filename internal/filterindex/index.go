@@ -14,9 +14,13 @@ import (
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
-// costlyBytes is the size past which a filter is tested only by its boxes, so
-// that no owner's filter holds up the others for long.
-const costlyBytes = 1024
+// A costly filter is tested only by its boxes, so that it holds up no other. That
+// is a long one, or any whose length times that of a record's values is great,
+// since a pattern can take that many steps.
+const (
+	costlyBytes   = 1024
+	costlyProduct = 64 << 10
+)
 
 // Index holds one filter for each of its owners. It is for one goroutine.
 type Index[T comparable] struct {
@@ -29,6 +33,7 @@ type Index[T comparable] struct {
 	// The state of a call of Concerned.
 	call   uint64
 	record record.Record
+	length int // of its values
 	point  point
 	found  []T
 }
@@ -36,6 +41,7 @@ type Index[T comparable] struct {
 type entry[T comparable] struct {
 	owner   T
 	test    *cql.Filter // nil if the boxes will do
+	size    int         // of test
 	cells   []*cell[T]
 	weight  int
 	foundIn uint64 // the last call that returned it
@@ -90,7 +96,7 @@ func (x *Index[T]) Add(owner T, f *cql.Filter) {
 	x.Remove(owner)
 	e := &entry[T]{owner: owner, weight: Weight(f)}
 	if size(f) <= costlyBytes {
-		e.test = f
+		e.test, e.size = f, size(f)
 	}
 	x.entries[owner], x.weight = e, x.weight+e.weight
 	for _, b := range boxesOf(f) {
@@ -169,11 +175,11 @@ func (x *Index[T]) search(r record.Record) {
 	if r == "" {
 		return
 	}
-	end := 0
+	end, length := 0, 0
 	for attr, v := range r.Fields() {
-		x.point[attr], end = keyOf(v), int(attr)+1
+		x.point[attr], end, length = keyOf(v), int(attr)+1, length+len(v)
 	}
-	x.record = r
+	x.record, x.length = r, length
 	x.plain.find(&x.point, x.offer)
 	for attr := 0; attr < end && len(x.filed) > 0; attr++ {
 		if v := x.point[attr].value; v.Type() == record.Set {
@@ -187,7 +193,7 @@ func (x *Index[T]) search(r record.Record) {
 
 func (x *Index[T]) offer(c *cell[T]) {
 	for e := range c.entries {
-		if e.foundIn != x.call && (e.test == nil || e.test.Match(x.record)) {
+		if e.foundIn != x.call && (e.test == nil || e.size*x.length > costlyProduct || e.test.Match(x.record)) {
 			e.foundIn, x.found = x.call, append(x.found, e.owner)
 		}
 	}

@@ -128,6 +128,10 @@ func TestACostlyFilterIsTestedOnlyByItsBoxes(t *testing.T) {
 			t.Errorf("at %d, got %v, want %v", charge, got, want)
 		}
 	}
+	long := record.New("a", []record.Field{{Attr: kind, Value: record.StringValue(strings.Repeat("a", 8000))}, {Attr: battery, Value: record.IntValue(1)}}, "")
+	if got := index.Concerned(long, ""); !slices.Contains(got, "cheap") {
+		t.Errorf("a long text was matched against a pattern, and gave %v", got)
+	}
 }
 
 // crowds are ways for many filters to be alike, none of which matches a passer-by.
