@@ -1,6 +1,7 @@
 package cluster_test
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -112,4 +113,25 @@ func TestNearlyFullDiskTakesOnlyDeletes(t *testing.T) {
 	f.ok("DELETE fleet/records/a", "")
 	f.free.Store(1 << 40)
 	f.ok("PUT fleet/records/b", `{}`)
+}
+
+func TestAWatchThatCannotNameAnAttributeFailsInsteadOfIdling(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it waits out a watch's patience")
+	}
+	t.Parallel()
+	f := start(t, 9)
+	f.ok("PUT fleet/records/a", `{"attrs":{"x":1}}`)
+	w := f.watch(2, "fleet", "")
+	w.expect("ready")
+	f.check(f.Stop(2))
+	f.avoid(2)
+	f.ok("PUT fleet/records/a", `{"attrs":{"new":1}}`)
+	f.check(errors.Join(f.Stop(1), f.Stop(4), f.Stop(7), f.Restart(2))) // the voters of the metadata group
+	f.eventually("the restarted server ready", func() bool { return f.at(2, "GET /readyz", "").HTTP == 200 })
+
+	w.resume(2)
+	if e := w.expect("error"); e.Code != "unavailable" || !strings.Contains(e.Detail, "metadata group") {
+		t.Errorf("the watch ended with %s", e.text)
+	}
 }

@@ -45,7 +45,7 @@ func testWatcherStopsReading(t *testing.T, f *fixture) {
 	}
 	before := liveHeap()
 	update(100_000)
-	if grown := liveHeap() - before; grown > watchers*8<<20 {
+	if grown := liveHeap() - before; grown > watchers*4<<20 {
 		t.Errorf("the heap grew by %d MiB", grown>>20)
 	}
 

@@ -56,9 +56,11 @@ type Event struct {
 
 // Events is an open watch, for one goroutine.
 type Events interface {
-	// Next waits for one or more events. If ctx ends first, it returns ctx's
-	// error, loses nothing, and may be called again. Any other error is a
-	// *Problem, and is final.
+	// Next waits for one or more events. If ctx ends first, it returns a Progress
+	// if it has a newer token, or else ctx's error. It then loses nothing, and may
+	// be called again. Any other error is a *Problem, and is final.
 	Next(ctx context.Context) ([]Event, error)
+	// End has Next give an End, after Ready and every change acknowledged so far.
+	End(ctx context.Context) error
 	Close()
 }

@@ -190,6 +190,8 @@ func (e fakeEvents) Next(ctx context.Context) ([]api.Event, error) {
 	}
 }
 
+func (e fakeEvents) End(ctx context.Context) error { return e.note(ctx, seen{method: "End"}) }
+
 func (e fakeEvents) Close() {
 	e.mu.Lock()
 	defer e.mu.Unlock()

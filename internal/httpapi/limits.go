@@ -31,7 +31,7 @@ var defaultLimits = limits{
 	send:      time.Minute,
 	linger:    2 * time.Second,
 
-	keepAlive: 9500 * time.Millisecond,
+	keepAlive: 9 * time.Second,
 	stall:     10 * time.Minute,
 	farewell:  100 * time.Millisecond,
 }

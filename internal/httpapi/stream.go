@@ -18,7 +18,6 @@ type stream struct {
 	control *http.ResponseController
 
 	token  string    // of the last event
-	ready  bool      // no reset has come since the last ready
 	sentAt time.Time // of the last event or keep-alive
 	broken bool      // a write has failed
 
@@ -70,7 +69,7 @@ func (s *stream) send(events []api.Event) (err error) {
 			s.broken = true
 			return err
 		}
-		s.token, s.ready = e.Token, e.Kind == api.Ready || s.ready && e.Kind != api.Reset
+		s.token = e.Token
 	}
 	err = s.control.Flush()
 	s.sentAt, s.broken = time.Now(), err != nil

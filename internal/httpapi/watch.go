@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
@@ -68,70 +67,40 @@ func (c *call) watch(ctx context.Context) error {
 
 	s, done := c.newStream()
 	defer done()
-	if err = s.relay(events, end); err == nil {
-		err = s.finish()
-	}
-	s.fail(err)
+	s.fail(s.relay(events, end))
 	return nil
 }
 
-// relay sends events until there is an error, or the time limit has passed and
-// the watcher has a whole state. It closes events.
+// relay sends events until there is an error or an End, which it asks for at the
+// time given, unless that is zero. It closes events.
 func (s *stream) relay(events api.Events, end time.Time) error {
 	defer events.Close()
 	for {
 		until := s.keepAliveAt()
-		if !end.IsZero() && s.ready {
-			if !time.Now().Before(end) {
-				return nil
+		switch {
+		case end.IsZero():
+		case !time.Now().Before(end):
+			if err := s.askForEnd(events); err != nil {
+				return err
 			}
-			if end.Before(until) {
-				until = end
-			}
+			end = time.Time{}
+		case end.Before(until):
+			until = end
 		}
 		batch, err := s.await(events, until)
 		if err == nil {
 			err = s.send(batch)
 		}
-		if err != nil {
+		if err != nil || len(batch) > 0 && batch[len(batch)-1].Kind == api.End {
 			return err
 		}
 	}
 }
 
-// finish sends what has been acknowledged but not yet shown, and then the end.
-// That is just what a watch resumed now owes before it is ready.
-func (s *stream) finish() error {
+func (s *stream) askForEnd(events api.Events) error {
 	ctx, cancel := context.WithTimeout(s.ctx, s.timeout)
 	defer cancel()
-	resumed := s.watching
-	resumed.Token = s.token
-	events, err := s.store.Watch(ctx, s.collection, resumed)
-	if err != nil {
-		return err
-	}
-	defer events.Close()
-	for {
-		batch, err := s.await(events, s.keepAliveAt())
-		if err != nil {
-			return err
-		}
-		ready := slices.IndexFunc(batch, func(e api.Event) bool { return e.Kind == api.Ready })
-		if ready < 0 {
-			if err := s.send(batch); err != nil {
-				return err
-			}
-			continue
-		}
-		if err := s.send(batch[:ready]); err != nil {
-			return err
-		}
-		last := []api.Event{batch[ready], {Kind: api.End, Token: batch[ready].Token}}
-		if s.ready {
-			last = last[1:] // there was no reset to answer
-		}
-		return s.send(last)
-	}
+	return events.End(ctx)
 }
 
 // await returns the next events, or a keep-alive if that is due first, or none

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"reflect"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -152,27 +153,21 @@ func TestKeepAliveRepeatsTheLastToken(t *testing.T) {
 func TestTimeLimitEndsAfterWhatWasAcknowledged(t *testing.T) {
 	f := serve(t, defaultLimits)
 	w := f.watch("?timeout=1ns&filter=x")
-	f.feed(mark(api.Progress, "t0")) // the limit waits for ready
-	f.feed(mark(api.Ready, "t1"))
-	f.feed(exit, mark(api.Ready, "t3"), exit)
-	w.expect(": keep-alive\nid: t0", marked("ready", "t1"), exited, marked("end", "t3"))
+	f.feed(mark(api.Ready, "t1"), exit)
+	f.feed(mark(api.End, "t3"))
+	w.expect(marked("ready", "t1"), exited, marked("end", "t3"))
 	w.expectEnd()
-	f.expectCalls(
-		seen{method: "Watch", collection: "fleet", watch: api.Watch{Filter: "x"}},
-		seen{method: "Watch", collection: "fleet", watch: api.Watch{Filter: "x", Token: "t1"}},
-	)
-
-	w = f.watch("?timeout=1ns")
-	f.feed(mark(api.Ready, "t1"))
-	f.feed(mark(api.Reset, "t2"), mark(api.Ready, "t3"))
-	w.expect(marked("ready", "t1"), marked("reset", "t2"), marked("ready", "t3"), marked("end", "t3"))
-	w.expectEnd()
+	f.expectCalls(seen{method: "Watch", collection: "fleet", watch: api.Watch{Filter: "x"}}, seen{method: "End"})
 
 	// An end that cannot be vouched for is an error.
-	w = f.watch("?timeout=20ms")
-	f.store.intercept(func(context.Context) error { return api.Problemf(api.Unavailable, "no leader") })
-	f.feed(mark(api.Ready, "t1"))
-	if w.block(); !strings.Contains(w.block(), "no leader") {
+	var opened atomic.Bool
+	f.store.intercept(func(context.Context) error {
+		if !opened.Swap(true) {
+			return nil
+		}
+		return api.Problemf(api.Unavailable, "no leader")
+	})
+	if !strings.Contains(f.watch("?timeout=1ms").block(), "no leader") {
 		t.Error("the cause was not told")
 	}
 }

@@ -63,6 +63,7 @@ type ChangesRequest struct {
 	Filter     region.Filter
 	After      uint64
 	Reach      uint64 // a committed position that the replica must have come to
+	Bytes      int    // the weight at which the page ends, if that is below changesBytes
 }
 
 // Changes reads a page of a log at any replica of its home, by choice this
@@ -99,7 +100,7 @@ func (n *Node) serveChanges(ctx context.Context, req *ChangesRequest) *response 
 	}
 	var late atomic.Bool
 	defer time.AfterFunc(longestView, func() { late.Store(true) }).Stop()
-	return &response{Changes: new(tail.Page(req.Filter.Filter, changesBytes, late.Load)), Dropped: dropped}
+	return &response{Changes: new(tail.Page(req.Filter.Filter, min(req.Bytes, changesBytes), late.Load)), Dropped: dropped}
 }
 
 func (n *Node) tail(collection, after uint64) (tail changelog.Tail, dropped bool) {

@@ -20,7 +20,7 @@ const (
 	// longestPoll is how long a poll waits for a change. A leader that is cut off
 	// steps down, so the next poll finds one that would have heard of it.
 	longestPoll = time.Second
-	// gatherFor is the least time between two looks at a log for one subscriber.
+	// gatherFor is how long a poll rests after a look that finds it nothing.
 	// One look at many changes costs the writers far less than many at one.
 	gatherFor = 10 * time.Millisecond
 	// A subscription ends when it has not been polled between two sweeps.

@@ -38,14 +38,14 @@ func (s source) Heads(settled bool) (watch.Cut, error) {
 	}), nil
 }
 
-func (s source) Read(home int, after, reach uint64, f *cql.Filter) (changelog.Page, error) {
+func (s source) Read(home int, after, reach uint64, f *cql.Filter, bytes int) (changelog.Page, error) {
 	w := s.world
 	return call(s.actor, func() changelog.Page {
 		tail := w.groups[home].follower.Home.Changes.After(w.collection, after)
 		if tail.Head() < reach {
 			tail = w.groups[home].leader.Home.Changes.After(w.collection, after)
 		}
-		return tail.Page(f, pick(w, 1, 1<<20, 1<<20), func() bool { return w.chance(0.05) })
+		return tail.Page(f, min(bytes, pick(w, 1, 1<<20, 1<<20)), func() bool { return w.chance(0.05) })
 	}), nil
 }
 
@@ -82,7 +82,7 @@ func (w *world) watch(a *actor) {
 	v.question = question{all: w.chance(0.3), attr: w.rng.IntN(2), low: low, high: low + w.rng.IntN(span)}
 	filter, err := cql.Compile(v.filter(), nil, schema)
 	w.must(err)
-	limits := watch.Limits{FirstPage: pick(w, 1, 3, 100), LongestPage: pick(w, 2, 100), Held: pick(w, 0, 1<<20)}
+	limits := watch.Limits{FirstPage: pick(w, 1, 3, 100), LongestPage: pick(w, 2, 100)}
 	src := source{w, a}
 	for range 1 + w.rng.IntN(3) {
 		req := watch.Request{History: w.collection, Filter: filter, Initial: true}
@@ -94,7 +94,7 @@ func (w *world) watch(a *actor) {
 		v.opened, _ = src.Heads(false)
 		cursor := watch.NewCursor(req, v.opened, limits)
 		for v.ready = false; cursor.Behind() && !w.chance(0.05); {
-			events, err := cursor.Step(src)
+			events, err := cursor.Step(src, pick(w, 1, 200, 1<<20))
 			w.must(err)
 			// A connection may break between any two events.
 			if w.chance(0.05) {

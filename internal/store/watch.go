@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -64,6 +65,7 @@ type events struct {
 	collection *meta.Collection
 	watch      *watch.Watch
 	unnamed    []watch.Event // waiting for a newer schema
+	nameBy     time.Time     // when to give up on it, however many calls that takes
 	err        error
 }
 
@@ -73,6 +75,7 @@ func (e *events) Next(ctx context.Context) (shown []api.Event, err error) {
 	}
 	if e.unnamed == nil {
 		e.unnamed, err = e.watch.Next(ctx)
+		e.nameBy = time.Now().Add(watchPatience)
 	}
 	if err == nil {
 		shown, err = e.present(ctx, e.unnamed)
@@ -83,11 +86,23 @@ func (e *events) Next(ctx context.Context) (shown []api.Event, err error) {
 		return shown, nil
 	case ctx.Err() != nil && (e.unnamed != nil || errors.Is(err, ctx.Err())):
 		return nil, ctx.Err()
-	case errors.Is(err, search.ErrDropped):
+	}
+	return nil, e.fail(err)
+}
+
+func (e *events) End(ctx context.Context) error {
+	if err := e.watch.End(ctx); err != nil {
+		return e.fail(err)
+	}
+	return nil
+}
+
+func (e *events) fail(err error) error {
+	if errors.Is(err, search.ErrDropped) {
 		err = api.Problemf(api.CollectionNotFound, "collection %s was deleted", record.Quote(e.collection.Name))
 	}
 	e.err = asProblem(err)
-	return nil, e.err
+	return e.err
 }
 
 func (e *events) Close() { e.watch.Close() }
@@ -101,7 +116,7 @@ func (e *events) present(ctx context.Context, events []watch.Event) ([]api.Event
 	}
 	var named []api.Record
 	if len(records) > 0 {
-		ctx, cancel := context.WithTimeout(ctx, watchPatience)
+		ctx, cancel := context.WithDeadline(ctx, e.nameBy)
 		defer cancel()
 		var err error
 		if named, err = e.store.present(ctx, e.store.latest(e.collection), records); err != nil {

@@ -37,10 +37,12 @@ func (s source) Heads(settled bool) (watch.Cut, error) {
 	return s.store.node.Heads(ctx, s.collection.ID, settled)
 }
 
-func (s source) Read(home int, after, reach uint64, f *cql.Filter) (changelog.Page, error) {
+func (s source) Read(home int, after, reach uint64, f *cql.Filter, bytes int) (changelog.Page, error) {
 	ctx, cancel := context.WithTimeout(s.ctx, watchPatience)
 	defer cancel()
-	return s.store.node.Changes(ctx, home, node.ChangesRequest{Collection: s.collection.ID, After: after, Reach: reach, Filter: region.Filter{Filter: f}})
+	return s.store.node.Changes(ctx, home, node.ChangesRequest{
+		Collection: s.collection.ID, After: after, Reach: reach, Filter: region.Filter{Filter: f}, Bytes: bytes,
+	})
 }
 
 func (s source) Poll(home int, poll tap.Poll) (tap.Reply, error) {

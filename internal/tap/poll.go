@@ -26,10 +26,12 @@ type Poll struct {
 	// Restated says that the edits are not news: the subscriber already counts
 	// on their changes, past After.
 	Restated bool
+	// Prompt asks for an answer at once, even one with no changes.
+	Prompt bool
 }
 
 // Waits reports whether the poll is only for changes, and so may wait for some.
-func (p *Poll) Waits() bool { return p.Subscription != 0 && len(p.Edits) == 0 }
+func (p *Poll) Waits() bool { return p.Subscription != 0 && len(p.Edits) == 0 && !p.Prompt }
 
 // Reply answers a Poll.
 type Reply struct {

@@ -39,7 +39,8 @@ type Request struct {
 type Cursor struct {
 	history uint64
 	filter  *cql.Filter
-	limits  Limits
+	// firstPage and longestPage are as in Limits.
+	firstPage, longestPage int
 
 	at      Cut      // what has been shown adds up to the matches at this cut
 	goal    Cut      // how far it is to read the logs by itself
@@ -50,7 +51,10 @@ type Cursor struct {
 
 // NewCursor starts a watch. heads must cover every change acknowledged so far.
 func NewCursor(req Request, heads Cut, limits Limits) *Cursor {
-	c := &Cursor{history: req.History, filter: req.Filter, limits: limits, at: slices.Clone(heads), goal: slices.Clone(heads), owesReady: true}
+	c := &Cursor{
+		history: req.History, filter: req.Filter, firstPage: limits.FirstPage, longestPage: limits.LongestPage,
+		at: slices.Clone(heads), goal: slices.Clone(heads), owesReady: true,
+	}
 	switch from := req.From; {
 	case from == nil && req.Initial:
 		c.listing = &listing{}
@@ -72,19 +76,27 @@ func (c *Cursor) reads() bool { return !c.owesReset && (c.listing != nil || c.at
 // Reach makes it Step's work to read the logs at least as far as a cut.
 func (c *Cursor) Reach(cut Cut) { c.goal.raise(cut) }
 
-// Step does a bounded piece of the work that the cursor is behind with, and
-// returns the events that come of it, which may be none.
-func (c *Cursor) Step(src Source) ([]Event, error) {
+// weight is that of the changes that the cursor holds.
+func (c *Cursor) weight() int {
+	if c.listing == nil {
+		return 0
+	}
+	return c.listing.weight
+}
+
+// Step does a piece of the work that the cursor is behind with, and returns the
+// events that come of it, which may be none. It reads about room bytes.
+func (c *Cursor) Step(src Source, room int) ([]Event, error) {
 	home := c.at.behind(c.goal)
 	switch {
 	case c.owesReset:
 		return c.reset(), nil
 	case c.listing != nil:
-		return c.list(src)
+		return c.list(src, room)
 	case home < 0:
 		return []Event{c.ready()}, nil
 	}
-	page, err := src.Read(home, c.at[home], c.goal[home], c.filter)
+	page, err := src.Read(home, c.at[home], c.goal[home], c.filter, room)
 	switch {
 	case err != nil:
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -39,6 +40,8 @@ type world struct {
 	changed  chan struct{}
 	failure  error
 	delay    time.Duration // of every call
+	reticent bool          // polls wait for a change that concerns them
+	lag      atomic.Int64  // of polls alone
 	reads    int           // by cursors
 }
 
@@ -50,8 +53,8 @@ func newWorld(t *testing.T, logBytes int, adjust func(*Limits)) *world {
 		w.logs[home], w.taps[home] = changelog.New(logBytes), newTap()
 	}
 	t.Cleanup(func() {
-		if s := w.set; s.watches != 0 || s.filters != 0 || len(s.hubs) != 0 || s.queued.Load() != 0 {
-			t.Errorf("%d watches, %d hubs and %d bytes are still held", s.watches, len(s.hubs), s.filters+int(s.queued.Load()))
+		if s := w.set; s.watches != 0 || s.filters != 0 || len(s.hubs) != 0 || s.queued.Load() != 0 || s.taken.Load() != 0 {
+			t.Errorf("%d watches, %d hubs and %d bytes are still held", s.watches, len(s.hubs), s.filters+int(s.queued.Load()+s.taken.Load()))
 		}
 	})
 	return w
@@ -91,9 +94,15 @@ func (s source) call(do func()) error {
 	s.mu.Lock()
 	delay := s.delay
 	s.mu.Unlock()
-	select {
-	case <-time.After(delay):
-	case <-s.ctx.Done():
+	// In a bubble, timers that several goroutines find due at once can crash the
+	// race detector of Go 1.26, and time.After(0) is always due.
+	if delay > 0 {
+		select {
+		case <-time.After(delay):
+		case <-s.ctx.Done():
+		}
+	}
+	if s.ctx.Err() != nil {
 		return s.ctx.Err()
 	}
 	s.mu.Lock()
@@ -107,21 +116,23 @@ func (s source) Heads(bool) (heads Cut, err error) {
 	return heads, err
 }
 
-func (s source) Read(home int, after, _ uint64, f *cql.Filter) (page changelog.Page, err error) {
+func (s source) Read(home int, after, _ uint64, f *cql.Filter, bytes int) (page changelog.Page, err error) {
 	err = s.call(func() {
-		page, s.reads = s.logs[home].After(1, after).Page(f, 1000, func() bool { return false }), s.reads+1
+		page, s.reads = s.logs[home].After(1, after).Page(f, min(bytes, 1000), func() bool { return false }), s.reads+1
 	})
 	return page, err
 }
 
 func (s source) Poll(home int, poll tap.Poll) (reply tap.Reply, err error) {
 	for {
+		time.Sleep(time.Duration(s.lag.Load()))
 		var changed <-chan struct{}
+		var news bool
 		err = s.call(func() {
 			reply = s.taps[home].Serve(&poll, func(after uint64) changelog.Tail { return s.logs[home].After(1, after) }, 1<<30)
-			changed = s.changed
+			changed, news = s.changed, len(reply.Page.Entries) > 0 || !s.reticent && reply.Page.Through > poll.After
 		})
-		if err != nil || reply.Subscription == 0 || !poll.Waits() || reply.Page.Through > poll.After {
+		if err != nil || reply.Subscription == 0 || !poll.Waits() || news {
 			return reply, err
 		}
 		select {

@@ -33,13 +33,14 @@ type line struct {
 	at uint64 // every change up to here has been dealt out
 	// interrupt ends a poll that is waiting for changes, so that edits can go.
 	interrupt context.CancelFunc
+	hurried   bool // the next poll is not to wait
 }
 
 func newHub(set *Set, at Cut, connect Connect) *hub {
 	h := &hub{set: set, waiting: make(map[*member]struct{}), joined: make(map[*member]struct{}), index: filterindex.New[*member]()}
 	h.ctx, h.stop = context.WithCancelCause(context.Background())
 	for _, position := range at {
-		h.lines = append(h.lines, line{tap.NewSubscriber(position, pollBytes), position, func() {}})
+		h.lines = append(h.lines, line{tap.NewSubscriber(position, pollBytes), position, func() {}, false})
 	}
 	for home := range at {
 		go func() {
@@ -57,6 +58,7 @@ func (h *hub) poll(connect Connect, home int) {
 	l := &h.lines[home]
 	h.mu.Lock()
 	poll := l.Poll()
+	poll.Prompt, l.hurried = l.hurried, false
 	if poll.Waits() {
 		l.interrupt = cancel
 	}
@@ -71,14 +73,16 @@ func (h *hub) poll(connect Connect, home int) {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if l.Take(&poll, &reply); reply.Subscription != 0 {
+	l.Take(&poll, &reply)
+	if reply.Subscription != 0 {
 		h.deal(home, &reply)
 	}
 }
 
 // deal puts each change of a reply in the queues of the members it concerns.
 func (h *hub) deal(home int, reply *tap.Reply) {
-	if h.lines[home].at = reply.Page.Through; reply.Page.Trimmed {
+	h.lines[home].at = reply.Page.Through
+	if reply.Page.Trimmed {
 		for m := range h.joined {
 			h.expel(m)
 		}

@@ -2,6 +2,7 @@ package watch
 
 import (
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -31,26 +32,28 @@ type listing struct {
 }
 
 // list takes a listing one step further.
-func (c *Cursor) list(src Source) ([]Event, error) {
+func (c *Cursor) list(src Source, room int) ([]Event, error) {
 	l := c.listing
 	if !l.settled {
 		heads, err := src.Heads(true)
 		if err != nil {
 			return nil, err
 		}
-		if l.settled = true; l.read == nil {
-			c.at, l.read, l.limit = heads, slices.Clone(heads), c.limits.FirstPage
+		l.settled = true
+		if l.read == nil {
+			c.at, l.read, l.limit = heads, slices.Clone(heads), c.firstPage
 		}
 	}
 	// What has piled up while the watcher was reading can be shown in pieces.
 	// What comes during the search cannot, as its page needs all of it.
 	if l.after != "" {
-		switch whole, err := c.hold(src, func() bool { return l.weight > c.limits.Held }); {
+		full := func() bool { return l.weight > 2*room }
+		switch whole, err := c.hold(src, room, full); {
 		case err != nil:
 			return nil, err
 		case !whole:
 			return c.reset(), nil
-		case l.weight > c.limits.Held:
+		case full():
 			return c.moveCut(), nil
 		}
 	}
@@ -58,7 +61,10 @@ func (c *Cursor) list(src Source) ([]Event, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch whole, err := c.hold(src, func() bool { return false }); {
+	if n := fitting(found, room); n < len(found) {
+		found, more = found[:n], true
+	}
+	switch whole, err := c.hold(src, math.MaxInt, func() bool { return false }); {
 	case err != nil:
 		return nil, err
 	case !whole:
@@ -71,7 +77,7 @@ func (c *Cursor) list(src Source) ([]Event, error) {
 		events = append(events, Event{Kind: api.Enter, Token: token, Record: r, Version: r.Version()})
 	}
 	if more {
-		l.after, l.limit = found[len(found)-1].ID(), min(2*len(found), c.limits.LongestPage)
+		l.after, l.limit = found[len(found)-1].ID(), min(2*len(found), c.longestPage)
 		return events, nil
 	}
 	c.listing = nil
@@ -79,16 +85,24 @@ func (c *Cursor) list(src Source) ([]Event, error) {
 	return append(events, c.Follow(l.held, l.read)...), nil
 }
 
+// fitting returns how many records it takes to fill room.
+func fitting(records []record.Record, room int) (n int) {
+	for ; n < len(records) && room > 0; n++ {
+		room -= changelog.Entry{New: records[n]}.Weight()
+	}
+	return n
+}
+
 // hold reads the logs up to the present, or until it has enough. It returns
 // false if they have been trimmed.
-func (c *Cursor) hold(src Source, enough func() bool) (whole bool, _ error) {
+func (c *Cursor) hold(src Source, room int, enough func() bool) (whole bool, _ error) {
 	l := c.listing
 	heads, err := src.Heads(false)
 	if err != nil {
 		return false, err
 	}
 	for home := l.read.behind(heads); home >= 0 && !enough(); home = l.read.behind(heads) {
-		page, err := src.Read(home, l.read[home], heads[home], c.filter)
+		page, err := src.Read(home, l.read[home], heads[home], c.filter, room)
 		if err != nil || page.Trimmed {
 			return false, err
 		}

@@ -1,6 +1,10 @@
 package watch
 
-import "github.com/parterre-kv/parterre/internal/cql"
+import (
+	"slices"
+
+	"github.com/parterre-kv/parterre/internal/cql"
+)
 
 // member is a watch as its hub knows it. The hub's lock guards it. It is enrolled
 // for as long as it is open, and can join once every home has its filter. While
@@ -42,19 +46,49 @@ func (h *hub) leave(m *member) {
 	}
 }
 
-// take empties the queue of a member, which is complete through the cut returned.
-// If the member is not joined, the cut is nil.
-func (h *hub) take(m *member) (queue []Change, through Cut) {
+// take removes about room bytes from the queue of a member that is joined. If that
+// empties it, it is complete through the cut returned, which is otherwise nil.
+func (h *hub) take(m *member, room int) (queue []Change, through Cut, joined bool) {
 	through = make(Cut, len(h.lines)) // may have to help the collector, so not under the lock
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if _, ok := h.joined[m]; !ok {
-		return nil, nil
+		return nil, nil, false
+	}
+	n, weight := 0, 0
+	for ; n < len(m.queue) && weight < room; n++ {
+		weight += m.queue[n].Weight()
+	}
+	if n < len(m.queue) {
+		h.set.queued.Add(int64(-weight))
+		queue = slices.Clone(m.queue[:n])
+		clear(m.queue[:n])
+		m.queue, m.weight = m.queue[n:], m.weight-weight
+		return queue, nil, true
 	}
 	for home, l := range h.lines {
 		through[home] = l.at
 	}
-	return h.empty(m), through
+	return h.empty(m), through, true
+}
+
+// await has a member nudged when the hub next hears from a home.
+func (h *hub) await(m *member) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.waiting[m] = struct{}{}
+}
+
+// hurry has the homes that are short of a cut say at once how far they have come.
+func (h *hub) hurry(to Cut) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for home := range h.lines {
+		if l := &h.lines[home]; l.at < to[home] {
+			l.hurried = true
+			l.interrupt()
+		}
+	}
 }
 
 // join returns the cut at which a member's queue begins. If it cannot join yet,

@@ -4,7 +4,6 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/filterindex"
@@ -18,6 +17,7 @@ type Set struct {
 	limits  Limits
 	readers chan struct{} // a place for each watch that may read by itself
 	queued  atomic.Int64  // bytes in all queues
+	taken   atomic.Int64  // see Limits.Taken
 
 	mu      sync.Mutex
 	hubs    map[uint64]*hub // by history
@@ -43,18 +43,20 @@ func (s *Set) Open(ctx context.Context, connect Connect, req Request) (*Watch, e
 	if err != nil {
 		return nil, err
 	}
-	w := &Watch{cursor: NewCursor(req, heads, s.limits), member: member{filter: req.Filter, wake: make(chan struct{}, 1)}}
-	if err := s.admit(w, heads, connect); err != nil {
+	w := &Watch{
+		member: member{filter: req.Filter, wake: make(chan struct{}, 1)}, connect: connect,
+		cursor: NewCursor(req, heads, s.limits), charge: charge{total: &s.taken},
+	}
+	if err := s.admit(w, heads); err != nil {
 		return nil, err
 	}
 	w.hub.enrol(&w.member)
 	w.ctx, w.cancel = context.WithCancelCause(w.hub.ctx)
-	w.source, w.quiet = connect(w.ctx), time.NewTimer(s.limits.Progress)
 	return w, nil
 }
 
 // admit counts a watch against the limits, and finds or starts its hub.
-func (s *Set) admit(w *Watch, heads Cut, connect Connect) error {
+func (s *Set) admit(w *Watch, heads Cut) error {
 	history, weight := w.cursor.history, filterindex.Weight(w.filter)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -65,7 +67,7 @@ func (s *Set) admit(w *Watch, heads Cut, connect Connect) error {
 		return api.Problemf(api.Overloaded, "this server is at its limit of %d bytes of watches' filters", s.limits.Filters)
 	}
 	if w.hub = s.hubs[history]; w.hub == nil || w.hub.ctx.Err() != nil {
-		w.hub = newHub(s, heads, connect)
+		w.hub = newHub(s, heads, w.connect)
 		s.hubs[history] = w.hub
 	}
 	s.watches, s.filters, w.hub.watches = s.watches+1, s.filters+weight, w.hub.watches+1

@@ -13,8 +13,6 @@
 package watch
 
 import (
-	"time"
-
 	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/cql"
 	"github.com/parterre-kv/parterre/internal/record"
@@ -27,8 +25,9 @@ type Source interface {
 	// With settled, it also waits until the regions have applied that cut.
 	Heads(settled bool) (Cut, error)
 	// Read returns the changes at a home, past after, that concern a filter. It
-	// asks a replica that has come as far as reach, but the page may end sooner.
-	Read(home int, after, reach uint64, f *cql.Filter) (changelog.Page, error)
+	// asks a replica that has come as far as reach, but the page may end sooner,
+	// and does once it weighs bytes.
+	Read(home int, after, reach uint64, f *cql.Filter, bytes int) (changelog.Page, error)
 	// Poll asks a tap on a home's log. It may wait a while, if poll.Waits.
 	Poll(home int, poll tap.Poll) (tap.Reply, error)
 	// Search returns the first matches with ids past after, in their order.
@@ -44,17 +43,16 @@ type Limits struct {
 	Readers int // watches that read logs or search at once
 
 	FirstPage, LongestPage int // records that a listing asks for
-	Held                   int // bytes of changes that a listing holds back
 
-	// Progress is how long a watch is quiet before it tells of a newer token.
-	Progress time.Duration
+	// Taken is the bytes of events that are on their way to watchers, and of
+	// changes that listings hold back. Past it, each has LeastPiece at a time.
+	Taken, LeastPiece int
 }
 
 // Standard returns the limits that servers use.
 func Standard() Limits {
 	return Limits{
 		Watches: 1 << 16, Filters: 128 << 20, Queue: 1 << 20, Queues: 256 << 20, Readers: 64,
-		FirstPage: 512, LongestPage: 8192, Held: 2 << 20,
-		Progress: 9 * time.Second,
+		FirstPage: 512, LongestPage: 8192, Taken: 64 << 20, LeastPiece: 8 << 10,
 	}
 }

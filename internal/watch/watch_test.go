@@ -97,6 +97,94 @@ func TestAWatcherThatStopsReadingHoldsLittle(t *testing.T) {
 	}
 }
 
+func TestWatchersThatKeepWhatTheyTookLeaveTheRestSmallPieces(t *testing.T) {
+	const watchers, budget, piece = 100, 20_000, 100
+	for name, open := range map[string]func(*world) *Watch{
+		"listing": func(w *world) *Watch { watch, _ := w.tryOpen("", Request{Initial: true}); return watch },
+		"live":    func(w *world) *Watch { return w.live("") },
+		"resuming": func(w *world) *Watch {
+			watch, _ := w.tryOpen("", Request{From: &Token{At: Cut{0, 0}}})
+			return watch
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				w := newWorld(t, roomy, func(l *Limits) { l.Taken, l.LeastPiece, l.Readers = budget, piece, 4 })
+				var want []string
+				fill := func() {
+					for i := range 200 {
+						w.put(fmt.Sprintf("a%03d", i), i)
+						want = append(want, fmt.Sprintf("enter a%03d=%d", i, i))
+					}
+					synctest.Wait()
+				}
+				if name != "live" {
+					fill()
+				}
+				var all []*Watch
+				for range watchers {
+					all = append(all, open(w))
+				}
+				if name == "live" {
+					fill()
+				} else {
+					want = append(want, "ready")
+				}
+				held := 0
+				var first []Event
+				for _, watch := range all {
+					first, _ = watch.Next(t.Context())
+					held += weigh(first)
+				}
+				if held > budget+watchers*2*piece || held < budget/2 {
+					t.Errorf("they hold %d bytes", held)
+				}
+				if got := describe(append(first, w.drain(all[watchers-1])...)); got != strings.Join(want, ", ") {
+					t.Errorf("the last got %s", got)
+				}
+			})
+		})
+	}
+}
+
+func TestTheEndFollowsWhatWasAcknowledgedAndNeedsNoHistory(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, 1000, standard)
+		quiet, busy := w.live("x < 0"), w.live("x = 0")
+		w.count(100, synctest.Wait)
+		w.put("b", 0)
+		listing, _ := w.tryOpen("x = 0", Request{Initial: true})
+		for watch, want := range map[*Watch]string{quiet: "end", busy: "enter b=0, end", listing: "enter b=0, ready, end"} {
+			if err := watch.End(t.Context()); err != nil {
+				t.Fatal(err)
+			}
+			w.expect(watch, want)
+		}
+
+		// The hub has yet to hear of a write that concerns the watch, or of one that does not.
+		w.change(func() { w.reticent = true })
+		w.lag.Store(int64(100 * time.Millisecond))
+		for _, c := range []struct {
+			x    int
+			want string
+		}{{-1, "enter a=-1, end"}, {7, "exit a=7, end"}, {8, "end"}} {
+			w.put("a", c.x)
+			err, began := quiet.End(t.Context()), time.Now()
+			var told []Event
+			for err == nil && !strings.HasSuffix(describe(told), "end") {
+				var events []Event
+				events, err = quiet.Next(t.Context())
+				told = append(told, events...)
+			}
+			if describe(told) != c.want || time.Since(began) > time.Second {
+				t.Errorf("got %s and %v after %v, want %s", describe(told), err, time.Since(began), c.want)
+			}
+		}
+		w.lag.Store(0)
+		time.Sleep(time.Second) // for the polls that lag
+	})
+}
+
 func TestAHubThatFallsBehindTheLogSaysSo(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, 200, standard)
@@ -111,10 +199,9 @@ func TestAQuietWatchKeepsItsTokenFresh(t *testing.T) {
 		w := newWorld(t, 1000, standard)
 		watch := w.live("x < 0")
 		var told []Event
-		began := time.Now()
 		w.count(40, func() { told = append(told, w.drain(watch)...) })
-		if took := time.Since(began); len(told) != int(took/Standard().Progress) || describe(told) != "" {
-			t.Fatalf("in %v it told of %+v", took, told)
+		if len(told) != 40 || describe(told) != "" {
+			t.Fatalf("it told of %+v", told)
 		}
 		for token, want := range map[string]string{told[0].Token: "reset, ready", told[len(told)-1].Token: "ready"} {
 			from, _ := ParseToken(token)
@@ -122,9 +209,7 @@ func TestAQuietWatchKeepsItsTokenFresh(t *testing.T) {
 			w.expect(resumed, want)
 		}
 
-		time.Sleep(time.Minute)
-		w.drain(watch)
-		if time.Sleep(time.Minute); len(w.drain(watch)) > 0 {
+		if len(w.drain(watch)) > 0 {
 			t.Error("it told of the same token again")
 		}
 	})

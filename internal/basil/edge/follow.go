@@ -2,6 +2,7 @@ package edge
 
 import (
 	"context"
+	"errors"
 	"io"
 	"time"
 
@@ -70,7 +71,7 @@ func (f *follower) watch(ctx context.Context, last bool) error {
 		defer cancel()
 	}
 	for !f.pending.Ended {
-		batch, err := events.Next(frame)
+		batch, err := nextWithin(frame, events, placeEvery)
 		if err != nil && ctx.Err() == nil && frame.Err() != nil {
 			return nil
 		}
@@ -85,6 +86,17 @@ func (f *follower) watch(ctx context.Context, last bool) error {
 		}
 	}
 	return nil
+}
+
+// nextWithin returns the next events or, after a quiet while, any newer token.
+func nextWithin(ctx context.Context, events api.Events, while time.Duration) ([]api.Event, error) {
+	quiet, cancel := context.WithTimeout(ctx, while)
+	defer cancel()
+	batch, err := events.Next(quiet)
+	if errors.Is(err, context.DeadlineExceeded) && quiet.Err() != nil && ctx.Err() == nil {
+		return nil, nil
+	}
+	return batch, err
 }
 
 func (f *follower) note(event *api.Event, last bool) error {
