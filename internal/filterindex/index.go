@@ -42,16 +42,22 @@ type entry[T comparable] struct {
 	owner   T
 	test    *cql.Filter // nil if the boxes will do
 	size    int         // of test
-	cells   []*cell[T]
+	places  []place[T]
 	weight  int
 	foundIn uint64 // the last call that returned it
+}
+
+// place is where an entry stands in a cell.
+type place[T comparable] struct {
+	cell *cell[T]
+	at   int
 }
 
 // cell is one box, which equal filters share.
 type cell[T comparable] struct {
 	name    cellName
 	box     box
-	entries map[*entry[T]]struct{}
+	entries []*entry[T]
 }
 
 type cellName struct {
@@ -101,8 +107,8 @@ func (x *Index[T]) Add(owner T, f *cql.Filter) {
 	x.entries[owner], x.weight = e, x.weight+e.weight
 	for _, b := range boxesOf(f) {
 		c := x.cellFor(b)
-		if _, twice := c.entries[e]; !twice {
-			c.entries[e], e.cells = struct{}{}, append(e.cells, c)
+		if n := len(c.entries); n == 0 || c.entries[n-1] != e {
+			c.entries, e.places = append(c.entries, e), append(e.places, place[T]{c, n})
 		}
 	}
 }
@@ -116,7 +122,7 @@ func (x *Index[T]) cellFor(b cql.Box) *cell[T] {
 	}
 	c := x.cells[name]
 	if c == nil {
-		c = &cell[T]{name, boxOf(ranges), make(map[*entry[T]]struct{})}
+		c = &cell[T]{name: name, box: boxOf(ranges)}
 		x.cells[name] = c
 		x.replant(c, (*node[T]).with)
 	}
@@ -151,14 +157,24 @@ func (x *Index[T]) Remove(owner T) {
 	if e == nil {
 		return
 	}
-	for _, c := range e.cells {
-		if delete(c.entries, e); len(c.entries) == 0 {
-			delete(x.cells, c.name)
-			x.replant(c, (*node[T]).without)
+	for _, p := range e.places {
+		p.vacate()
+		if len(p.cell.entries) == 0 {
+			delete(x.cells, p.cell.name)
+			x.replant(p.cell, (*node[T]).without)
 		}
 	}
 	delete(x.entries, owner)
 	x.weight -= e.weight
+}
+
+// vacate moves the cell's last entry to the place.
+func (p place[T]) vacate() {
+	last := len(p.cell.entries) - 1
+	moved := p.cell.entries[last]
+	moved.places[slices.Index(moved.places, place[T]{p.cell, last})] = p
+	p.cell.entries[p.at] = moved
+	p.cell.entries = slices.Delete(p.cell.entries, last, last+1)
 }
 
 // Concerned returns, once each, the owners whose filters match either record,
@@ -192,7 +208,7 @@ func (x *Index[T]) search(r record.Record) {
 }
 
 func (x *Index[T]) offer(c *cell[T]) {
-	for e := range c.entries {
+	for _, e := range c.entries {
 		if e.foundIn != x.call && (e.test == nil || e.size*x.length > costlyProduct || e.test.Match(x.record)) {
 			e.foundIn, x.found = x.call, append(x.found, e.owner)
 		}

@@ -26,6 +26,8 @@ type node[T comparable] struct {
 	hull  box
 	size  int
 	slack int // changes left until it is rebuilt
+
+	_ [16]byte // makes three cache lines, so that a node begins on one
 }
 
 type leaf[T comparable] struct {
