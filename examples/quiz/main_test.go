@@ -35,6 +35,7 @@ func TestAStudentIsMarked(t *testing.T) {
 	}
 	lines := bufio.NewScanner(marks)
 	for lines.Scan() && !strings.HasSuffix(lines.Text(), "of 3") {
+		t.Log(lines.Text())
 	}
 	if !strings.HasSuffix(lines.Text(), "has 2 right of 3") {
 		t.Errorf("the professor said %q (%v)", lines.Text(), lines.Err())

@@ -110,7 +110,7 @@ func (s *session) checkIn(ctx context.Context) error {
 
 func (s *session) checkOut() {
 	s.unseat(s)
-	ctx, cancel := context.WithTimeout(s.Edge.ctx, callTime)
+	ctx, cancel := context.WithTimeout(s.ctx, callTime)
 	defer cancel()
 	s.delist(ctx)
 }
