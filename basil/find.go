@@ -9,6 +9,7 @@ import (
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/clientvalue"
 )
 
 // Order is the order in which a [Query] gives objects.
@@ -112,7 +113,7 @@ func filterDoc(f client.Filter) (wire.Filter, error) {
 	}
 	doc := wire.Filter{Text: f.String()}
 	for _, param := range f.Params() {
-		doc.Params = append(doc.Params, api.Value{Value: valueDoc(param)})
+		doc.Params = append(doc.Params, api.Value{Value: clientvalue.Stored(param)})
 	}
 	return doc, nil
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
-	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/clientvalue"
 )
 
 // ID is the SHA-256 of an object's bytes, in lower-case hexadecimal.
@@ -53,7 +53,7 @@ func objectOf(doc wire.Object) Object {
 		o.Attrs = make(client.Attrs, len(doc.Attrs))
 	}
 	for _, a := range doc.Attrs {
-		o.Attrs[a.Name] = valueOf(a.Value)
+		o.Attrs[a.Name] = clientvalue.Of(a.Value)
 	}
 	return o
 }
@@ -86,49 +86,8 @@ func pointDoc(p *client.Point) *wire.Point {
 func attrsDoc(attrs client.Attrs) (doc api.Attrs) {
 	for _, name := range slices.Sorted(maps.Keys(attrs)) {
 		if !attrs[name].IsNull() {
-			doc = append(doc, api.Attr{Name: name, Value: valueDoc(attrs[name])})
+			doc = append(doc, api.Attr{Name: name, Value: clientvalue.Stored(attrs[name])})
 		}
 	}
 	return doc
-}
-
-func valueDoc(v client.Value) record.Value {
-	switch v.Type() {
-	case client.TypeFloat:
-		return record.FloatValue(sure(v.AsFloat()))
-	case client.TypeInt:
-		return record.IntValue(sure(v.AsInt()))
-	case client.TypeString:
-		return record.StringValue(v.String())
-	case client.TypeBool:
-		return record.BoolValue(sure(v.AsBool()))
-	case client.TypeTime:
-		return record.TimeValue(sure(v.AsTime()))
-	case client.TypeSet:
-		return record.SetValue(sure(v.AsSet())...)
-	}
-	if v.IsNull() {
-		return ""
-	}
-	return record.UnfitValue(v.String()) // which is refused, with that reason, when it is encoded
-}
-
-func sure[T any](v T, _ bool) T { return v }
-
-func valueOf(v record.Value) client.Value {
-	switch v.Type() {
-	case record.Float:
-		return client.Float(v.Float())
-	case record.Int:
-		return client.Int(v.Int())
-	case record.String:
-		return client.String(v.Text())
-	case record.Bool:
-		return client.Bool(v.Bool())
-	case record.Time:
-		return client.Time(v.Time())
-	case record.Set:
-		return client.Set(slices.Collect(v.Members())...)
-	}
-	return client.Null()
 }

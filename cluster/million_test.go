@@ -14,7 +14,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/internal/local"
 )
 
 // BenchmarkMillion loads a million records beside a hundred thousand, restarts
@@ -28,37 +27,26 @@ func BenchmarkMillion(b *testing.B) {
 
 func benchmarkMillion(b *testing.B, servers int) {
 	ctx := b.Context()
-	must := func(err error) {
-		b.Helper()
-		if err != nil {
-			b.Fatal(err)
-		}
-	}
-	running, err := local.Start(ctx, local.Config{Servers: servers, Dir: b.TempDir()})
-	must(err)
-	defer running.Close()
-	c, err := client.New(client.Config{Addrs: running.Addrs()})
-	must(err)
-	defer c.Close()
+	running, c := startBench(b, servers)
 
 	sizes := []int{100_000, 1_000_000}
 	var fleets []*client.Collection
 	var loaded time.Duration
 	for _, size := range sizes {
 		fleet, began := c.Collection(fmt.Sprint(size)), time.Now()
-		must(load(ctx, fleet, size))
+		must(b, load(ctx, fleet, size))
 		fleets, loaded = append(fleets, fleet), time.Since(began)
 	}
 
-	must(running.Close())
+	must(b, running.Close())
 	began := time.Now()
 	for i := range servers {
-		must(running.Restart(i))
+		must(b, running.Restart(i))
 	}
-	must(running.WaitReady(ctx))
+	must(b, running.WaitReady(ctx))
 	restarted := time.Since(began)
 	for i, fleet := range fleets {
-		must(checkLoaded(ctx, fleet, sizes[i]))
+		must(b, checkLoaded(ctx, fleet, sizes[i]))
 	}
 
 	rng := rand.New(rand.NewPCG(1, 2))
@@ -70,7 +58,7 @@ func benchmarkMillion(b *testing.B, servers int) {
 			filter := client.And(client.InBox(corner, client.Point{Lat: corner.Lat + side, Lon: corner.Lon + side}), client.Lt("battery", 50))
 			began := time.Now()
 			page, err := fleet.Search(ctx, client.Query{Filter: filter, Select: client.SelectIDs})
-			must(err)
+			must(b, err)
 			took[i], matches[i] = append(took[i], time.Since(began)), matches[i]+len(page.IDs)
 		}
 	}

@@ -23,7 +23,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/internal/local"
 )
 
 // The town is a grid of blocks on the equator, each with a round fence in its
@@ -52,36 +51,25 @@ func BenchmarkGeofences(b *testing.B) {
 
 func benchmarkGeofences(b *testing.B, servers, batch int) {
 	ctx := b.Context()
-	must := func(err error) {
-		b.Helper()
-		if err != nil {
-			b.Fatal(err)
-		}
-	}
-	running, err := local.Start(ctx, local.Config{Servers: servers, Dir: b.TempDir()})
-	must(err)
-	defer running.Close()
-	c, err := client.New(client.Config{Addrs: running.Addrs()})
-	must(err)
-	defer c.Close()
+	running, c := startBench(b, servers)
 	town := c.Collection("town")
-	_, err = town.Declare(ctx, client.Spec{Attributes: map[string]client.Type{"lat": client.TypeFloat, "lon": client.TypeFloat}})
-	must(err)
+	_, err := town.Declare(ctx, client.Spec{Attributes: map[string]client.Type{"lat": client.TypeFloat, "lon": client.TypeFloat}})
+	must(b, err)
 
 	rate := func(batch int) float64 {
 		// With watches or without, the heap first has to find its size, and single
 		// writes would take several windows to bring that about.
 		_, err := roam(ctx, town, 200, warmUp)
-		must(err)
+		must(b, err)
 		rate, err := roam(ctx, town, batch, window)
-		must(err)
+		must(b, err)
 		return rate
 	}
 	fencedRate := func() float64 {
 		release, err := fenceTown(running.Addrs())
-		must(err)
+		must(b, err)
 		defer func() {
-			must(release())
+			must(b, release())
 			for poll := time.Tick(pollEvery); metric(running.Addrs(), "parterre_watches") > 0; {
 				<-poll
 			}
@@ -94,9 +82,9 @@ func benchmarkGeofences(b *testing.B, servers, batch int) {
 		}
 		// The round ends by showing that the fences work.
 		_, err = town.Put(ctx, "intruder", client.Attrs{"lat": client.Float(blockDegrees / 2), "lon": client.Float(blockDegrees / 2)})
-		must(err)
+		must(b, err)
 		_, err = town.Delete(ctx, "intruder")
-		must(err)
+		must(b, err)
 		return fenced
 	}
 

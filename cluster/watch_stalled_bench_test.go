@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/internal/local"
 )
 
 // BenchmarkStalledWatchers compares the time of a write beside 100 watchers of
@@ -40,31 +39,20 @@ func BenchmarkStalledWatchers(b *testing.B) {
 
 // stalledTown returns a collection whose watchers' connections are full.
 func stalledTown(b *testing.B, watchers int) *client.Collection {
-	must := func(err error) {
-		b.Helper()
-		if err != nil {
-			b.Fatal(err)
-		}
-	}
-	running, err := local.Start(b.Context(), local.Config{Servers: 1, Dir: b.TempDir()})
-	must(err)
-	b.Cleanup(func() { must(running.Close()) })
-	c, err := client.New(client.Config{Addrs: running.Addrs()})
-	must(err)
-	b.Cleanup(func() { c.Close() })
+	running, c := startBench(b, 1)
 	town := c.Collection("town")
-	_, err = town.Put(b.Context(), "dev", outsideFences())
-	must(err)
+	_, err := town.Put(b.Context(), "dev", outsideFences())
+	must(b, err)
 	for range watchers {
 		conn, err := net.Dial("tcp", running.Addrs()[0])
-		must(err)
+		must(b, err)
 		b.Cleanup(func() { conn.Close() })
 		fmt.Fprint(conn, "GET /v1/collections/town/watch HTTP/1.1\r\nHost: parterre\r\n\r\n")
 	}
 	for sent := -1; sent != metric(running.Addrs(), "parterre_watch_events_total"); {
 		sent = metric(running.Addrs(), "parterre_watch_events_total")
 		_, err := roam(b.Context(), town, 200, time.Second)
-		must(err)
+		must(b, err)
 	}
 	if open := metric(running.Addrs(), "parterre_watches"); open != watchers {
 		b.Fatalf("%d watches are open", open)

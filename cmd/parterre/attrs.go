@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/clientvalue"
 	"github.com/parterre-kv/parterre/internal/csvimport/cell"
 	"github.com/parterre-kv/parterre/internal/record"
 )
@@ -68,7 +69,7 @@ func typedAttrs(texts []assignment, types map[string]record.Type) (attrs client.
 				wide[a.name] = client.TypeInt
 			}
 		}
-		attrs[a.name] = cell.ForClient(v)
+		attrs[a.name] = clientvalue.Of(v)
 	}
 	return attrs, wide, nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/clientvalue"
 	"github.com/parterre-kv/parterre/internal/csvimport/cell"
 	"github.com/parterre-kv/parterre/internal/record"
 )
@@ -19,7 +20,7 @@ type params []client.Value
 
 func (p *params) addFlags(flags *pflag.FlagSet) {
 	flags.Func("param", "fill the next ? with `VALUE`, typed by its look", func(text string) error {
-		*p = append(*p, cell.ForClient(cell.Infer(text)))
+		*p = append(*p, clientvalue.Of(cell.Infer(text)))
 		return nil
 	})
 	flags.Func("text-param", "fill the next ? with `TEXT`", func(text string) error {

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/clientvalue"
 	"github.com/parterre-kv/parterre/internal/csvimport/cell"
 	"github.com/parterre-kv/parterre/internal/record"
 )
@@ -69,7 +70,7 @@ func readPlan(ctx context.Context, collection *client.Collection, axis string, c
 		if err != nil {
 			return plan, fmt.Errorf("a cut on %s: %w", record.Quote(plan.Axis), err)
 		}
-		plan.Cuts = append(plan.Cuts, cell.ForClient(v))
+		plan.Cuts = append(plan.Cuts, clientvalue.Of(v))
 	}
 	return plan, nil
 }

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/parterre-kv/parterre/internal/csvimport/cell"
+	"github.com/parterre-kv/parterre/internal/clientvalue"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
@@ -32,7 +32,7 @@ func load(t *testing.T, text string, declared map[string]record.Type, opts Optio
 		return p.records(t.Context(), r, func(rec record.Record, _ int) error {
 			shown := rec.ID() + ":"
 			for column, v := range rec.Fields() {
-				shown += fmt.Sprintf(" %s=%v", p.summary.Columns[column].Name, cell.ForClient(v))
+				shown += fmt.Sprintf(" %s=%v", p.summary.Columns[column].Name, clientvalue.Of(v))
 			}
 			records = append(records, shown)
 			return nil

@@ -11,7 +11,7 @@ import (
 
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/api"
-	"github.com/parterre-kv/parterre/internal/csvimport/cell"
+	"github.com/parterre-kv/parterre/internal/clientvalue"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
@@ -73,7 +73,7 @@ func upload(ctx context.Context, to *client.Collection, src *source, p plan, pro
 		clear(attrs)
 		for column, v := range rec.Fields() {
 			name := p.summary.Columns[column].Name
-			attrs[name] = cell.ForClient(v)
+			attrs[name] = clientvalue.Of(v)
 			pending.bytes += len(name)
 		}
 		pending.ops = append(pending.ops, client.OpPut(rec.ID(), attrs))

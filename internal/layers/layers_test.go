@@ -24,7 +24,7 @@ var layers = [][]string{
 	{"internal/disk", "internal/inbox", "internal/page"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
 	{"raftgroup", "internal/watch", "client", "internal/httpapi", "internal/basil/wire"},
-	{"internal/roster", "internal/report", "internal/csvimport/cell", "internal/basil/shelf", "internal/basil/folder", "internal/basil/object"},
+	{"internal/roster", "internal/report", "internal/clientvalue", "internal/csvimport/cell", "internal/basil/shelf", "internal/basil/folder", "internal/basil/object"},
 	{"internal/node", "internal/csvimport", "internal/basil/transfer"},
 	{"internal/store", "basil", "internal/basil/edge"},
 	{"cluster", "internal/quiz"},
@@ -99,7 +99,7 @@ func TestBasilPullsInNoServer(t *testing.T) {
 	t.Setenv("CGO_ENABLED", "0")
 	own := []string{
 		"basil", "internal/basil/wire", "internal/basil/shelf", "internal/basil/folder", "internal/basil/transfer",
-		"client", "regions", "internal/api", "internal/record", "internal/pack", "internal/disk",
+		"client", "regions", "internal/api", "internal/record", "internal/pack", "internal/disk", "internal/clientvalue",
 	}
 	others := []string{"github.com/coder/websocket", "github.com/hashicorp/yamux", "github.com/vmihailenco/", "github.com/cespare/xxhash"}
 	// With -deps, listing fails if any package has no files for the platform.

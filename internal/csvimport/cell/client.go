@@ -1,8 +1,6 @@
 package cell
 
 import (
-	"slices"
-
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/record"
 )
@@ -18,23 +16,4 @@ func Types(d client.Description) (map[string]record.Type, error) {
 		types[name] = t
 	}
 	return types, nil
-}
-
-// ForClient returns what [Infer] or [Read] gave as the client writes it.
-func ForClient(v record.Value) client.Value {
-	switch v.Type() {
-	case record.Float:
-		return client.Float(v.Float())
-	case record.Int:
-		return client.Int(v.Int())
-	case record.String:
-		return client.String(v.Text())
-	case record.Bool:
-		return client.Bool(v.Bool())
-	case record.Time:
-		return client.Time(v.Time())
-	case record.Set:
-		return client.Set(slices.Collect(v.Members())...)
-	}
-	return client.Null()
 }
