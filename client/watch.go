@@ -72,7 +72,7 @@ const (
 )
 
 // Watch yields an event whenever a record enters the filter, changes within it,
-// or leaves it. The events of one id come in order, none lost or doubled; those
+// or leaves it. Each id's events come once each, in the order of its writes; those
 // of different ids may come in any order. Nothing is sent until the loop starts,
 // and every write that begins after [EventReady] is covered.
 //
