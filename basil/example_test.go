@@ -52,7 +52,7 @@ func Example() {
 	// Output: 1-0 [match match/goals] 500000
 }
 
-// Photos tagged "goal", within 100 m, in the last five minutes.
+// Fetch the goals that were photographed nearby a moment ago.
 func ExampleDevice_Find() {
 	ctx := context.Background()
 	camera, viewer, closeBoth := twoDevices(ctx)
