@@ -8,18 +8,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
-	"net"
-	"net/http"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/disk"
-	"github.com/parterre-kv/parterre/internal/httpapi"
-	"github.com/parterre-kv/parterre/internal/node"
 	"github.com/parterre-kv/parterre/internal/roster"
-	"github.com/parterre-kv/parterre/internal/store"
 	"github.com/parterre-kv/parterre/raftgroup"
 )
 
@@ -39,6 +33,11 @@ type Config struct {
 	Join []string
 	// Expect is how many servers form the cluster.
 	Expect int
+	// ReplaceAfter is how long a server may be down before another takes its
+	// place, five minutes if zero. Give every server the same.
+	ReplaceAfter time.Duration
+	// MaxMemory, unless zero, is the bytes of memory near which writes are refused.
+	MaxMemory int64
 	// Logger receives the server's log. If nil, nothing is logged.
 	Logger *slog.Logger
 
@@ -48,9 +47,6 @@ type Config struct {
 	detour     func(addr string) string
 	freeSpace  func(dir string) (uint64, error)
 }
-
-// drainFor is how long Close lets requests in progress finish.
-const drainFor = 2 * time.Second
 
 // Server is a running server.
 type Server struct {
@@ -105,94 +101,11 @@ func Start(cfg Config) (_ *Server, err error) {
 			}
 			return addr, ok
 		})
-		err := s.run(ctx, clients, node.Config{Dir: cfg.Dir, Roster: members, Port: port, Logger: s.log, FreeSpace: cfg.freeSpace})
+		err := s.run(ctx, clients, cfg.node(members, port, s.log))
 		s.err = errors.Join(err, members.Close(), port.Close())
 		s.log.Info("stopped")
 	}()
 	return s, nil
-}
-
-// run serves until ctx ends or a part fails, and then stops the parts in order.
-func (s *Server) run(ctx context.Context, clients net.Listener, cfg node.Config) error {
-	ctx, fail := context.WithCancelCause(ctx)
-	defer fail(nil)
-	requests := store.New()
-	devices := edge.New(requests, s.log, s.edgeLimits)
-	stopHTTP := s.serveHTTP(clients, httpapi.New(guard{requests}, s.log), devices, fail)
-
-	n, err := form(ctx, cfg)
-	if err == nil {
-		requests.Open(n)
-		err = admitDevices(devices, cfg)
-	}
-	if err == nil {
-		announced := make(chan struct{})
-		go func() {
-			defer close(announced)
-			s.announceReady(ctx, n, cfg.Roster)
-		}()
-		err = n.Wait(ctx)
-		fail(err)
-		<-announced
-	}
-	fail(err)
-	devices.Close()
-	stopHTTP()
-	if err = context.Cause(ctx); errors.Is(err, context.Canceled) {
-		err = nil
-	}
-	if n != nil {
-		err = errors.Join(err, n.Close())
-	}
-	return err
-}
-
-func form(ctx context.Context, cfg node.Config) (*node.Node, error) {
-	if err := cfg.Roster.Start(cfg.Port); err != nil {
-		return nil, err
-	}
-	if err := cfg.Roster.Wait(ctx); err != nil {
-		return nil, err
-	}
-	return node.Start(cfg)
-}
-
-func (s *Server) announceReady(ctx context.Context, n *node.Node, members *roster.Roster) {
-	if n.Ready(ctx) == nil {
-		self := members.Self()
-		s.log.Info("ready", "name", self.Name, "group", self.Group, "groups", n.Groups(), "servers", len(members.Members()))
-		close(s.ready)
-	}
-}
-
-// serveHTTP returns a function that stops serving. Requests in progress get a
-// moment to finish, and are then failed with an answer rather than cut off.
-func (s *Server) serveHTTP(clients net.Listener, routes httpapi.Handler, devices *edge.Edge, fail context.CancelCauseFunc) (stop func()) {
-	ctx, failRequests := context.WithCancel(context.Background())
-	server := &http.Server{
-		Handler:           withDevices(routes, devices),
-		BaseContext:       func(net.Listener) context.Context { return ctx },
-		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
-		ReadHeaderTimeout: 10 * time.Second,
-		IdleTimeout:       5 * time.Minute,
-		MaxHeaderBytes:    512 << 10, // a watch's filter and params, percent-encoded
-	}
-	server.RegisterOnShutdown(routes.EndWatches)
-	served := make(chan struct{})
-	go func() {
-		defer close(served)
-		fail(fmt.Errorf("serve clients: %w", server.Serve(clients)))
-	}()
-	return func() {
-		defer failRequests()
-		defer time.AfterFunc(drainFor, failRequests).Stop()
-		ctx, cancel := context.WithTimeout(context.Background(), drainFor+time.Second)
-		defer cancel()
-		if server.Shutdown(ctx) != nil {
-			_ = server.Close()
-		}
-		<-served
-	}
 }
 
 // Addr returns the address at which clients reach the server.

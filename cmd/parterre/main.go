@@ -88,7 +88,7 @@ a wrong call.`,
 	addGroup(root, "Servers:", demoCommand(), serveCommand())
 	addGroup(root, "Records:", putCommand(), getCommand(), deleteCommand(), searchCommand(), watchCommand(), importCommand())
 	addGroup(root, "Devices:", basilCommand())
-	addGroup(root, "Cluster:", statusCommand(), repartitionCommand(), reportCommand())
+	addGroup(root, "Cluster:", clusterCommands()...)
 	addGroup(root, "Research:", experimentCommand())
 	setUpHelp(root)
 	return root

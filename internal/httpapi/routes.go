@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/parterre-kv/parterre/internal/api"
@@ -37,11 +38,12 @@ const (
 
 func (r *route) is(t traits) bool { return r.traits&t != 0 }
 
-var routes = []route{
+var routes = slices.Concat(dataRoutes, clusterRoutes, backupRoutes)
+
+var dataRoutes = []route{
 	{http.MethodGet, "/healthz", (*call).health, vital},
 	{http.MethodGet, "/readyz", (*call).ready, vital},
 	{http.MethodGet, "/metrics", (*call).scrape, vital},
-	{http.MethodGet, "/v1/status", (*call).describeCluster, 0},
 	{http.MethodGet, "/v1/collections", (*call).listCollections, 0},
 	{http.MethodGet, collectionPath, (*call).describe, 0},
 	{http.MethodPut, collectionPath, (*call).declare, writes},

@@ -22,7 +22,9 @@ var layers = [][]string{
 	{"internal/shard", "internal/search", "internal/tap", "internal/plan"},
 	// The layers above do no I/O.
 	{"internal/disk", "internal/inbox", "internal/page"},
+	{"internal/secret", "internal/headroom"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
+	{"internal/access", "internal/backup"},
 	{"raftgroup", "internal/watch", "client", "internal/httpapi", "internal/basil/wire"},
 	{"internal/roster", "internal/report", "internal/clientvalue", "internal/csvimport/cell", "internal/basil/shelf", "internal/basil/folder", "internal/basil/object"},
 	{"internal/node", "internal/csvimport", "internal/basil/transfer"},

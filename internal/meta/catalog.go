@@ -77,6 +77,7 @@ type Catalog struct {
 	revision uint64
 	byName   map[string]*Collection
 	byID     map[uint64]*Collection
+	tokens   []Token
 }
 
 // New returns the empty catalog of a cluster of k groups.
@@ -107,11 +108,12 @@ var snapshotFormat = pack.Format{Name: "metadata snapshot", Version: 1}
 type saved struct {
 	Epoch, Revision uint64
 	Collections     []*Collection
+	Tokens          []Token
 }
 
 // Snapshot captures the catalog, and returns a function that writes it out.
 func (c *Catalog) Snapshot() func(io.Writer) error {
-	s := saved{c.epoch, c.revision, c.All()}
+	s := saved{c.epoch, c.revision, c.All(), c.tokens}
 	return func(w io.Writer) error {
 		_, err := w.Write(pack.Marshal(snapshotFormat, &s))
 		return err
@@ -128,7 +130,7 @@ func (c *Catalog) Restore(r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	c.epoch, c.revision = s.Epoch, s.Revision
+	c.epoch, c.revision, c.tokens = s.Epoch, s.Revision, s.Tokens
 	for _, col := range s.Collections {
 		col.Schema = record.NewSchema(col.Attributes, col.Lat, col.Lon)
 		c.store(col)

@@ -16,11 +16,13 @@ var commandFormat = pack.Format{Name: "metadata command", Version: 1}
 // Command is one change to the catalog. Exactly one field is set, and every
 // command is safe to repeat.
 type Command struct {
-	Declare *Declare `msgpack:",omitempty"`
-	Move    *Move    `msgpack:",omitempty"`
-	Advance *Advance `msgpack:",omitempty"`
-	Review  *Review  `msgpack:",omitempty"`
-	Drop    uint64   `msgpack:",omitempty"`
+	Declare *Declare  `msgpack:",omitempty"`
+	Move    *Move     `msgpack:",omitempty"`
+	Advance *Advance  `msgpack:",omitempty"`
+	Review  *Review   `msgpack:",omitempty"`
+	Drop    uint64    `msgpack:",omitempty"`
+	Grant   *Token    `msgpack:",omitempty"`
+	Revoke  *[32]byte `msgpack:",omitempty"` // the hash of a token
 }
 
 // Encode returns the command as the log stores it.
@@ -99,6 +101,10 @@ func (c *Catalog) Apply(cmd Command) (Outcome, error) {
 		c.review(cmd.Review)
 	case cmd.Drop != 0:
 		c.drop(cmd.Drop)
+	case cmd.Grant != nil:
+		return c.grant(cmd.Grant), nil
+	case cmd.Revoke != nil:
+		c.revoke(*cmd.Revoke)
 	default:
 		return Outcome{}, errors.New("metadata command is empty")
 	}

@@ -28,6 +28,14 @@ func (n *Node) Collections() (all []*meta.Collection) {
 	return all
 }
 
+// Tokens is like Named, for the access tokens. It also returns a channel that is
+// closed when they may have changed.
+func (n *Node) Tokens() (tokens []meta.Token, changed <-chan struct{}) {
+	changed = n.meta.changed.next()
+	n.viewCatalog(func(catalog *meta.Catalog) { tokens = catalog.Tokens() })
+	return tokens, changed
+}
+
 // Refresh brings this server's copy of the catalog up to date, waiting for the
 // metadata group to have a leader. The error is always an *Unreachable.
 func (n *Node) Refresh(ctx context.Context) error {

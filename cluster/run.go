@@ -1,0 +1,71 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+
+	"github.com/parterre-kv/parterre/internal/basil/edge"
+	"github.com/parterre-kv/parterre/internal/node"
+	"github.com/parterre-kv/parterre/internal/roster"
+	"github.com/parterre-kv/parterre/internal/store"
+	"github.com/parterre-kv/parterre/raftgroup"
+)
+
+// run serves until ctx ends or a part fails, and then stops the parts in order.
+func (s *Server) run(ctx context.Context, clients net.Listener, cfg node.Config) error {
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	requests := store.New()
+	devices := edge.New(requests, s.log, s.edgeLimits)
+	stopHTTP := s.serveHTTP(clients, requests, devices, fail)
+
+	n, err := form(ctx, cfg)
+	if err == nil {
+		requests.Open(n)
+		err = admitDevices(devices, cfg)
+	}
+	if err == nil {
+		announced := make(chan struct{})
+		go func() {
+			defer close(announced)
+			s.announceReady(ctx, n, cfg.Roster)
+		}()
+		err = n.Wait(ctx)
+		fail(err)
+		<-announced
+	}
+	fail(err)
+	devices.Close()
+	stopHTTP()
+	if err = context.Cause(ctx); errors.Is(err, context.Canceled) {
+		err = nil
+	}
+	if n != nil {
+		err = errors.Join(err, n.Close())
+	}
+	return err
+}
+
+func form(ctx context.Context, cfg node.Config) (*node.Node, error) {
+	if err := cfg.Roster.Start(cfg.Port); err != nil {
+		return nil, err
+	}
+	if err := cfg.Roster.Wait(ctx); err != nil {
+		return nil, err
+	}
+	return node.Start(cfg)
+}
+
+func (s *Server) announceReady(ctx context.Context, n *node.Node, members *roster.Roster) {
+	if n.Ready(ctx) == nil {
+		self := members.Self()
+		s.log.Info("ready", "name", self.Name, "group", self.Group, "groups", n.Groups(), "servers", len(members.Members()))
+		close(s.ready)
+	}
+}
+
+func (cfg Config) node(members *roster.Roster, port *raftgroup.Port, log *slog.Logger) node.Config {
+	return node.Config{Dir: cfg.Dir, Roster: members, Port: port, Logger: log, FreeSpace: cfg.freeSpace}
+}
