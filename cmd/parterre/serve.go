@@ -2,6 +2,7 @@ package main
 
 import (
 	"log/slog"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -16,8 +17,9 @@ func serveCommand() *cobra.Command {
 store.
 
 For a cluster, give every server the same --join list and the same --expect. The
-cluster forms once, when that many have met. Restarting a server with the same
-flags is always right.`,
+cluster forms once, when that many have met. A later server needs only --join,
+and leaves with 'parterre remove'. Restarting a server with the same flags is
+always right.`,
 		Example: `  parterre serve
 
   # On each of three hosts, with its own name and address:
@@ -36,12 +38,16 @@ flags is always right.`,
 	flags.StringVar(&config.PeerListen, "peer-listen", defaultPeerAddr, "serve other servers on `ADDR`")
 	flags.StringSliceVar(&config.Join, "join", nil, "find the cluster through these peer addresses, `PEER[,...]`")
 	flags.IntVar(&config.Expect, "expect", 0, "form a new cluster when `N` servers have met")
+	flags.DurationVar(&config.ReplaceAfter, "replace-after", 5*time.Minute, "let another server take the place of one that is down for `DURATION`")
+	sizeVar(flags, &config.MaxMemory, "max-memory", "refuse writes when the server's memory nears `SIZE`, such as 2GiB (default: no limit)")
 	flags.TextVar(&level, "log-level", slog.LevelInfo, "log from this `LEVEL` up: debug, info, warn or error")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		switch {
 		case config.Expect < 0:
 			return wrongCallf("--expect may not be negative")
+		case config.ReplaceAfter <= 0:
+			return wrongCallf("--replace-after must be positive, such as 5m")
 		case config.Expect > 1 && len(config.Join) == 0:
 			return wrongCallf("--expect %d needs --join, to say where the other servers are", config.Expect)
 		}

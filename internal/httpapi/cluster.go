@@ -1,7 +1,17 @@
 package httpapi
 
-import "net/http"
+import (
+	"context"
+	"net/http"
+
+	"github.com/parterre-kv/parterre/internal/api"
+)
+
+// clusterStore is what clusterRoutes need of the Store.
+type clusterStore interface {
+	Status(ctx context.Context) (api.Status, error)
+}
 
 var clusterRoutes = []route{
-	{http.MethodGet, "/v1/status", (*call).describeCluster, 0},
+	{http.MethodGet, "/v1/status", (*call).describeCluster, forReaders},
 }

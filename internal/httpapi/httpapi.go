@@ -23,9 +23,10 @@ import (
 // Store is what the routes serve. Its errors are *api.Problem; any other error
 // is logged and answered with a 500.
 type Store interface {
+	clusterStore
+	backupStore
 	// Ready returns nil once reads and writes can be served.
 	Ready(ctx context.Context) error
-	Status(ctx context.Context) (api.Status, error)
 	Collections(ctx context.Context) (api.Collections, error)
 	Declare(ctx context.Context, collection string, spec api.Spec) (api.Collection, error)
 	Describe(ctx context.Context, collection string) (api.Collection, error)

@@ -25,7 +25,7 @@ type route struct {
 	traits traits
 }
 
-type traits uint8
+type traits uint16
 
 const (
 	writes      traits = 1 << iota // its failures have an outcome
@@ -34,6 +34,11 @@ const (
 	lengthy                        // has the longest timeout by default
 	vital                          // is answered however busy the server is
 	streams                        // takes the parameters of a watch
+
+	// A route with none of these three is for admins alone.
+	forAnyone  // needs no token
+	forReaders // takes any token
+	forWriters // takes a write or admin token
 )
 
 func (r *route) is(t traits) bool { return r.traits&t != 0 }
@@ -41,22 +46,22 @@ func (r *route) is(t traits) bool { return r.traits&t != 0 }
 var routes = slices.Concat(dataRoutes, clusterRoutes, backupRoutes)
 
 var dataRoutes = []route{
-	{http.MethodGet, "/healthz", (*call).health, vital},
-	{http.MethodGet, "/readyz", (*call).ready, vital},
-	{http.MethodGet, "/metrics", (*call).scrape, vital},
-	{http.MethodGet, "/v1/collections", (*call).listCollections, 0},
-	{http.MethodGet, collectionPath, (*call).describe, 0},
-	{http.MethodPut, collectionPath, (*call).declare, writes},
+	{http.MethodGet, "/healthz", (*call).health, forAnyone | vital},
+	{http.MethodGet, "/readyz", (*call).ready, forAnyone | vital},
+	{http.MethodGet, "/metrics", (*call).scrape, forReaders | vital},
+	{http.MethodGet, "/v1/collections", (*call).listCollections, forReaders},
+	{http.MethodGet, collectionPath, (*call).describe, forReaders},
+	{http.MethodPut, collectionPath, (*call).declare, forWriters | writes},
 	{http.MethodDelete, collectionPath, (*call).drop, writes | lengthy},
 	{http.MethodPost, collectionPath + "/repartition", (*call).repartition, writes | lengthy},
-	{http.MethodGet, collectionPath + "/fairness", (*call).fairness, 0},
-	{http.MethodPost, collectionPath + "/batch", (*call).batch, writes | keyed},
-	{http.MethodPost, collectionPath + "/search", (*call).search, 0},
-	{http.MethodGet, collectionPath + "/watch", (*call).watch, streams},
-	{http.MethodGet, recordPath, (*call).get, conditional},
-	{http.MethodPut, recordPath, (*call).put, writes | keyed | conditional},
-	{http.MethodPatch, recordPath, (*call).patch, writes | keyed | conditional},
-	{http.MethodDelete, recordPath, (*call).delete, writes | keyed | conditional},
+	{http.MethodGet, collectionPath + "/fairness", (*call).fairness, forReaders},
+	{http.MethodPost, collectionPath + "/batch", (*call).batch, forWriters | writes | keyed},
+	{http.MethodPost, collectionPath + "/search", (*call).search, forReaders},
+	{http.MethodGet, collectionPath + "/watch", (*call).watch, forReaders | streams},
+	{http.MethodGet, recordPath, (*call).get, forReaders | conditional},
+	{http.MethodPut, recordPath, (*call).put, forWriters | writes | keyed | conditional},
+	{http.MethodPatch, recordPath, (*call).patch, forWriters | writes | keyed | conditional},
+	{http.MethodDelete, recordPath, (*call).delete, forWriters | writes | keyed | conditional},
 }
 
 func (c *call) findRoute() error {
