@@ -2,9 +2,11 @@ package headroom
 
 import (
 	"errors"
+	"math"
 	"os"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"strings"
 	"testing"
 	"time"
@@ -122,6 +124,16 @@ func TestDiskKeepsRoomForTheNextSnapshot(t *testing.T) {
 	// Deletes leave the files as they are, but make the next snapshot smaller.
 	m.hold(100 * mib)
 	m.expect("")
+}
+
+func TestBudgetsFollowTheSoftLimit(t *testing.T) {
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(-1))
+	for limit, want := range map[int64]int{math.MaxInt64: 256 * mib, 1000 * mib: 100 * mib, 100 * mib: 32 * mib} {
+		debug.SetMemoryLimit(limit)
+		if got := Budget(256*mib, 32*mib, 10); got != want {
+			t.Errorf("under %d, the budget is %d, want %d", limit, got, want)
+		}
+	}
 }
 
 func TestRealHeap(t *testing.T) {

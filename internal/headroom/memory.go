@@ -2,6 +2,7 @@ package headroom
 
 import (
 	"runtime"
+	"runtime/debug"
 	"runtime/metrics"
 	"time"
 )
@@ -21,6 +22,13 @@ const (
 // SoftLimit returns the value for debug.SetMemoryLimit that keeps a process
 // within maxMemory. Setting it is left to whoever owns the process.
 func SoftLimit(maxMemory int64) int64 { return maxMemory / 100 * collectAt }
+
+// Budget returns the bytes that one kind of work in flight may hold: usual, or
+// under Go's soft memory limit that limit over divisor, but no less than least.
+// Memory belongs to the process, so its limit decides, whoever has set it.
+func Budget(usual, least, divisor int) int {
+	return int(max(int64(least), min(int64(usual), debug.SetMemoryLimit(-1)/int64(divisor))))
+}
 
 // checkMemory says whether memory is short, and whether a fresher measure of the
 // live heap might change that.

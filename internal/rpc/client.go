@@ -37,7 +37,7 @@ type line struct {
 // NewClient returns a client that dials when it is first called, and again on
 // the first call after a break. Calls that arrive meanwhile share the dial.
 func NewClient(dial func(context.Context) (net.Conn, error)) *Client {
-	return newClient(dial, defaultLimits)
+	return newClient(dial, defaultLimits())
 }
 
 func newClient(dial func(context.Context) (net.Conn, error), limits limits) *Client {
@@ -161,7 +161,9 @@ func (ln *line) call(ctx context.Context, request []byte) ([]byte, error) {
 func outcome(answer frame) ([]byte, error) {
 	switch answer.kind {
 	case kindRefused:
-		return nil, notSent(fmt.Errorf("the server refused the call: %.200q", answer.body))
+		return nil, notSent(overload{fmt.Errorf("the server refused the call: %.200q", answer.body)})
+	case kindShed:
+		return nil, overload{errors.New("the server dropped its reply, as too many were waiting to be written")}
 	case kindFailed:
 		return nil, fmt.Errorf("the server could not reply: %.200q", answer.body)
 	default:
@@ -173,7 +175,7 @@ func (ln *line) register(answer chan<- frame) (call uint64, err error) {
 	ln.mu.Lock()
 	defer ln.mu.Unlock()
 	if len(ln.pending) >= ln.link.limits.calls {
-		return 0, fmt.Errorf("%d calls are already in flight", len(ln.pending))
+		return 0, overload{fmt.Errorf("%d calls are already in flight", len(ln.pending))}
 	}
 	ln.lastCall++
 	ln.pending[ln.lastCall] = answer
@@ -189,9 +191,12 @@ func (ln *line) unregister(call uint64) chan<- frame {
 	return answer
 }
 
-func (ln *line) receive(f frame) error {
-	if f.kind != kindReply && f.kind != kindRefused && f.kind != kindFailed {
+func (ln *line) receive(f frame, body unread) (err error) {
+	if f.kind < kindReply {
 		return fmt.Errorf("the server sent a frame of kind %d", f.kind)
+	}
+	if f.body, err = body.read(); err != nil {
+		return err
 	}
 	if answer := ln.unregister(f.call); answer != nil {
 		answer <- f

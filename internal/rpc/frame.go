@@ -17,6 +17,7 @@ const (
 	kindReply                   // to the client
 	kindRefused                 // to the client: why the handler did not run
 	kindFailed                  // to the client: why the handler's reply is lost
+	kindShed                    // to the client: the reply was dropped for want of memory
 )
 
 // frame is the unit on the wire. Numbers are big-endian, and the version is
@@ -45,10 +46,23 @@ func (f frame) appendTo(b []byte) []byte {
 	return append(b, f.body...)
 }
 
-func readFrame(r *bufio.Reader) (frame, error) {
+// unread is a frame's body, which must be read or skipped before the next frame.
+type unread struct {
+	r    *bufio.Reader
+	size int
+}
+
+func (u unread) read() ([]byte, error) { return readBody(u.r, u.size) }
+
+func (u unread) skip() error {
+	_, err := u.r.Discard(u.size)
+	return err
+}
+
+func readHeader(r *bufio.Reader) (frame, unread, error) {
 	header, err := r.Peek(headerSize)
 	if err != nil {
-		return frame{}, err
+		return frame{}, unread{}, err
 	}
 	size := binary.BigEndian.Uint32(header[1:])
 	f := frame{
@@ -56,15 +70,14 @@ func readFrame(r *bufio.Reader) (frame, error) {
 		call:    binary.BigEndian.Uint64(header[5:]),
 		timeout: time.Duration(binary.BigEndian.Uint64(header[13:])),
 	}
-	if f.kind < kindBeat || f.kind > kindFailed {
-		return frame{}, fmt.Errorf("unknown frame kind %d", f.kind)
+	if f.kind < kindBeat || f.kind > kindShed {
+		return frame{}, unread{}, fmt.Errorf("unknown frame kind %d", f.kind)
 	}
 	if size > MaxSize {
-		return frame{}, tooLarge("frame", int64(size))
+		return frame{}, unread{}, tooLarge("frame", int64(size))
 	}
 	_, _ = r.Discard(headerSize) // cannot fail after Peek
-	f.body, err = readBody(r, int(size))
-	return f, err
+	return f, unread{r, int(size)}, nil
 }
 
 // readBody allocates in step with what has arrived, whatever size was declared.

@@ -20,7 +20,7 @@ const (
 )
 
 var (
-	errQueueFull = errors.New("too many bytes are waiting to be written")
+	errQueueFull = overload{errors.New("too many bytes are waiting to be written")}
 	errSilent    = errors.New("the peer went silent")
 )
 
@@ -47,8 +47,8 @@ func newLink(conn net.Conn, limits limits) *link {
 	return l
 }
 
-// run passes each frame to receive, which must not block, until the link ends.
-func (l *link) run(receive func(frame) error) {
+// run passes each frame to receive, which may wait only for its body, until the link ends.
+func (l *link) run(receive func(frame, unread) error) {
 	var workers sync.WaitGroup
 	defer workers.Wait()
 	workers.Go(l.writeAll)
@@ -56,9 +56,13 @@ func (l *link) run(receive func(frame) error) {
 
 	r := bufio.NewReaderSize(l, bufferSize)
 	for {
-		f, err := readFrame(r)
-		if err == nil && f.kind != kindBeat {
-			err = receive(f)
+		f, body, err := readHeader(r)
+		switch {
+		case err != nil:
+		case f.kind == kindBeat:
+			err = body.skip()
+		default:
+			err = receive(f, body)
 		}
 		if err != nil {
 			l.end(err)

@@ -64,6 +64,14 @@ func write(t *testing.T, conn net.Conn, frames ...frame) {
 	}
 }
 
+func readFrame(r *bufio.Reader) (frame, error) {
+	f, body, err := readHeader(r)
+	if err == nil {
+		f.body, err = body.read()
+	}
+	return f, err
+}
+
 func wantNoticed(t *testing.T, began time.Time) {
 	t.Helper()
 	if took := time.Since(began); took < 2*time.Second || took > 3*time.Second {
@@ -131,7 +139,7 @@ func TestASilentServerFailsCallsAndIsDialledAgain(t *testing.T) {
 func TestASilentClientEndsItsHandlers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g, began := newGate(), time.Now()
-		write(t, rawClient(t, g.handle, defaultLimits), frame{kind: kindRequest, body: []byte("hold")})
+		write(t, rawClient(t, g.handle, defaultLimits()), frame{kind: kindRequest, body: []byte("hold")})
 		<-(<-g.entered).Done()
 		wantNoticed(t, began)
 	})
@@ -166,7 +174,7 @@ func TestAHungDialIsSharedAndGivenUp(t *testing.T) {
 func TestALargeFrameOnASlowNetworkIsNotSilence(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g := newGate()
-		conn := rawClient(t, g.handle, defaultLimits)
+		conn := rawClient(t, g.handle, defaultLimits())
 		for _, b := range (frame{kind: kindRequest, body: []byte("hold")}).appendTo(nil) {
 			time.Sleep(time.Second)
 			if _, err := conn.Write([]byte{b}); err != nil {
@@ -222,6 +230,46 @@ func TestRepliesWaitForAClientThatReadsSlowly(t *testing.T) {
 	})
 }
 
+func TestRepliesThatWaitHaveABudget(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		small := patient()
+		small.queuedBytes, small.replyBytes = 1, 2000
+		conn := rawClient(t, func(context.Context, []byte) []byte { return make([]byte, 1000) }, small)
+		r := bufio.NewReader(conn)
+		for range 2 { // The second round finds the budget given back.
+			for call := range uint64(6) { // one being written, one queued, two waiting
+				write(t, conn, frame{kind: kindRequest, call: call})
+				synctest.Wait()
+			}
+			for range 6 {
+				f, err := readFrame(r)
+				if _, failure := outcome(f); err != nil || errors.Is(failure, ErrOverloaded) != (f.call >= 4) || errors.Is(failure, ErrNotSent) {
+					t.Fatalf("call %d ended with %v, %v", f.call, failure, err)
+				}
+			}
+			synctest.Wait()
+		}
+	})
+}
+
+func TestARefusedRequestTakesNoMemory(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g, small := newGate(), patient()
+		small.heldBytes = 1 << 20
+		conn := rawClient(t, g.handle, small)
+		write(t, conn, frame{kind: kindRequest, call: 1, body: []byte("hold")})
+		large := frame{kind: kindRequest, call: 2, body: make([]byte, 8<<20)}.appendTo(nil)
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := conn.Write(large)
+		runtime.ReadMemStats(&after)
+		f, _ := readFrame(bufio.NewReader(conn))
+		if _, refusal := outcome(f); err != nil || !errors.Is(refusal, ErrOverloaded) || after.TotalAlloc-before.TotalAlloc > 1<<20 {
+			t.Errorf("got %v, %v, and allocated %d bytes", err, refusal, after.TotalAlloc-before.TotalAlloc)
+		}
+	})
+}
+
 func TestAClientThatNeverReadsIsDropped(t *testing.T) {
 	if testing.Short() {
 		t.Skip("queues megabytes of refusals")
@@ -246,7 +294,7 @@ func TestGarbageEndsTheConnection(t *testing.T) {
 		"a repeated call": hold + hold,
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			conn := rawClient(t, newGate().handle, defaultLimits)
+			conn := rawClient(t, newGate().handle, defaultLimits())
 			if _, err := io.WriteString(conn, data); err != nil {
 				t.Fatal(err)
 			}

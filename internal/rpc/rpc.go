@@ -17,6 +17,8 @@ package rpc
 import (
 	"errors"
 	"time"
+
+	"github.com/parterre-kv/parterre/internal/headroom"
 )
 
 // MaxSize is the most bytes that a request or a reply may have.
@@ -25,6 +27,14 @@ const MaxSize = 64 << 20
 // ErrNotSent is wrapped by the errors of calls that never reached the handler.
 var ErrNotSent = errors.New("not sent")
 
+// ErrOverloaded matches the errors of calls that met a limit on memory or on
+// calls, at either end. The call may have run, unless ErrNotSent matches too.
+var ErrOverloaded = errors.New("overloaded")
+
+type overload struct{ error }
+
+func (overload) Is(target error) bool { return target == ErrOverloaded }
+
 // limits bounds one end's use of time and memory.
 type limits struct {
 	beat        time.Duration // between beats
@@ -32,17 +42,24 @@ type limits struct {
 	queuedBytes int           // waiting to be written, on one connection
 	calls       int           // in flight, from one client or in one server
 	heldBytes   int           // of the requests in flight in one server
+	replyBytes  int           // of the replies in one server that wait for a place in a queue
 	conns       int           // of one server
 }
 
-var defaultLimits = limits{
-	beat:        400 * time.Millisecond,
-	silentBeats: 6,
-	queuedBytes: 2 * MaxSize,
-	calls:       1 << 15,
-	heldBytes:   8 * MaxSize,
-	conns:       1 << 14,
+func defaultLimits() limits {
+	return limits{
+		beat:        400 * time.Millisecond,
+		silentBeats: 6,
+		queuedBytes: headroom.Budget(MaxSize, 4<<20, 64),
+		calls:       headroom.Budget(512<<20, 64<<20, 4) / callBytes,
+		heldBytes:   headroom.Budget(4*MaxSize, 16<<20, 16),
+		replyBytes:  headroom.Budget(4*MaxSize, 16<<20, 16),
+		conns:       1 << 14,
+	}
 }
+
+// callBytes is about what a call's goroutine and context take.
+const callBytes = 16 << 10
 
 // patience is how long a peer may stay silent.
 func (l limits) patience() time.Duration { return l.beat * time.Duration(l.silentBeats) }

@@ -20,7 +20,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // patient never takes a loaded machine for a silent peer.
 func patient() limits {
-	l := defaultLimits
+	l := defaultLimits()
 	l.beat = time.Hour
 	return l
 }

@@ -35,20 +35,21 @@ type Server struct {
 	shut     context.CancelFunc
 	workers  sync.WaitGroup
 
-	conns, calls, heldBytes *semaphore.Weighted
+	conns, calls, heldBytes, replyBytes *semaphore.Weighted
 }
 
 // Serve takes over l and answers calls with h until the server is closed.
-func Serve(l net.Listener, h Handler) *Server { return serve(l, h, defaultLimits) }
+func Serve(l net.Listener, h Handler) *Server { return serve(l, h, defaultLimits()) }
 
 func serve(l net.Listener, h Handler, limits limits) *Server {
 	s := &Server{
-		listener:  l,
-		handler:   h,
-		limits:    limits,
-		conns:     semaphore.NewWeighted(int64(limits.conns)),
-		calls:     semaphore.NewWeighted(int64(limits.calls)),
-		heldBytes: semaphore.NewWeighted(int64(limits.heldBytes)),
+		listener:   l,
+		handler:    h,
+		limits:     limits,
+		conns:      semaphore.NewWeighted(int64(limits.conns)),
+		calls:      semaphore.NewWeighted(int64(limits.calls)),
+		heldBytes:  semaphore.NewWeighted(int64(limits.heldBytes)),
+		replyBytes: semaphore.NewWeighted(int64(limits.replyBytes)),
 	}
 	s.open, s.shut = context.WithCancel(context.Background())
 	s.workers.Go(s.acceptAll)
@@ -108,32 +109,40 @@ func (s *Server) attend(conn net.Conn) {
 	}
 }
 
-func (p *peer) receive(f frame) error {
+func (p *peer) receive(f frame, body unread) error {
 	p.mu.Lock()
-	defer p.mu.Unlock()
 	cancel, running := p.running[f.call]
+	p.mu.Unlock()
 	switch {
 	case f.kind == kindCancel:
 		if running {
 			cancel()
 		}
+		return body.skip()
 	case f.kind != kindRequest:
 		return fmt.Errorf("the client sent a frame of kind %d", f.kind)
 	case running:
 		return fmt.Errorf("the client sent call %d twice", f.call)
-	default:
-		if err := p.server.reserve(f); err != nil {
-			p.link.notify(frame{kind: kindRefused, call: f.call, body: []byte(err.Error())})
-			break
-		}
-		ctx, cancel := callContext(f.timeout)
-		p.running[f.call] = cancel
-		p.link.calls.Add(1)
-		p.server.workers.Go(func() {
-			defer cancel()
-			p.answer(ctx, f)
-		})
 	}
+	// Room is reserved first, so a request that is refused takes no memory.
+	err := p.server.reserve(body.size)
+	if err != nil {
+		p.link.notify(frame{kind: kindRefused, call: f.call, body: []byte(err.Error())})
+		return body.skip()
+	}
+	if f.body, err = body.read(); err != nil {
+		p.server.release(body.size)
+		return err
+	}
+	ctx, cancel := callContext(f.timeout)
+	p.mu.Lock()
+	p.running[f.call] = cancel
+	p.mu.Unlock()
+	p.link.calls.Add(1)
+	p.server.workers.Go(func() {
+		defer cancel()
+		p.answer(ctx, f)
+	})
 	return nil
 }
 
@@ -153,7 +162,7 @@ func (p *peer) answer(ctx context.Context, request frame) {
 				"peer", p.link.conn.RemoteAddr(), "panic", cause, "stack", string(debug.Stack()))
 			p.link.end(errPanicked)
 		}
-		p.server.release(request)
+		p.server.release(len(request.body))
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		delete(p.running, request.call)
@@ -163,21 +172,33 @@ func (p *peer) answer(ctx context.Context, request frame) {
 	if size := len(reply.body); size > MaxSize {
 		reply.kind, reply.body = kindFailed, []byte(tooLarge("reply", int64(size)).Error())
 	}
+	if _, err := p.link.trySend(reply); !errors.Is(err, errQueueFull) {
+		return
+	}
+	weight := within(len(reply.body), p.server.limits.replyBytes)
+	if !p.server.replyBytes.TryAcquire(weight) {
+		p.link.notify(frame{kind: kindShed, call: request.call})
+		return
+	}
+	defer p.server.replyBytes.Release(weight)
 	p.link.send(reply)
 }
 
-func (s *Server) reserve(request frame) error {
+// within lets a message that is larger than a whole budget through by itself.
+func within(size, budget int) int64 { return int64(min(size, budget)) }
+
+func (s *Server) reserve(size int) error {
 	if !s.calls.TryAcquire(1) {
 		return fmt.Errorf("%d calls are already running", s.limits.calls)
 	}
-	if !s.heldBytes.TryAcquire(int64(len(request.body))) {
+	if !s.heldBytes.TryAcquire(within(size, s.limits.heldBytes)) {
 		s.calls.Release(1)
 		return fmt.Errorf("running calls would hold over %d bytes", s.limits.heldBytes)
 	}
 	return nil
 }
 
-func (s *Server) release(request frame) {
-	s.heldBytes.Release(int64(len(request.body)))
+func (s *Server) release(size int) {
+	s.heldBytes.Release(within(size, s.limits.heldBytes))
 	s.calls.Release(1)
 }
