@@ -89,6 +89,7 @@ a wrong call.`,
 	addGroup(root, "Records:", putCommand(), getCommand(), deleteCommand(), searchCommand(), watchCommand(), importCommand())
 	addGroup(root, "Devices:", basilCommand())
 	addGroup(root, "Cluster:", clusterCommands()...)
+	addGroup(root, "Backups:", backupCommand(), restoreCommand())
 	addGroup(root, "Research:", experimentCommand())
 	setUpHelp(root)
 	return root

@@ -11,7 +11,9 @@ import (
 	"github.com/parterre-kv/parterre/internal/api"
 )
 
-// stream writes the events of one watch as server-sent events.
+var errStopping = api.Problemf(api.Unavailable, "the server is stopping")
+
+// stream is a reply that lasts: a backup, or a watch as server-sent events.
 type stream struct {
 	*call
 	ctx     context.Context // ends when the watcher leaves, or the server stops
@@ -26,6 +28,13 @@ type stream struct {
 
 // newStream starts the reply's body. Call done before the handler returns.
 func (c *call) newStream() (s *stream, done func()) {
+	s, done = c.prepareStream()
+	s.broken = s.control.Flush() != nil
+	return s, done
+}
+
+// prepareStream is newStream for a reply that may yet be a refusal.
+func (c *call) prepareStream() (s *stream, done func()) {
 	ctx, cancel := context.WithCancel(c.r.Context())
 	s = &stream{call: c, ctx: ctx, control: http.NewResponseController(c.w), token: c.watching.Token, sentAt: time.Now()}
 	interrupted := make(chan struct{})
@@ -34,7 +43,6 @@ func (c *call) newStream() (s *stream, done func()) {
 		cancel()
 		s.limitWrite() // one may be waiting for a watcher that does not read
 	})
-	s.broken = s.control.Flush() != nil
 	return s, func() {
 		if cancel(); !stop() {
 			<-interrupted
@@ -115,7 +123,7 @@ func (s *stream) fail(err error) {
 		return
 	}
 	if s.ctx.Err() != nil {
-		err = api.Problemf(api.Unavailable, "the server is stopping")
+		err = errStopping
 	}
 	p := s.problemFor(err)
 	p.Outcome = ""
