@@ -191,6 +191,8 @@ type Search struct {
 	Limit       *int    `json:"limit,omitempty"`
 	Cursor      string  `json:"cursor,omitempty"`
 	Consistency string  `json:"consistency,omitempty"`
+	// Bytes, unless 0, ends the page sooner than MaxPageBytes.
+	Bytes int `json:"-"`
 }
 
 // Point is a place on Earth, in degrees. Both coordinates are required.

@@ -152,6 +152,7 @@ func (s *fakeStore) Get(ctx context.Context, name, id string) (api.Record, error
 }
 
 func (s *fakeStore) Search(ctx context.Context, name string, q api.Search) (api.Page, error) {
+	q.Bytes = 0
 	err := s.note(ctx, seen{method: "Search", collection: name, search: q})
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -231,7 +232,7 @@ func serve(t *testing.T, l limits) *fixture {
 	f.server = httptest.NewServer(f.handler)
 	t.Cleanup(func() {
 		f.server.Close()
-		if requests, bytes := f.handler.requests.used.Load(), f.handler.bodyBytes.used.Load(); requests != 0 || bytes != 0 {
+		if requests, bytes := f.handler.requests.used.Load(), f.handler.bodyBytes.used.Load()+f.handler.replies.used.Load(); requests != 0 || bytes != 0 {
 			t.Errorf("%d requests and %d bytes are still held", requests, bytes)
 		}
 	})

@@ -61,6 +61,7 @@ type handler struct {
 
 	requests  budget
 	bodyBytes budget
+	replies   *replyBudget
 
 	watchesEnded context.Context
 	endWatches   context.CancelFunc
@@ -68,12 +69,14 @@ type handler struct {
 
 // New returns the handler of every route. Give it to the http.Server directly:
 // a ServeMux in front would redirect ids that look like unclean paths.
-func New(store Store, log *slog.Logger) Handler { return newHandler(store, log, defaultLimits) }
+func New(store Store, log *slog.Logger) Handler {
+	return newHandler(store, log, defaultLimits.withinMemoryLimit())
+}
 
 func newHandler(store Store, log *slog.Logger, l limits) *handler {
-	h := &handler{store: store, log: log, limits: l}
+	h := &handler{store: store, log: log, limits: l, replies: newReplyBudget(l.replyBytes)}
 	h.requests.limit, h.bodyBytes.limit = l.requests, l.bodyBytes
-	h.metrics = newMetrics(store, &h.requests, &h.bodyBytes)
+	h.metrics = newMetrics(store, &h.requests, &h.bodyBytes, h.replies)
 	h.watchesEnded, h.endWatches = context.WithCancel(context.Background())
 	return h
 }
@@ -98,6 +101,7 @@ type call struct {
 	admitted   bool  // holds one of handler.requests
 	heldBytes  int64 // of handler.bodyBytes
 
+	room       replyRoom
 	replyCodec api.Codec
 	status     int // 0 until the reply starts
 	began      time.Time

@@ -9,15 +9,18 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/headroom"
 )
 
 // limits bounds what clients can make one server hold.
 type limits struct {
-	requests  int64         // in flight
-	bodyBytes int64         // of the requests in flight, as sent and as decoded
-	receive   time.Duration // for a body to arrive
-	send      time.Duration // for a reply to leave
-	linger    time.Duration // for a refused body to be discarded
+	requests   int64         // in flight
+	bodyBytes  int64         // of the requests in flight, as sent and as decoded
+	replyBytes int64         // of the usual replies in flight, and again of the large ones
+	queue      time.Duration // for a search to wait for room
+	receive    time.Duration // for a body to arrive
+	send       time.Duration // for a reply to leave
+	linger     time.Duration // for a refused body to be discarded
 
 	keepAlive time.Duration // for a watch to be silent
 	stall     time.Duration // for a watcher to take one batch of events
@@ -25,15 +28,28 @@ type limits struct {
 }
 
 var defaultLimits = limits{
-	requests:  4096,
-	bodyBytes: 16 * api.MaxRequest,
-	receive:   30 * time.Second,
-	send:      time.Minute,
-	linger:    2 * time.Second,
+	requests:   4096,
+	bodyBytes:  16 * api.MaxRequest,
+	replyBytes: 16 * api.MaxPageBytes,
+	queue:      5 * time.Second,
+	receive:    30 * time.Second,
+	send:       time.Minute,
+	linger:     2 * time.Second,
 
 	keepAlive: 9 * time.Second,
 	stall:     10 * time.Minute,
 	farewell:  100 * time.Millisecond,
+}
+
+// requestBytes is about what a request takes apart from its body and reply.
+const requestBytes = 64 << 10
+
+// withinMemoryLimit shrinks the budgets if the process has little memory.
+func (l limits) withinMemoryLimit() limits {
+	l.requests = int64(headroom.Budget(int(l.requests)*requestBytes, 16<<20, 8) / requestBytes)
+	l.bodyBytes = int64(headroom.Budget(int(l.bodyBytes), api.MaxRequest*3/2, 16))
+	l.replyBytes = int64(headroom.Budget(int(l.replyBytes), largeReply, 16))
+	return l
 }
 
 // budget is a semaphore that refuses rather than queues, and can be read.
@@ -71,6 +87,7 @@ func (c *call) admit() error {
 
 func (c *call) release() {
 	c.bodyBytes.give(c.heldBytes)
+	c.shrinkReply(0)
 	if c.admitted {
 		c.requests.give(1)
 	}
@@ -130,6 +147,9 @@ func (c *call) makeRoom() error {
 
 // hold charges bytes to the budget until the request is answered.
 func (c *call) hold(bytes int64) error {
+	if c.heldBytes+bytes > c.limits.bodyBytes {
+		return refuse(api.TooLarge, "once decoded, the body is over the limit of %d bytes that this server has memory for; send less at a time", c.limits.bodyBytes)
+	}
 	if !c.bodyBytes.take(bytes) {
 		return refuse(api.Overloaded, "this server is at its limit of %d bytes of request bodies in flight", c.limits.bodyBytes)
 	}

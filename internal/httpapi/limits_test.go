@@ -151,8 +151,9 @@ func TestDecodedDocumentsAreCharged(t *testing.T) {
 	const path = "POST /v1/collections/fleet/batch"
 
 	// Each body is under a third of the budget.
-	f.expectProblem(f.do(path, batch(20, wide)), api.Overloaded, api.NotApplied, "100000 bytes")
-	f.expectProblem(f.do(path, batch(5000, "{}")), api.Overloaded, api.NotApplied, "100000 bytes")
+	f.expectProblem(f.do(path, batch(20, wide)), api.TooLarge, api.NotApplied, "100000 bytes")
+	f.expectProblem(f.do(path, batch(5000, "{}")), api.TooLarge, api.NotApplied, "100000 bytes")
+	f.expectProblem(f.do(path, batch(400, "{}")), api.TooLarge, api.NotApplied, "100000 bytes") // with its results
 	f.expectCalls()
 	f.expectOK(f.do(path, batch(5, wide)), "bus")
 	f.expectOK(f.do("PUT"+bus, padded(100_000)), "bus") // All was given back.
@@ -170,7 +171,7 @@ func TestLargestDocumentFitsTheBudget(t *testing.T) {
 	}
 	var perOp int64
 	err = api.UnmarshalMetered(api.JSON, body, new(api.Batch), func(bytes int64) error { perOp += bytes; return nil })
-	if most := api.MaxRequest + api.MaxBatch*perOp; err != nil || perOp == 0 || most > defaultLimits.bodyBytes {
+	if most := api.MaxRequest + api.MaxBatch*(perOp+resultBytes); err != nil || perOp == 0 || most > defaultLimits.bodyBytes {
 		t.Errorf("a batch may be charged %d bytes of %d (%v)", most, defaultLimits.bodyBytes, err)
 	}
 }

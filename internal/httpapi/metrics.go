@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -18,7 +19,7 @@ type metrics struct {
 	registry *prometheus.Registry
 }
 
-func newMetrics(store Store, requests, bodyBytes *budget) *metrics {
+func newMetrics(store Store, requests, bodyBytes *budget, replies *replyBudget) *metrics {
 	labels := []string{"route", "status"}
 	registry := prometheus.NewRegistry()
 	m := &metrics{
@@ -36,8 +37,9 @@ func newMetrics(store Store, requests, bodyBytes *budget) *metrics {
 	registry.MustRegister(
 		m.requests,
 		m.latency,
-		gauge("parterre_http_requests_in_flight", "Requests admitted and not yet answered.", requests),
-		gauge("parterre_http_body_bytes_in_flight", "Bytes held for the bodies of requests in flight.", bodyBytes),
+		gauge("parterre_http_requests_in_flight", "Requests admitted and not yet answered.", &requests.used),
+		gauge("parterre_http_body_bytes_in_flight", "Bytes held for the bodies of requests in flight.", &bodyBytes.used),
+		gauge("parterre_http_reply_bytes_in_flight", "Bytes held for replies that are being made or sent.", &replies.used),
 		watchCounts{store},
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
@@ -45,8 +47,8 @@ func newMetrics(store Store, requests, bodyBytes *budget) *metrics {
 	return m
 }
 
-func gauge(name, help string, b *budget) prometheus.Collector {
-	return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(b.used.Load()) })
+func gauge(name, help string, used *atomic.Int64) prometheus.Collector {
+	return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(used.Load()) })
 }
 
 // observe counts the request as answered, unless it has been. A watch is

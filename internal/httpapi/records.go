@@ -81,8 +81,14 @@ func (c *call) batch(ctx context.Context) error {
 	if batch.Ops == nil {
 		return refuse(api.BadRequest, `a batch needs ops, as in {"ops":[{"op":"put","id":"a","attrs":{}}]}`)
 	}
+	if err := c.hold(resultBytes * int64(len(batch.Ops))); err != nil {
+		return err
+	}
 	results, err := c.write(ctx, batch.Ops)
-	return reply(c, api.Results{Results: results}, err)
+	if err != nil {
+		return err
+	}
+	return c.replyResults(results)
 }
 
 // write returns one result for each op, with an outcome on each that failed.
@@ -103,13 +109,4 @@ func (c *call) write(ctx context.Context, ops []api.Op) ([]api.Result, error) {
 		}
 	}
 	return results, nil
-}
-
-func (c *call) search(ctx context.Context) error {
-	query, err := decode[api.Search](c)
-	if err != nil {
-		return err
-	}
-	page, err := c.store.Search(ctx, c.collection, query)
-	return reply(c, page, err)
 }

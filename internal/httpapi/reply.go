@@ -43,16 +43,31 @@ func reply[T any](c *call, doc T, err error) error {
 	if err != nil {
 		return err
 	}
-	data, err := api.Marshal(c.replyCodec, &doc)
+	data, err := encodeReply(c, &doc)
+	if err == nil {
+		err = c.admitReply(int64(len(data)))
+	}
+	if err == nil {
+		c.send(http.StatusOK, c.replyCodec.ContentType(), data)
+	}
+	return err
+}
+
+func encodeReply[T any](c *call, doc *T) ([]byte, error) {
+	data, err := api.Marshal(c.replyCodec, doc)
 	if err != nil {
 		// Not wrapped: a problem with the reply is no fault of the request.
-		return fmt.Errorf("encode the reply: %s", err.Error())
+		return nil, fmt.Errorf("encode the reply: %s", err.Error())
 	}
 	if c.replyCodec == api.JSON {
 		data = append(data, '\n')
 	}
-	c.send(http.StatusOK, c.replyCodec.ContentType(), data)
-	return nil
+	return data, nil
+}
+
+// passes reports whether the same request may succeed later.
+func passes(p *api.Problem) bool {
+	return p.Status == http.StatusTooManyRequests || p.Status == http.StatusServiceUnavailable
 }
 
 func (c *call) fail(err error) {
@@ -70,7 +85,7 @@ func (c *call) fail(err error) {
 	}
 	header := c.w.Header()
 	header.Del("ETag")
-	if p.Status == http.StatusTooManyRequests || p.Status == http.StatusServiceUnavailable {
+	if passes(&p) {
 		header.Set("Retry-After", "1")
 	}
 	if c.bodyUnread {
