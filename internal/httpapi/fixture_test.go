@@ -39,7 +39,6 @@ type seen struct {
 
 // fakeStore keeps the records of every collection in one map, and notes its calls.
 type fakeStore struct {
-	backupStore
 	mu      sync.Mutex
 	before  func(context.Context) error // if set, starts every call, and may fail it
 	calls   []seen
