@@ -10,8 +10,6 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
-
-	"github.com/parterre-kv/parterre/internal/raftstore"
 )
 
 const (
@@ -19,49 +17,22 @@ const (
 	minElectionTimeout     = 10 * time.Millisecond
 	defaultSnapshotBytes   = 16 << 20
 
+	// maxAnswerTime caps the election timeout as a measure of who is healthy.
+	maxAnswerTime = 2 * time.Second
+
 	// diskPatience is how long the disk may take over one operation on the log.
 	// A leader stuck at its disk still sends heartbeats, so nobody replaces it.
 	diskPatience = 20 * time.Second
 )
 
-// Member is one replica of a group.
-type Member struct {
-	// ID is the id of the member's Port. A member that has lost its folder has
-	// forgotten its promises, and must never return under the same ID.
-	ID string
-	// Voter is false for a member that only replicates and serves reads.
-	Voter bool
-}
-
-// Create makes the folder of a new replica, all at once or not at all. Every
-// member calls it with the same list in the same order; voters stand for
-// election in that order. The error wraps fs.ErrExist if dir exists.
-func Create(dir string, members []Member) error {
-	var first raft.Configuration
-	for _, m := range members {
-		if err := checkPortName("member id", m.ID); err != nil {
-			return fmt.Errorf("create replica in %s: %w", dir, err)
-		}
-		server := raft.Server{ID: raft.ServerID(m.ID), Address: raft.ServerAddress(m.ID), Suffrage: raft.Nonvoter}
-		if m.Voter {
-			server.Suffrage = raft.Voter
-		}
-		first.Servers = append(first.Servers, server)
-	}
-	if err := raftstore.Create(dir, first); err != nil {
-		return fmt.Errorf("create replica in %s: %w", dir, err)
-	}
-	return nil
-}
-
 // Config says how to run a replica.
 type Config struct {
-	// Name is the same on every member. The group takes two services on the
-	// Port: Name, and Name followed by "#read".
+	// Name is the same on every member. A replica takes two services on the
+	// Port: "Name@ID" and "Name#read@ID".
 	Name string
 	// Dir is a folder that Create made.
 	Dir string
-	// ID says which member this is.
+	// ID says which member this is: see [Member].
 	ID string
 	// Port carries the group's traffic, and stays open when the group closes.
 	Port *Port
@@ -89,10 +60,22 @@ func (c Config) complete() (Config, error) {
 	case c.SnapshotBytes < 0:
 		return c, fmt.Errorf("SnapshotBytes is %d; it cannot be negative", c.SnapshotBytes)
 	}
-	return c, nil
+	return c, c.checkWanted([]Member{{ID: c.ID, Voter: true}})
 }
 
-func (c Config) readService() string { return c.Name + "#read" }
+// checkWanted refuses members that are no group, or that could never be dialled.
+func (c Config) checkWanted(members []Member) error {
+	err := checkMembers(members)
+	for _, m := range members {
+		err = cmp.Or(err, checkPortName("service name", c.readService(m.ID)))
+	}
+	return err
+}
+
+// The services name their replica, so that one never gets what was meant for
+// another on the same Port.
+func (c Config) raftService(id string) string { return c.Name + "@" + id }
+func (c Config) readService(id string) string { return c.Name + "#read@" + id }
 
 func (c Config) raft(logger hclog.Logger) *raft.Config {
 	return &raft.Config{

@@ -167,6 +167,7 @@ type fixture struct {
 }
 
 // newFixture makes, but does not start, a group with a member for each letter.
+// A capital among the learners is an empty replica, which is no member yet.
 func newFixture(t testing.TB, voters, learners string, cfg Config) *fixture {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
@@ -176,7 +177,9 @@ func newFixture(t testing.TB, voters, learners string, cfg Config) *fixture {
 	}
 	var members []Member
 	for _, id := range f.ids {
-		members = append(members, Member{ID: id, Voter: strings.Contains(voters, id)})
+		if id == strings.ToLower(id) {
+			members = append(members, Member{ID: id, Voter: strings.Contains(voters, id)})
+		}
 	}
 	root := t.TempDir()
 	for _, id := range f.ids {
@@ -190,7 +193,11 @@ func newFixture(t testing.TB, voters, learners string, cfg Config) *fixture {
 			}
 			return f.replicas[to].addr, true
 		})
-		f.must(Create(r.config.Dir, members))
+		if includes(members, id) {
+			f.must(Create(r.config.Dir, members))
+		} else {
+			f.must(Create(r.config.Dir, nil))
+		}
 		f.replicas[id] = r
 		t.Cleanup(func() {
 			if r.Group != nil {
@@ -214,7 +221,7 @@ func startFixture(t testing.TB, voters, learners string, cfg Config) *fixture {
 	for _, id := range slices.Backward(f.ids) {
 		f.start(id)
 	}
-	f.sync(f.ids...)
+	f.sync(slices.DeleteFunc(slices.Clone(f.ids), func(id string) bool { return id != strings.ToLower(id) })...)
 	return f
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -26,14 +25,19 @@ var (
 	// likewise. It wraps ErrNotApplied.
 	ErrNotLeader = fmt.Errorf("%w: no leader here", ErrNotApplied)
 
+	// ErrDamaged is wrapped by the error of Open, Recover or [Group.Err] when the
+	// folder is missing or its content cannot be trusted. Replace the replica with
+	// an empty one under a new id. After any other fault, such as a full disk,
+	// open the same folder again.
+	ErrDamaged = raftstore.ErrDamaged
+
 	errClosed = errors.New("it was closed")
 )
 
 // Group is one member's replica of a Raft group, whose machine gives results of
 // type R. It is safe for concurrent use.
 type Group[R any] struct {
-	cfg    Config
-	voters []string
+	cfg Config
 
 	store     *raftstore.Store
 	transport *raftnet.Transport
@@ -72,7 +76,7 @@ func Open[R any](cfg Config, m Machine[R]) (*Group[R], error) {
 }
 
 func (g *Group[R]) start() error {
-	peers, err := g.cfg.Port.Listen(g.cfg.Name)
+	peers, err := g.cfg.Port.Listen(g.cfg.raftService(g.cfg.ID))
 	if err != nil {
 		return err
 	}
@@ -81,7 +85,7 @@ func (g *Group[R]) start() error {
 		ID:       g.cfg.ID,
 		Listener: peers,
 		Dial: func(ctx context.Context, id string) (net.Conn, error) {
-			return g.cfg.Port.Dial(ctx, id, g.cfg.Name)
+			return g.cfg.Port.Dial(ctx, portID(id), g.cfg.raftService(id))
 		},
 		Timeout:    g.cfg.ElectionTimeout,
 		Logger:     g.cfg.Logger,
@@ -102,7 +106,7 @@ func (g *Group[R]) start() error {
 	}
 
 	// Only now is the term loaded, which is what readers ask about.
-	readers, err := g.cfg.Port.Listen(g.cfg.readService())
+	readers, err := g.cfg.Port.Listen(g.cfg.readService(g.cfg.ID))
 	if err != nil {
 		return err
 	}
@@ -122,16 +126,6 @@ func (g *Group[R]) openStore() (err error) {
 	})
 	if err != nil {
 		return err
-	}
-	var members []string
-	for _, m := range g.store.Members().Servers {
-		members = append(members, string(m.ID))
-		if m.Suffrage == raft.Voter {
-			g.voters = append(g.voters, string(m.ID))
-		}
-	}
-	if !slices.Contains(members, g.cfg.ID) {
-		return fmt.Errorf("%q is not among the members %q", g.cfg.ID, members)
 	}
 	return g.store.Claim(g.cfg.ID)
 }

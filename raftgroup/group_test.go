@@ -153,7 +153,7 @@ func TestNewerFormatsAreRefusedByName(t *testing.T) {
 	t.Run("snapshot", func(t *testing.T) {
 		f := startFixture(t, "a", "", Config{ElectionTimeout: never})
 		a := f.replicas["a"]
-		sink, err := a.store.Snapshots().Create(raft.SnapshotVersionMax, a.raft.LastIndex(), a.raft.CurrentTerm(), a.store.Members(), 1, a.transport)
+		sink, err := a.store.Snapshots().Create(raft.SnapshotVersionMax, a.raft.LastIndex(), a.raft.CurrentTerm(), a.raft.GetConfiguration().Configuration(), 1, a.transport)
 		f.must(err)
 		_, err = io.WriteString(sink, "\x02")
 		f.must(errors.Join(err, sink.Close(), a.Close()))
@@ -215,6 +215,8 @@ func TestOpenRefusals(t *testing.T) {
 	t.Parallel()
 	f := startFixture(t, "a", "z", Config{ElectionTimeout: never})
 	a := f.replicas["a"]
+	unclaimed := filepath.Join(t.TempDir(), "new")
+	f.must(Create(unclaimed, a.Members()))
 	open := func(change func(*Config)) error {
 		other := replica{config: a.config}
 		change(&other.config)
@@ -224,7 +226,7 @@ func TestOpenRefusals(t *testing.T) {
 	f.wantText(open(func(c *Config) { c.Name = "other" }), "in use by another replica")
 	f.must(a.Close())
 	f.wantText(open(func(c *Config) { c.Dir = t.TempDir() }), "not a replica's folder")
-	f.wantText(open(func(c *Config) { c.ID = "q" }), `"q" is not among the members`)
+	f.wantText(open(func(c *Config) { c.ID, c.Dir = "q", unclaimed }), `"q" is not among the members`)
 	f.wantText(open(func(c *Config) { c.ID = "z" }), `belongs to member "a"`)
 	f.wantText(open(func(c *Config) { c.Port = nil }), "needs Name, Dir, ID and Port")
 	f.wantText(open(func(c *Config) { c.ElectionTimeout = time.Microsecond }), "ElectionTimeout")

@@ -63,6 +63,14 @@ func (f *fsm[R]) Apply(entry *raft.Log) any {
 	return nil
 }
 
+// StoreConfiguration counts a change of members as applied, since a reader may
+// be waiting for its index.
+func (f *fsm[R]) StoreConfiguration(index uint64, _ raft.Configuration) {
+	if f.group.running.Err() == nil {
+		f.applied.advance(index)
+	}
+}
+
 func (f *fsm[R]) applyCommands(entry []byte) (results []R, err error) {
 	if f.commands, err = decodeEntry(f.commands[:0], entry); err != nil || len(f.commands) == 0 {
 		return nil, err

@@ -123,6 +123,8 @@ type queue[R any] struct {
 	bytes    int       // in waiting
 	inFlight []batch[R]
 	sent     uint64 // entries, in all
+	// drained is set while no entry may be sent, and is signalled when none is in flight.
+	drained chan struct{}
 }
 
 func newQueue[R any]() *queue[R] {
@@ -169,6 +171,9 @@ func (q *queue[R]) remove(p *proposal[R]) (weight int64) {
 // once. Otherwise it gathers company, and goes early only as a full entry. A
 // reign's first entry goes even if it is empty.
 func (q *queue[R]) due() bool {
+	if q.drained != nil {
+		return false
+	}
 	if len(q.inFlight) == 0 {
 		return q.waiting.Len() > 0 || q.sent == 0
 	}
@@ -215,6 +220,9 @@ func (q *queue[R]) applied(entry []byte, results []R) {
 	}
 	proposals, first := q.inFlight[0].proposals, q.sent == uint64(len(q.inFlight))
 	q.inFlight = slices.Delete(q.inFlight, 0, 1)
+	if len(q.inFlight) == 0 {
+		signal(q.drained)
+	}
 	q.mu.Unlock()
 
 	if first {
@@ -224,6 +232,25 @@ func (q *queue[R]) applied(entry []byte, results []R) {
 		p.result = results[i]
 		close(p.applied)
 	}
+	signal(q.changed)
+}
+
+// hold keeps proposals waiting until resume. The channel yields once those in
+// flight have been applied.
+func (q *queue[R]) hold() <-chan struct{} {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.drained = make(chan struct{}, 1)
+	if len(q.inFlight) == 0 {
+		signal(q.drained)
+	}
+	return q.drained
+}
+
+func (q *queue[R]) resume() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.drained = nil
 	signal(q.changed)
 }
 

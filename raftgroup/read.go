@@ -4,9 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
+
+	"github.com/hashicorp/raft"
 )
 
 // readLinger is how long the connections that serve reads outlive the last one.
@@ -28,7 +29,7 @@ func (g *Group[R]) Read(ctx context.Context) error {
 		if r.leader == "" || g.running.Err() != nil {
 			return g.noLeader("none is known")
 		}
-		index, err := g.readIndex(ctx, r, len(g.voters) == 1)
+		index, err := g.readIndex(ctx, r, "")
 		if err == nil {
 			err = g.awaitApplied(ctx, r, index)
 		}
@@ -44,14 +45,14 @@ func (g *Group[R]) Read(ctx context.Context) error {
 }
 
 // readIndex returns an index that covers everything committed before the call.
-// confirmed says that the caller has seen a quorum in this leader's term since
-// its read arrived, which makes a round needless.
-func (g *Group[R]) readIndex(ctx context.Context, r *reign[R], confirmed bool) (uint64, error) {
+// witness, if any, is a member that has been in no later term than this leader
+// since the read arrived, which may make a round needless.
+func (g *Group[R]) readIndex(ctx context.Context, r *reign[R], witness string) (uint64, error) {
 	if r.queue != nil {
 		if err := r.await(ctx, r.queue.opened); err != nil {
 			return 0, err
 		}
-		if confirmed {
+		if g.quorumWith(witness) {
 			return g.commitIndex(r)
 		}
 	}
@@ -165,12 +166,20 @@ func (g *Group[R]) runRounds(r *reign[R]) {
 
 func (g *Group[R]) newSource(r *reign[R]) source {
 	if r.queue != nil {
-		return newPoll(g, r)
+		return &poll[R]{group: g, reign: r, cancel: func() {}}
 	}
 	return &leaderLink[R]{group: g, leader: r.leader, client: g.readClient(r.leader)}
 }
 
 // quorumWith reports whether this member and one other make a quorum.
 func (g *Group[R]) quorumWith(other string) bool {
-	return len(g.voters) == 1 || (len(g.voters) <= 3 && other != g.cfg.ID && slices.Contains(g.voters, other))
+	var voters, present int
+	for _, m := range g.raft.GetConfiguration().Configuration().Servers {
+		if m.Suffrage == raft.Voter {
+			if voters++; string(m.ID) == g.cfg.ID || string(m.ID) == other {
+				present++
+			}
+		}
+	}
+	return present > voters/2
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -15,6 +16,9 @@ import (
 // A leader's commit index is good for a read if no later leader had been elected
 // when the read arrived. That is so if a quorum of voters, each looked at after
 // the read arrived, is in no later term: an election would have moved one of them.
+// The voters are those of the leader's latest configuration, taken after the read
+// arrived. The first election since can have used only that one or a neighbour,
+// and their quorums overlap.
 //
 // Raft's VerifyLeader does not show this, since it counts non-voters and replies
 // to earlier messages. So the voters are asked directly, on a service of its own,
@@ -40,7 +44,7 @@ type answer struct {
 
 func (g *Group[R]) readClient(id string) *rpc.Client {
 	return rpc.NewClient(func(ctx context.Context) (net.Conn, error) {
-		return g.cfg.Port.Dial(ctx, id, g.cfg.readService())
+		return g.cfg.Port.Dial(ctx, portID(id), g.cfg.readService(id))
 	})
 }
 
@@ -61,17 +65,26 @@ func (g *Group[R]) answer(ctx context.Context, request []byte) []byte {
 	a := answer{Term: g.raft.CurrentTerm()}
 	q, err := pack.Unmarshal[question](readFormat, request)
 	if err == nil && q.WantIndex {
-		if r := g.reign.Load(); r.queue == nil {
-			err = errors.New("it does not lead")
-		} else {
-			a.Term = r.term
-			a.Index, err = g.readIndex(ctx, r, q.Term <= r.term && g.quorumWith(q.From))
-		}
+		a.Term, a.Index, err = g.indexFor(ctx, q)
 	}
 	if err != nil {
 		a.Refusal = err.Error()
 	}
 	return pack.Marshal(readFormat, &a)
+}
+
+func (g *Group[R]) indexFor(ctx context.Context, q question) (term, index uint64, err error) {
+	r, witness := g.reign.Load(), q.From
+	switch {
+	case r.queue == nil:
+		return 0, 0, errors.New("it does not lead")
+	case !includes(g.Members(), q.From):
+		return 0, 0, errors.New("this replica has been removed")
+	case q.Term > r.term:
+		witness = ""
+	}
+	index, err = g.readIndex(ctx, r, witness)
+	return r.term, index, err
 }
 
 // leaderLink is a follower's source: it asks the leader.
@@ -102,39 +115,45 @@ func (l *leaderLink[R]) close() { l.client.Close() }
 type poll[R any] struct {
 	group  *Group[R]
 	reign  *reign[R]
-	voters []chan chan<- error // for each, where the newest round wants its verdict
+	voters []string
+	others []chan chan<- error // for each other voter, where the newest round wants its verdict
 	cancel context.CancelFunc
 	tasks  sync.WaitGroup
 }
 
-func newPoll[R any](g *Group[R], r *reign[R]) *poll[R] {
-	ctx, cancel := context.WithCancel(r.ctx)
-	p := &poll[R]{group: g, reign: r, cancel: cancel}
-	for _, id := range g.voters {
-		if id != g.cfg.ID {
+// follow starts a goroutine for each voter but this member, if they have changed.
+func (p *poll[R]) follow(voters []string) {
+	if slices.Equal(voters, p.voters) {
+		return
+	}
+	p.close()
+	ctx, cancel := context.WithCancel(p.reign.ctx)
+	p.voters, p.others, p.cancel = voters, nil, cancel
+	for _, id := range voters {
+		if id != p.group.cfg.ID {
 			requests := make(chan chan<- error, 1)
-			p.voters = append(p.voters, requests)
+			p.others = append(p.others, requests)
 			p.tasks.Go(func() { p.question(ctx, id, requests) })
 		}
 	}
-	return p
 }
 
 func (p *poll[R]) readIndex(ctx context.Context) (uint64, error) {
-	index, err := p.group.commitIndex(p.reign)
+	p.follow(votersOf(p.group.Members()))
+	index, err := p.group.commitIndex(p.reign) // which shows that those were this reign's voters
 	if err != nil {
 		return 0, err
 	}
-	verdicts := make(chan error, len(p.voters))
-	for _, requests := range p.voters {
+	verdicts := make(chan error, len(p.others))
+	for _, requests := range p.others {
 		select {
 		case <-requests: // of a round that finished without this voter
 		default:
 		}
 		requests <- verdicts
 	}
-	needed := len(p.group.voters) / 2 // besides this member
-	for spare := len(p.voters) - needed; needed > 0; {
+	needed := len(p.voters) / 2 // besides this member, since a leader keeps its vote
+	for spare := len(p.others) - needed; needed > 0; {
 		select {
 		case err = <-verdicts:
 		case <-ctx.Done():

@@ -1,6 +1,7 @@
 package raftgroup
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/hashicorp/raft"
@@ -18,7 +19,24 @@ type reign[R any] struct {
 	// Set only if this member is the leader.
 	term  uint64
 	queue *queue[R]
+	turn  chan struct{} // full during a change of members or a handover
 }
+
+// takeTurn succeeds only while ctx and the reign last.
+func (r *reign[R]) takeTurn(ctx context.Context) error {
+	select {
+	case r.turn <- struct{}{}:
+		if ctx.Err() == nil && r.ctx.Err() == nil {
+			return nil
+		}
+		r.endTurn()
+	case <-ctx.Done():
+	case <-r.ctx.Done():
+	}
+	return cmp.Or(ctx.Err(), errReignEnded)
+}
+
+func (r *reign[R]) endTurn() { <-r.turn }
 
 func (g *Group[R]) newReign(leader string) *reign[R] {
 	r := &reign[R]{leader: leader}
@@ -28,7 +46,7 @@ func (g *Group[R]) newReign(leader string) *reign[R] {
 	}
 	r.rounds = newRounds()
 	if leader == g.cfg.ID {
-		r.term, r.queue = g.raft.CurrentTerm(), newQueue[R]()
+		r.term, r.queue, r.turn = g.raft.CurrentTerm(), newQueue[R](), make(chan struct{}, 1)
 		g.tasks.Go(func() { g.appendEntries(r) })
 	}
 	g.tasks.Go(func() { g.runRounds(r) })

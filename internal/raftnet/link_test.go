@@ -84,7 +84,7 @@ func TestLargeAppendCrossesASlowLink(t *testing.T) {
 func pausingState(midway func()) (*raft.InstallSnapshotRequest, io.Reader) {
 	half := make([]byte, 1<<20)
 	req := &raft.InstallSnapshotRequest{
-		RPCHeader: header, SnapshotVersion: raft.SnapshotVersionMax, Term: term, Size: int64(2 * len(half)),
+		RPCHeader: header("leader"), SnapshotVersion: raft.SnapshotVersionMax, Term: term, Size: int64(2 * len(half)),
 		LastLogIndex: 9, LastLogTerm: term, Configuration: raft.EncodeConfiguration(raft.Configuration{}),
 	}
 	return req, io.MultiReader(bytes.NewReader(half), pause(midway), bytes.NewReader(half))
@@ -163,6 +163,7 @@ func TestDeposedLeaderSendsNoMixtureOfTwoLogs(t *testing.T) {
 		conf.HeartbeatTimeout, conf.ElectionTimeout = time.Hour, 2*time.Hour
 		members := raft.Configuration{Servers: []raft.Server{{ID: "leader", Address: "leader"}, {ID: "follower", Address: "follower"}}}
 		p.must(raft.BootstrapCluster(conf, log, log, raft.NewInmemSnapshotStore(), p.leader, members))
+		p.must(p.follower.raft.BootstrapCluster(members).Error())
 		p.must(log.StoreLogs([]*raft.Log{{Index: 2, Term: 1}, {Index: 3, Term: 1}}))
 		leader, err := raft.NewRaft(conf, p, log, log, raft.NewInmemSnapshotStore(), p.leader)
 		p.must(err)

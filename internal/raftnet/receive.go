@@ -96,6 +96,18 @@ func (t *Transport) handle(rpc raft.RPC) raft.RPCResponse {
 	switch req := rpc.Command.(type) {
 	case *raft.AppendEntriesRequest:
 		adjust(req, t.latestNotice(), t.settled())
+	case *raft.RequestPreVoteRequest:
+		if !t.admitCandidate(&req.RPCHeader) {
+			return raft.RPCResponse{Response: new(raft.RequestPreVoteResponse)}
+		}
+	case *raft.RequestVoteRequest:
+		if !t.admitCandidate(&req.RPCHeader) {
+			return raft.RPCResponse{Response: new(raft.RequestVoteResponse)}
+		}
+	case *raft.TimeoutNowRequest:
+		if err := t.checkNomination(req); err != nil {
+			return raft.RPCResponse{Response: new(raft.TimeoutNowResponse), Error: err}
+		}
 	case *raft.InstallSnapshotRequest:
 		// Raft would install it, and turn the machine back under its readers.
 		if req.Term == t.raft.CurrentTerm() &&
@@ -135,11 +147,7 @@ func adjust(req *raft.AppendEntriesRequest, latest notice, settled uint64) {
 // deliverNotice gives Raft the empty append that the leader might have sent: a
 // bare heartbeat, or one that commits if the log already reaches that far.
 func (t *Transport) deliverNotice(n notice) {
-	from := []byte(n.leader)
-	req := &raft.AppendEntriesRequest{
-		RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: from, Addr: from},
-		Term:      n.term,
-	}
+	req := &raft.AppendEntriesRequest{RPCHeader: header(n.leader), Term: n.term}
 	if n.commit > t.raft.AppliedIndex() && t.store.Holds(n.commit, n.term) {
 		req.PrevLogEntry, req.PrevLogTerm, req.LeaderCommitIndex = n.commit, n.term, n.commit
 	}

@@ -3,7 +3,6 @@ package raftnet
 import (
 	"errors"
 	"io"
-	"math"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -12,47 +11,11 @@ import (
 const (
 	// maxMessageBytes bounds the entries in a message, unless it has only one.
 	maxMessageBytes = 4 << 20
-	// absence is how many timeouts a follower may be away before that is logged.
-	absence = 5
 	// resendPause is the wait between attempts to reach a follower.
 	resendPause = 150 * time.Millisecond
+	// commitPause is the wait between looks at the commit index.
+	commitPause = 2 * time.Millisecond
 )
-
-// follower is what the leader of one term knows of another member.
-type follower struct {
-	term     uint64
-	wants    uint64    // the oldest entry it needs us to keep; 0 if it is away
-	lost     time.Time // when heartbeats began to fail; zero while they succeed
-	reported bool
-}
-
-func (t *Transport) update(id raft.ServerID, term uint64, change func(*follower)) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	f := t.followers[id]
-	if f.term > term {
-		return
-	}
-	if f.term < term {
-		f = follower{term: term}
-	}
-	change(&f)
-	t.followers[id] = f
-}
-
-// Wanted returns the oldest entry that a reachable follower needs, so that one
-// which is restoring a snapshot finds the log that follows it still there.
-func (t *Transport) Wanted() uint64 {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	oldest := uint64(math.MaxUint64)
-	for _, f := range t.followers {
-		if f.wants != 0 && t.in(raft.Leader, f.term) {
-			oldest = min(oldest, f.wants)
-		}
-	}
-	return oldest
-}
 
 // call makes a call that is safe to repeat. A pooled connection may have died
 // unnoticed, so a quick failure is tried again until the pool is used up.
@@ -80,6 +43,7 @@ func (t *Transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req
 	if isHeartbeat(req) {
 		return t.heartbeat(id, addr, *req, resp)
 	}
+	t.withholdDismissal(id, req)
 	part, rest := *req, req.Entries
 	for {
 		n := fitting(rest)
@@ -90,9 +54,23 @@ func (t *Transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req
 		if n > 0 {
 			part.PrevLogEntry, part.PrevLogTerm = part.Entries[n-1].Index, part.Entries[n-1].Term
 		}
-		t.update(id, req.Term, func(f *follower) { f.wants = part.PrevLogEntry })
+		t.update(id, req.Term, func(f *follower) { f.wants, f.match = part.PrevLogEntry, max(f.match, part.PrevLogEntry) })
 		if len(rest) == 0 {
 			return nil
+		}
+	}
+}
+
+// withholdDismissal keeps a configuration in which id has no vote from it, until
+// that is committed. Were it the only survivor to have the entry, it would
+// neither stand nor vote for the others, which still need it.
+func (t *Transport) withholdDismissal(id raft.ServerID, req *raft.AppendEntriesRequest) {
+	for _, entry := range req.Entries {
+		if entry.Type != raft.LogConfiguration || votes(raft.DecodeConfiguration(entry.Data).Servers, id) {
+			continue
+		}
+		for t.in(raft.Leader, req.Term) && t.raft.CommitIndex() < entry.Index {
+			t.pause(commitPause)
 		}
 	}
 }
@@ -108,7 +86,8 @@ func fitting(entries []*raft.Log) int {
 	return len(entries)
 }
 
-// persist repeats a request until it is answered or the term of office ends.
+// persist repeats a request until it is answered, the term of office ends or
+// the follower is removed.
 func (t *Transport) persist(id raft.ServerID, addr raft.ServerAddress, req *raft.AppendEntriesRequest, resp *raft.AppendEntriesResponse) error {
 	// Raft builds a request entry by entry, off its main goroutine. One finished
 	// after the term ended may join this leader's entries to its successor's.
@@ -117,7 +96,7 @@ func (t *Transport) persist(id raft.ServerID, addr raft.ServerAddress, req *raft
 	}
 	for {
 		err := t.call(func() error { return t.NetworkTransport.AppendEntries(id, addr, req, resp) })
-		if err == nil || !t.pause(resendPause) || !t.in(raft.Leader, req.Term) {
+		if err == nil || !t.pause(resendPause) || !t.leads(id, req.Term) {
 			return err
 		}
 	}
@@ -138,30 +117,10 @@ func (t *Transport) heartbeat(id raft.ServerID, addr raft.ServerAddress, req raf
 	if err != nil {
 		t.stream.hangUp(addr)
 	}
-	t.noteContact(id, req.Term, err)
-	return err
-}
-
-// noteContact logs a follower's long absence once, and then its return.
-func (t *Transport) noteContact(id raft.ServerID, term uint64, err error) {
-	var gone, back bool
-	t.update(id, term, func(f *follower) {
-		if err == nil {
-			back, f.lost, f.reported = f.reported, time.Time{}, false
-			return
-		}
-		if f.wants = 0; f.lost.IsZero() {
-			f.lost = time.Now()
-		}
-		gone = !f.reported && time.Since(f.lost) > absence*t.cfg.Timeout
-		f.reported = f.reported || gone
-	})
-	switch {
-	case gone:
-		t.cfg.Logger.Warn("member unreachable", "member", string(id), "error", err)
-	case back:
-		t.cfg.Logger.Info("member reachable again", "member", string(id))
+	if t.isMember(id) {
+		t.noteContact(id, req.Term, err)
 	}
+	return err
 }
 
 // InstallSnapshot sends a snapshot, once the follower answers: each failed

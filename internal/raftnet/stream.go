@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -66,6 +67,18 @@ func (s *stream) track(c *conn) (net.Conn, error) {
 	}
 	s.conns[c] = struct{}{}
 	return c, nil
+}
+
+// peers returns the members to which a connection has been made.
+func (s *stream) peers() (dialed []raft.ServerAddress) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for c := range s.conns {
+		if c.dialed != "" && !slices.Contains(dialed, c.dialed) {
+			dialed = append(dialed, c.dialed)
+		}
+	}
+	return dialed
 }
 
 // hangUp ends every call to the peer.

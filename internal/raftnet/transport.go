@@ -3,11 +3,12 @@
 // standing between Raft and the wire in both directions:
 //
 //   - send.go keeps a returning follower out of Raft's long backoff, bounds a
-//     message in bytes, silences a deposed leader, and tracks what log the
-//     followers still need;
+//     message in bytes, and silences a deposed leader;
+//   - followers.go tracks what log each follower has, and still needs;
 //   - receive.go answers heartbeats while Raft is at the disk, brings the commit
 //     index forward, and keeps a follower from looping on snapshots;
-//   - election.go starts elections on time and keeps them from splitting.
+//   - election.go starts elections on time and keeps them from splitting;
+//   - handover.go has another member stand at once.
 //
 // Raft's state is only ever changed by Raft, on its own goroutine, in answer
 // to a message that a correct leader could have sent.
@@ -71,10 +72,12 @@ type Transport struct {
 	inbox   chan raft.RPC             // waiting for their turn at Raft
 	noticed chan struct{}             // notice has changed
 	backed  atomic.Pointer[time.Time] // when this member last granted a pre-vote
+	retired atomic.Bool
 
 	mu        sync.Mutex
 	notice    notice
 	followers map[raft.ServerID]follower
+	updated   chan struct{} // closed when followers next changes; nil if nobody waits
 }
 
 // New returns a transport that passes nothing on once ctx has ended.
@@ -112,6 +115,7 @@ func (t *Transport) Start(r *raft.Raft, store Store) {
 	t.tasks.Go(t.receive)
 	t.tasks.Go(t.relay)
 	t.tasks.Go(t.watchLeader)
+	t.tasks.Go(t.forgetDeparted)
 }
 
 // Close ends every connection and every call. It may be called again.
@@ -141,6 +145,10 @@ func (t *Transport) deposed(term uint64) bool {
 	default:
 		return false
 	}
+}
+
+func header(from string) raft.RPCHeader {
+	return raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(from), Addr: []byte(from)}
 }
 
 // pause waits, and reports whether the transport is still open.

@@ -94,11 +94,9 @@ func (p *pair) transport(id string) *Transport {
 	})
 }
 
-var header = raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte("leader"), Addr: []byte("leader")}
-
 // send sends the entries that follow prev, all of one term, and reports success.
 func (p *pair) send(prev, commit uint64, entries ...string) bool {
-	req := raft.AppendEntriesRequest{RPCHeader: header, Term: term, PrevLogEntry: prev, LeaderCommitIndex: commit}
+	req := raft.AppendEntriesRequest{RPCHeader: header("leader"), Term: term, PrevLogEntry: prev, LeaderCommitIndex: commit}
 	if prev > 0 {
 		req.PrevLogTerm = term
 	}
@@ -178,7 +176,7 @@ func TestSnapshotOfWhatTheLogHoldsIsNotInstalled(t *testing.T) {
 	p.mustSend(0, 2, "one", "two", "three")
 	for index, restores := range []int32{1: 0, 2: 0, 3: 0, 4: 1} {
 		req := raft.InstallSnapshotRequest{
-			RPCHeader: header, SnapshotVersion: raft.SnapshotVersionMax, Term: term, Size: 5,
+			RPCHeader: header("leader"), SnapshotVersion: raft.SnapshotVersionMax, Term: term, Size: 5,
 			LastLogIndex: uint64(index), LastLogTerm: term, Configuration: raft.EncodeConfiguration(raft.Configuration{}),
 		}
 		var resp raft.InstallSnapshotResponse

@@ -3,7 +3,6 @@ package raftstore
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -27,6 +26,9 @@ func explainLock(err error) error {
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		return errors.New("the folder is in use by another replica")
 	}
+	if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) || errors.Is(err, bolterrors.ErrVersionMismatch) {
+		return damaged("%s: %w", logFile, err)
+	}
 	return err
 }
 
@@ -36,7 +38,7 @@ func guarded(op func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if damage := recover(); damage != nil {
-			err = fmt.Errorf("%s is damaged: %v", logFile, damage)
+			err = damaged("%s has a bad page: %v", logFile, damage)
 		}
 	}()
 	return op()
@@ -58,7 +60,7 @@ func checkPages(dir string) error {
 	return guarded(func() error {
 		return db.View(func(tx *bbolt.Tx) error {
 			if tx.Size() > info.Size() {
-				return fmt.Errorf("%s is damaged: it has %d of its %d bytes", logFile, info.Size(), tx.Size())
+				return damaged("%s has %d of its %d bytes", logFile, info.Size(), tx.Size())
 			}
 			return tx.ForEach(func(_ []byte, b *bbolt.Bucket) error { return checkKeys(b) })
 		})
@@ -72,7 +74,7 @@ func checkKeys(b *bbolt.Bucket) error {
 	seeker := b.Cursor()
 	return b.ForEach(func(key, _ []byte) error {
 		if found, _ := seeker.Seek(key); bytes.Compare(last, key) >= 0 || !bytes.Equal(found, key) {
-			return fmt.Errorf("%s is damaged: its keys are out of order", logFile)
+			return damaged("the keys of %s are out of order", logFile)
 		}
 		last = key
 		return nil

@@ -3,7 +3,6 @@ package raftstore
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
 	"hash/crc32"
 
 	"github.com/hashicorp/raft"
@@ -39,7 +38,7 @@ func (s sealing) GetLog(index uint64, entry *raft.Log) error {
 		return err
 	}
 	if entry.Index != index || !bytes.Equal(entry.Extensions, checksum(entry)) {
-		return errors.New("the entry is damaged: its checksum does not match")
+		return damaged("the entry's checksum does not match")
 	}
 	entry.Extensions = nil
 	return nil

@@ -19,6 +19,24 @@ type logIndex struct {
 	start  int64      // a running total of bytes, before the oldest entry
 	ends   []int64    // and after each entry
 	recent []raft.Log // a suffix of the log, of at most cacheBytes
+
+	terms   []termStart // of the entries, one for each run
+	changes []change    // the configuration entries
+}
+
+type termStart struct{ index, term uint64 }
+
+type change struct {
+	index   uint64
+	members raft.Configuration
+}
+
+// last returns the term and index of the newest entry, or zeros.
+func (x *logIndex) last() (term, index uint64) {
+	if len(x.ends) == 0 {
+		return 0, 0
+	}
+	return x.terms[len(x.terms)-1].term, x.next() - 1
 }
 
 // next returns the index after the newest entry.
@@ -49,6 +67,12 @@ func (x *logIndex) add(entry *raft.Log) {
 	if len(x.ends) == 0 {
 		x.first = entry.Index
 	}
+	if term, index := x.last(); index == 0 || term != entry.Term {
+		x.terms = append(x.terms, termStart{entry.Index, entry.Term})
+	}
+	if entry.Type == raft.LogConfiguration {
+		x.changes = append(x.changes, change{entry.Index, raft.DecodeConfiguration(entry.Data)})
+	}
 	end := x.through(entry.Index-1) + int64(len(entry.Data)) + entryOverhead
 	x.ends = append(x.ends, end)
 	x.recent = append(x.recent, *entry)
@@ -77,6 +101,10 @@ func (x *logIndex) dropBefore(index uint64) {
 	x.start = x.through(index - 1)
 	x.ends = x.ends[index-x.first:]
 	x.first = index
+	x.changes = slices.DeleteFunc(x.changes, func(c change) bool { return c.index < index })
+	for len(x.terms) > 1 && x.terms[1].index <= index {
+		x.terms = x.terms[1:]
+	}
 	for len(x.recent) > 0 && x.recent[0].Index < index {
 		x.evict()
 	}
@@ -86,5 +114,7 @@ func (x *logIndex) dropBefore(index uint64) {
 func (x *logIndex) dropFrom(index uint64) {
 	index = min(max(index, x.first), x.next())
 	x.ends = x.ends[:index-x.first]
+	x.changes = slices.DeleteFunc(x.changes, func(c change) bool { return c.index >= index })
+	x.terms = slices.DeleteFunc(x.terms, func(t termStart) bool { return t.index >= index })
 	x.recent = slices.DeleteFunc(x.recent, func(entry raft.Log) bool { return entry.Index >= index })
 }

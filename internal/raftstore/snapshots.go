@@ -83,6 +83,9 @@ func (ss snapshots) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 	if err != nil {
 		// A snapshot may vanish whole, when a newer one replaces it.
 		if newest, _ := ss.List(); !errors.Is(err, fs.ErrNotExist) || len(newest) == 0 || newest[0].ID == id {
+			if _, system := errors.AsType[*fs.PathError](err); !system || errors.Is(err, fs.ErrNotExist) {
+				err = damaged("%w", err)
+			}
 			ss.s.opts.Fail(fmt.Errorf("read snapshot %s: %w", id, err))
 		}
 	}

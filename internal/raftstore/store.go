@@ -36,6 +36,13 @@ const (
 	lockWait   = time.Second
 )
 
+// ErrDamaged is wrapped by the errors of a folder whose content cannot be trusted.
+var ErrDamaged = errors.New("the replica is damaged")
+
+func damaged(format string, args ...any) error {
+	return fmt.Errorf("%w: %w", ErrDamaged, fmt.Errorf(format, args...))
+}
+
 var (
 	folderFormat = pack.Format{Name: "Raft folder", Version: 1}
 	ownerKey     = []byte("Owner")
@@ -69,7 +76,6 @@ type Store struct {
 	index    logIndex
 	snapshot raft.SnapshotMeta // the newest; zero if there is none
 
-	members  raft.Configuration
 	voteTerm uint64 // of the vote being stored; only Raft's main goroutine votes
 }
 
@@ -111,9 +117,11 @@ func bootstrap(dir string, first raft.Configuration) error {
 	if err != nil {
 		return err
 	}
-	conf := raft.DefaultConfig()
-	conf.LocalID = "unused"
-	err = raft.BootstrapCluster(conf, sealing{bolt}, bolt, raft.NewDiscardSnapshotStore(), nil, first)
+	if len(first.Servers) > 0 {
+		conf := raft.DefaultConfig()
+		conf.LocalID = "unused"
+		err = raft.BootstrapCluster(conf, sealing{bolt}, bolt, raft.NewDiscardSnapshotStore(), nil, first)
+	}
 	return errors.Join(err, bolt.Close(), disk.SyncDir(dir))
 }
 
@@ -136,18 +144,20 @@ func Open(dir string, opts Options) (*Store, error) {
 
 func checkFolder(dir string) error {
 	version, err := os.ReadFile(filepath.Join(dir, formatFile))
-	if err != nil {
-		return fmt.Errorf("not a replica's folder: %w", err)
-	}
-	if len(version) == 0 {
-		version = []byte{0}
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return damaged("not a replica's folder: %w", err)
+	case err != nil:
+		return err
+	case len(version) == 0 || version[0] == 0:
+		return damaged("it has no format version")
 	}
 	if err := folderFormat.Accept(version[0]); err != nil {
 		return err
 	}
 	// Bolt would start an empty log, and the replica would forget its votes.
 	if info, err := os.Stat(filepath.Join(dir, logFile)); err != nil || info.Size() == 0 {
-		return fmt.Errorf("the folder is damaged: %s is missing or empty", logFile)
+		return damaged("%s is missing or empty", logFile)
 	}
 	return checkPages(dir)
 }
@@ -166,34 +176,10 @@ func (s *Store) load() (err error) {
 	if err := s.adoptSnapshot(); err != nil {
 		return err
 	}
-	first, empty := s.index.first, len(s.index.ends) == 0
-	if (empty && s.snapshot.Index == 0) || (!empty && first > s.snapshot.Index+1) {
-		return fmt.Errorf("the folder is damaged: no snapshot or log holds entry %d", s.snapshot.Index+1)
-	}
-	if s.members = s.snapshot.Configuration; s.snapshot.Index == 0 {
-		var entry raft.Log
-		if err := s.read(1, &entry); err != nil {
-			return err
-		}
-		s.members = raft.DecodeConfiguration(entry.Data)
+	if first, _ := s.bounds(); first > s.snapshot.Index+1 {
+		return damaged("no snapshot or log holds entry %d", s.snapshot.Index+1)
 	}
 	return nil
-}
-
-// Members returns the configuration that Create was given.
-func (s *Store) Members() raft.Configuration { return s.members }
-
-// Claim records which member the folder belongs to and refuses any other, so
-// that one member's votes are never passed off as another's.
-func (s *Store) Claim(member string) error {
-	owner, err := s.bolt.Get(ownerKey)
-	switch {
-	case errors.Is(err, raftboltdb.ErrKeyNotFound):
-		return s.bolt.Set(ownerKey, []byte(member))
-	case err == nil && string(owner) != member:
-		return fmt.Errorf("the folder belongs to member %q, not %q", owner, member)
-	}
-	return err
 }
 
 // disk runs one operation on the log file. It reports a failure, and reports a

@@ -326,5 +326,5 @@ func TestUnreadablePageIsAFailure(t *testing.T) {
 	if r.Holds(20, 1) {
 		t.Error("the entry was read")
 	}
-	r.wantFailure("log.db is damaged")
+	r.wantFailure("log.db has a bad page")
 }
