@@ -46,7 +46,7 @@ began. The file appears whole or not at all. Access tokens are not saved.`,
 		if err := disk.WriteWhole(args[0], *force, save); errors.Is(err, fs.ErrExist) {
 			return fmt.Errorf("%s exists; choose another name, or replace it with --force", args[0])
 		} else if err != nil {
-			return err
+			return fmt.Errorf("%s was not written: %w", args[0], err)
 		}
 		return c.printBackup(info, info, "Saved")
 	})

@@ -84,7 +84,12 @@ func (c *call) restore(ctx context.Context, file io.ReadSeeker, opts client.Rest
 // withSeeking calls use with in, or with a temporary copy if in is a pipe.
 func withSeeking(in io.Reader, use func(io.ReadSeeker) error) error {
 	if file, ok := in.(*os.File); ok {
-		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+		switch info, err := file.Stat(); {
+		case err != nil:
+			return err
+		case info.IsDir():
+			return fmt.Errorf("%s is a folder; a backup is one file, which 'parterre backup' makes", file.Name())
+		case info.Mode().IsRegular():
 			return use(file)
 		}
 	}

@@ -152,6 +152,8 @@ func TestOtherFilesAreNamed(t *testing.T) {
 	wantRefused(t, "gzip", []byte("\x1f\x8b\x08"), "gzip file")
 	wantRefused(t, "CRLF", bytes.ReplaceAll(file, []byte("\n"), []byte("\r\n")), "as text")
 	wantRefused(t, "UTF-8", bytes.ToValidUTF8(file, []byte("\uFFFD")), "as text")
+	wantRefused(t, "a byte-order mark", slices.Concat([]byte("\uFEFF"), file), "as text")
+	wantRefused(t, "UTF-16", []byte("\xff\xfe\x89\x00p\x00a\x00r\x00t\x00e\x00r\x00r\x00e\x00 \x00"), "as text")
 	wantRefused(t, "twice", slices.Concat(file, file), "the file goes on")
 }
 
