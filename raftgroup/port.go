@@ -2,16 +2,20 @@ package raftgroup
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"sync"
 	"time"
+
+	"github.com/parterre-kv/parterre/internal/lobby"
 )
 
 const (
 	portHandshakeTimeout = 5 * time.Second
-	portMaxHandshakes    = 512 // further diallers wait in the kernel's backlog
+	portMaxHandshakes    = 512 // past which the oldest gives way, after a fifth of its time
 	portBacklog          = 512 // connections that one service has yet to accept
 	portAcceptRetry      = 50 * time.Millisecond
 )
@@ -24,12 +28,15 @@ var errPortClosed = fmt.Errorf("peer port: %w", net.ErrClosed)
 // Raft's messages name neither a group nor a recipient, so each connection
 // opens with a handshake that names both. A server that has taken over another's
 // address therefore never receives its traffic. The handshake guards against
-// mistakes; it authenticates no one.
+// mistakes; against strangers, there is [PortConfig.TLS].
 type Port struct {
 	listener         net.Listener
 	self             string
 	resolve          func(id string) (addr string, ok bool)
 	handshakeTimeout time.Duration
+	tls              *tls.Config // nil for none
+
+	refusedIn, refusedOut portWarnings
 
 	open    context.Context // ends when the port closes
 	shut    context.CancelFunc
@@ -44,15 +51,34 @@ type Port struct {
 // resolve returns the current address of a server. It is called for every dial
 // and should answer from memory.
 func NewPort(l net.Listener, self string, resolve func(id string) (addr string, ok bool)) *Port {
-	return newPort(l, self, resolve, portHandshakeTimeout, portMaxHandshakes)
+	return PortConfig{}.NewPort(l, self, resolve)
 }
 
-func newPort(l net.Listener, self string, resolve func(string) (string, bool), handshakeTimeout time.Duration, maxHandshakes int) *Port {
+// PortConfig holds the options of a Port.
+type PortConfig struct {
+	// TLS, unless nil, secures every connection before any of it is read. It
+	// serves both ends, so it must present a certificate, and require and verify
+	// the other's, without a server name.
+	TLS *tls.Config
+	// Logger, unless nil, is told of peers whose credentials do not fit: of each
+	// at most twice a minute.
+	Logger *slog.Logger
+}
+
+// NewPort is the function [NewPort], with options.
+func (c PortConfig) NewPort(l net.Listener, self string, resolve func(id string) (addr string, ok bool)) *Port {
+	return c.newPort(l, self, resolve, portHandshakeTimeout, portMaxHandshakes)
+}
+
+func (c PortConfig) newPort(l net.Listener, self string, resolve func(string) (string, bool), handshakeTimeout time.Duration, maxHandshakes int) *Port {
 	p := &Port{
 		listener:         l,
 		self:             self,
 		resolve:          resolve,
 		handshakeTimeout: handshakeTimeout,
+		tls:              c.TLS,
+		refusedIn:        portWarnings{log: c.Logger, message: "a peer that dialled this server was not let in"},
+		refusedOut:       portWarnings{log: c.Logger, message: "this server cannot get in at a peer"},
 		services:         make(map[string]*portListener),
 		conns:            make(map[*portConn]struct{}),
 	}
@@ -132,6 +158,7 @@ func (p *Port) dial(ctx context.Context, addr string, hello portHello) (net.Conn
 		if p.open.Err() != nil {
 			err = errPortClosed
 		}
+		p.refusedOut.note(addr, err)
 		return nil, fmt.Errorf("dial %s at %s: %w", hello.service, addr, err)
 	}
 	return conn, nil
@@ -151,7 +178,7 @@ func (p *Port) connect(ctx context.Context, addr string, hello portHello) (net.C
 		return nil, err
 	}
 	keep := context.AfterFunc(ctx, func() { conn.Close() })
-	err = hello.exchange(conn)
+	opened, err := p.introduce(conn, hello)
 	if !keep() {
 		err = fmt.Errorf("no answer to the handshake: %w", ctx.Err())
 	}
@@ -159,11 +186,11 @@ func (p *Port) connect(ctx context.Context, addr string, hello portHello) (net.C
 		conn.Close()
 		return nil, err
 	}
-	return conn, nil
+	return opened, nil
 }
 
 func (p *Port) acceptAll(maxHandshakes int) {
-	handshakes := make(chan struct{}, maxHandshakes)
+	handshakes := lobby.New(maxHandshakes, p.handshakeTimeout/5)
 	for {
 		raw, err := p.listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
@@ -181,9 +208,12 @@ func (p *Port) acceptAll(maxHandshakes int) {
 		if err != nil {
 			return
 		}
-		handshakes <- struct{}{} // Close ends every handshake, and so frees a place
+		leave, err := handshakes.Enter(p.open, conn)
+		if err != nil {
+			return
+		}
 		p.workers.Go(func() {
-			defer func() { <-handshakes }()
+			defer leave()
 			if !p.admit(conn) {
 				conn.Close()
 			}
@@ -192,8 +222,15 @@ func (p *Port) acceptAll(maxHandshakes int) {
 }
 
 // admit answers a dialler's handshake, and reports whether a service took conn.
-func (p *Port) admit(conn net.Conn) bool {
-	if conn.SetDeadline(time.Now().Add(p.handshakeTimeout)) != nil {
+func (p *Port) admit(raw net.Conn) bool {
+	if raw.SetDeadline(time.Now().Add(p.handshakeTimeout)) != nil {
+		return false
+	}
+	conn, err := p.authenticate(raw)
+	if err != nil {
+		host, _, _ := net.SplitHostPort(raw.RemoteAddr().String())
+		p.refusedIn.note(host, err)
+		refusePortHello(raw, err)
 		return false
 	}
 	hello, err := readPortHello(conn)

@@ -9,7 +9,7 @@ import (
 	"unicode"
 )
 
-// The handshake that opens every connection to a Port:
+// The handshake that opens every connection to a Port, inside TLS if it has that:
 //
 //	dialler   magic │ version │ target id │ service
 //	listener  magic │ refusal

@@ -40,7 +40,7 @@ func (b *portBench) port(id string) *Port { return b.limitedPort(id, time.Minute
 func (b *portBench) limitedPort(id string, timeout time.Duration, handshakes int) *Port {
 	l := b.socket()
 	b.addrs.Store(id, l.Addr().String())
-	p := newPort(l, id, b.resolve, timeout, handshakes)
+	p := PortConfig{}.newPort(l, id, b.resolve, timeout, handshakes)
 	b.t.Cleanup(func() { p.Close() })
 	return p
 }
@@ -231,7 +231,7 @@ func TestPortBoundsHandshakesInNumberAndTime(t *testing.T) {
 	first, second := b.raw(server, "\x89P"), b.raw(server, "")
 	b.wantClosed(first)
 	b.wantClosed(second)
-	if took := time.Since(began); took < 2*timeout {
+	if took := time.Since(began); took < timeout+timeout/5 {
 		t.Errorf("two stalled handshakes ended within %v, so they ran at once", took)
 	}
 }
