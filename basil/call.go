@@ -53,7 +53,13 @@ func (d *Device) persist(ctx context.Context, attempt func(context.Context, *con
 	var retry backoff
 	var last error
 	doubt := false
-	for c := d.edge.online(ctx); c != nil; c = d.edge.online(ctx) {
+	for {
+		c, refusal := d.edge.online(ctx)
+		if refusal != nil {
+			return failf(api.Unauthorized, "%v", refusal).doubted(doubt)
+		} else if c == nil {
+			break
+		}
 		err := attempt(ctx, c)
 		if err == nil {
 			return nil

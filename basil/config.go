@@ -3,14 +3,11 @@ package basil
 import (
 	"cmp"
 	"log/slog"
-	"net"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/internal/basil/wire"
-	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/secret"
 )
 
 // Config describes a device.
@@ -23,6 +20,9 @@ type Config struct {
 	// Addrs lists servers of one cluster as HOST:PORT. One is enough, since the
 	// device learns of others from it; more let it start while that one is down.
 	Addrs []string
+	// Token is needed if the cluster has a secret, as [client.Config.Token] is. With
+	// a token that may only read, the edge treats the device as a guest.
+	Token string
 	// Quota bounds the bytes of the namespace's store, and is kept in Dir. If it
 	// is 0, the last that was given holds, or else 1 GiB.
 	Quota int64
@@ -41,6 +41,8 @@ type Config struct {
 	Guest bool
 	// Logger is told of breaks and of damage. Nothing is logged if it is nil.
 	Logger *slog.Logger
+
+	token *secret.Token // nil for none
 }
 
 // complete checks c, and fills in what it leaves out.
@@ -55,17 +57,15 @@ func (c Config) complete() (Config, error) {
 	case len(c.Addrs) == 0:
 		return c, invalidf("no server address was given")
 	}
+	var err error
+	if c.token, err = secret.Credential(c.Token); err != nil {
+		return c, invalidf("cannot use the token: %v", err)
+	}
 	c.Addrs = slices.Clone(c.Addrs)
 	for i, given := range c.Addrs {
-		if c.Addrs[i] = strings.TrimSuffix(strings.TrimPrefix(strings.TrimSpace(given), "http://"), "/"); !validAddr(c.Addrs[i]) {
-			return c, invalidf("the address %s is not HOST:PORT", record.Quote(given))
+		if c.Addrs[i], err = api.ParseAddr(secret.Redact(given), c.token != nil); err != nil {
+			return c, invalidf("%v", err)
 		}
 	}
-	return c, public(cmp.Or(wire.CheckNamespace(c.Namespace), pointDoc(c.Position).Check()))
-}
-
-func validAddr(addr string) bool {
-	host, port, err := net.SplitHostPort(addr)
-	number, portErr := strconv.ParseUint(port, 10, 16)
-	return err == nil && portErr == nil && number != 0 && !strings.ContainsAny(host, "/?#@, ")
+	return c, public(cmp.Or(api.CheckNamespace(c.Namespace), pointDoc(c.Position).Check()))
 }

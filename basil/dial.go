@@ -11,6 +11,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/secret"
 )
 
 const (
@@ -36,6 +37,8 @@ func (e *edge) open(ctx context.Context) (*connection, error) {
 			return nil, interrupted(ctx).after(last)
 		case !passing(err):
 			return nil, public(err)
+		case waited > deafTime && secret.Distrust(err) != "":
+			return nil, failf(api.Unauthorized, "%v", err)
 		case waited > patience || waited > deafTime && !answered:
 			return nil, failf(api.Unavailable, "no server let the device in: %v", err)
 		}
@@ -58,11 +61,16 @@ func (e *edge) maintain(ctx context.Context, c *connection, attend func(*connect
 		if time.Since(c.began) > 5*time.Second { // One that keeps breaking is not rushed at.
 			retry = 0
 		}
+		told := false
 		for c = nil; c == nil; {
 			if !retry.wait(ctx, 3*time.Second) {
 				return
 			}
-			c, _ = e.dial(ctx)
+			var err error
+			if c, err = e.dial(ctx); !told && api.Is(err, api.Unauthorized) {
+				e.log.Warn("the edge no longer lets the device in", "error", err)
+				told = true
+			}
 		}
 		e.log.Info("connected to the edge again", "server", c.addr)
 	}
@@ -89,7 +97,8 @@ func (e *edge) dial(ctx context.Context) (_ *connection, failure error) {
 	e.log.Debug("no server let the device in", "error", failure)
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.failure = failure
+	close(e.replaced)
+	e.replaced, e.failure = make(chan struct{}), failure
 	return nil, failure
 }
 
@@ -105,7 +114,7 @@ func (e *edge) dialOne(ctx context.Context, addr string, hurried bool) (*connect
 		}
 	})
 	defer silence.Stop()
-	uplink, err := wire.Dial(ctx, addr, e.key, &e.meter, func(local net.Addr) (wire.Hello, error) {
+	uplink, err := wire.Dial(ctx, addr, e.config.token, e.key, &e.meter, func(local net.Addr) (wire.Hello, error) {
 		if !silence.Stop() && hurried {
 			return wire.Hello{}, errSilent
 		}
@@ -124,7 +133,7 @@ func (e *edge) dialOne(ctx context.Context, addr string, hurried bool) (*connect
 func (e *edge) learn(c *connection) {
 	learnt := c.Welcome.Servers[:min(len(c.Welcome.Servers), maxLearnt)]
 	addrs := slices.Compact(slices.Sorted(slices.Values(slices.Concat(e.config.Addrs, learnt))))
-	addrs = slices.DeleteFunc(addrs, func(addr string) bool { return addr == c.addr || !validAddr(addr) })
+	addrs = slices.DeleteFunc(addrs, func(addr string) bool { return addr == c.addr || !api.ValidAddr(addr) })
 	rand.Shuffle(len(addrs), func(i, j int) { addrs[i], addrs[j] = addrs[j], addrs[i] })
 	e.addrs = append(addrs, c.addr)
 }

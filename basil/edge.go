@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 )
 
@@ -32,7 +33,7 @@ type edge struct {
 
 	mu       sync.Mutex
 	latest   *connection   // may have ended
-	replaced chan struct{} // closed when there is a later one
+	replaced chan struct{} // closed when there is a later one, or a failure
 	failure  error         // of the last attempt at a later one
 }
 
@@ -78,17 +79,21 @@ func (e *edge) state() (latest *connection, replaced <-chan struct{}, failure er
 	return e.latest, e.replaced, e.failure
 }
 
-// online waits for a connection. It returns nil if ctx ends first.
-func (e *edge) online(ctx context.Context) *connection {
+// online waits for a connection. It returns nil if ctx ends first, and with the
+// refusal if the device's token has been revoked.
+func (e *edge) online(ctx context.Context) (*connection, error) {
 	for ctx.Err() == nil {
-		c, replaced, _ := e.state()
+		c, replaced, failure := e.state()
 		if !c.ended() {
-			return c
+			return c, nil
+		}
+		if api.Is(failure, api.Unauthorized) {
+			return nil, failure
 		}
 		select {
 		case <-replaced:
 		case <-ctx.Done():
 		}
 	}
-	return nil
+	return nil, nil
 }

@@ -18,6 +18,9 @@ var (
 	ErrNotFound = client.ErrNotFound
 	// ErrForbidden means that the object or the link is another device's.
 	ErrForbidden = errors.New("forbidden")
+	// ErrDenied means that the token is missing, revoked or another cluster's, or
+	// that it does not allow the call.
+	ErrDenied = client.ErrDenied
 	// ErrInvalid means that the call can never succeed as it stands.
 	ErrInvalid = client.ErrInvalid
 	// ErrQuota means that the device's store has no room.

@@ -40,7 +40,8 @@ func (s *Subscription) keepFollowing(c *connection, stream wire.Stream, follow w
 			return
 		}
 		retry.wait(s.life, 3*time.Second)
-		if c = s.device.edge.online(s.life); c == nil {
+		if c, err = s.device.edge.online(s.life); c == nil {
+			s.refusal = public(err)
 			return
 		}
 		if stream, err = c.Open(&wire.Request{Follow: &follow}); err == nil {

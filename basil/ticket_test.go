@@ -16,7 +16,7 @@ import (
 
 // uplink connects as the member, without the library.
 func (m *member) uplink() *wire.Uplink {
-	u := must(wire.Dial(m.v.ctx, m.v.addrs[0], must(folder.Folder(m.config.Dir).Key()), nil, func(net.Addr) (wire.Hello, error) {
+	u := must(wire.Dial(m.v.ctx, m.v.addrs[0], nil, must(folder.Folder(m.config.Dir).Key()), nil, func(net.Addr) (wire.Hello, error) {
 		return wire.Hello{Device: wire.DeviceID(m.ID()), Namespace: m.config.Namespace, Guest: true}, nil
 	}))
 	m.v.Cleanup(u.Close)

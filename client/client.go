@@ -39,14 +39,11 @@ package client
 
 import (
 	"context"
-	"net"
 	"net/http"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/parterre-kv/parterre/internal/api"
-	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/secret"
 )
 
 // Config says how to reach a cluster.
@@ -54,6 +51,11 @@ type Config struct {
 	// Addrs lists servers of one cluster as HOST:PORT. One is enough, since the
 	// client learns of others from it; more let it start while that one is down.
 	Addrs []string
+	// Token is needed if the cluster has a secret, and comes from
+	// [Client.CreateToken] or 'parterre token create'. It also identifies the
+	// cluster: the client then speaks only TLS, and only to that cluster's servers.
+	// The secret itself serves as an admin's token, and is not sent.
+	Token string
 }
 
 // Client is a connection to a cluster.
@@ -70,24 +72,22 @@ func newClient(config Config, limits limits) (*Client, error) {
 	if len(config.Addrs) == 0 {
 		return nil, invalidf("no server address was given")
 	}
+	token, err := secret.Credential(config.Token)
+	if err != nil {
+		return nil, invalidf("cannot use the token: %v", err)
+	}
 	var addrs []string
 	for _, given := range config.Addrs {
-		addr := strings.TrimSuffix(strings.TrimPrefix(strings.TrimSpace(given), "http://"), "/")
-		if !validAddr(addr) {
-			return nil, invalidf("the address %s is not HOST:PORT", record.Quote(given))
+		addr, err := api.ParseAddr(secret.Redact(given), token != nil)
+		if err != nil {
+			return nil, invalidf("%v", err)
 		}
 		if !slices.Contains(addrs, addr) {
 			addrs = append(addrs, addr)
 		}
 	}
-	t := newTransport(limits)
+	t := newTransport(limits, token)
 	return &Client{limits: limits, transport: t, router: newRouter(t, addrs, limits)}, nil
-}
-
-func validAddr(addr string) bool {
-	host, port, err := net.SplitHostPort(addr)
-	number, portErr := strconv.ParseUint(port, 10, 16)
-	return err == nil && portErr == nil && number != 0 && !strings.ContainsAny(host, "/?#@, ")
 }
 
 // Close releases the client's connections. Requests under way run to their end;

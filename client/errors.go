@@ -20,9 +20,12 @@ var (
 	// as when it declares another type for an attribute.
 	ErrConflict = errors.New("conflict")
 	// ErrInvalid means that the call can never succeed as it stands: a filter,
-	// a value, a token or an option is wrong, something is past a limit, or the
-	// collection is reserved.
+	// a value, a resume token or an option is wrong, something is past a limit,
+	// or the collection is reserved.
 	ErrInvalid = errors.New("invalid request")
+	// ErrDenied means that the token is missing, revoked or another cluster's, or
+	// that it does not allow the call.
+	ErrDenied = errors.New("access denied")
 	// ErrUnavailable means that the cluster did not answer in time.
 	ErrUnavailable = errors.New("unavailable")
 	// ErrOverloaded means that the cluster kept asking the client to slow down.
@@ -91,6 +94,8 @@ func (e *Error) Is(target error) bool {
 	case api.BadRequest, api.BadFilter, api.BadValue, api.BadCursor, api.BadToken,
 		api.OverLimit, api.TooLarge, api.KeyReused, api.Forbidden:
 		return target == ErrInvalid
+	case api.Unauthorized, api.Denied:
+		return target == ErrDenied
 	case api.Unavailable, api.TooSlow:
 		return target == ErrUnavailable
 	case api.Overloaded:

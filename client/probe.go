@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/secret"
 )
 
 // probe is one request for a server's health. All the calls that wonder about
@@ -80,6 +81,10 @@ func (r *router) responsive(ctx context.Context, servers []string) (server strin
 	}
 	reasons := convert(probes, func(p *probe) string { return p.failure.Detail })
 	unreachable = errorf(api.Unavailable, "cannot connect to any server: %s", strings.Join(reasons, "; "))
+	// One stranger may have taken over an address. If all are, the token is at fault.
+	if !slices.ContainsFunc(probes, func(p *probe) bool { return secret.Distrust(p.failure) == "" }) {
+		unreachable = errorf(api.Unauthorized, "%s", strings.Join(reasons, "; "))
+	}
 	unreachable.cause = probes[0].failure.cause
 	return "", unreachable
 }

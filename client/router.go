@@ -218,7 +218,7 @@ func (r *router) learn(source string, status api.Status) {
 	for _, s := range status.Servers {
 		// Another machine's loopback address means something else here, and a
 		// lone server is best reached the way it just was.
-		if validAddr(s.Addr) && (isLocal(source) || !isLocal(s.Addr)) && len(status.Servers) > 1 {
+		if api.ValidAddr(s.Addr) && (isLocal(source) || !isLocal(s.Addr)) && len(status.Servers) > 1 {
 			addrs[s.Name] = s.Addr
 			if s.Up && len(candidates) < spares {
 				candidates = append(candidates, s.Addr)

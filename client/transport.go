@@ -20,6 +20,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/secret"
 )
 
 const (
@@ -94,17 +95,23 @@ type reply struct {
 type transport struct {
 	pool     *http.Transport
 	maxReply int64
+	token    *secret.Token // nil for plain HTTP
 }
 
-func newTransport(limits limits) *transport {
-	return &transport{maxReply: limits.maxReply, pool: &http.Transport{
+func newTransport(limits limits, token *secret.Token) *transport {
+	t := &transport{maxReply: limits.maxReply, token: token, pool: &http.Transport{
 		Proxy:                  proxy,
 		DialContext:            (&net.Dialer{Timeout: limits.connect}).DialContext,
 		MaxIdleConnsPerHost:    1024,
 		IdleConnTimeout:        45 * time.Second,
 		MaxResponseHeaderBytes: 64 << 10,
 		DisableCompression:     true,
+		TLSHandshakeTimeout:    defaultTimeout,
 	}}
+	if token != nil {
+		t.pool.TLSClientConfig = token.TLS()
+	}
+	return t
 }
 
 func proxy(req *http.Request) (*url.URL, error) {
@@ -140,6 +147,10 @@ func (t *transport) begin(ctx context.Context, server string, req *request, time
 	out, err := req.build(ctx, server, timeout)
 	if err != nil {
 		return r, nil, invalidf("%v", err)
+	}
+	if t.token != nil {
+		out.URL.Scheme = "https"
+		out.Header.Set("Authorization", "Bearer "+t.token.Reveal())
 	}
 	in, err := t.pool.RoundTrip(out)
 	r.connections = int(connections.Load())
@@ -202,6 +213,9 @@ func (r reply) lost(ctx context.Context, err error) *Error {
 		told = op.Err // The rest repeats the address.
 	}
 	failure := errorf(api.Unavailable, "no answer from %s: %v", r.server, told)
+	if why := secret.Distrust(err); why != "" {
+		failure.Detail = fmt.Sprintf("cannot trust %s: %s", r.server, why)
+	}
 	failure.cause, failure.MayHaveHappened = err, r.connections > 0
 	return failure
 }

@@ -35,7 +35,7 @@ func TestADeviceThatFailsWithItsServerStopsBeingListed(t *testing.T) {
 
 	// Unlike a basil.Device, this one will not look for another server.
 	public, key, _ := ed25519.GenerateKey(nil)
-	line, err := wire.Dial(t.Context(), f.Addrs()[doomed], key, nil, func(net.Addr) (wire.Hello, error) {
+	line, err := wire.Dial(t.Context(), f.Addrs()[doomed], nil, key, nil, func(net.Addr) (wire.Hello, error) {
 		return wire.Hello{Device: wire.DeviceOf(public), Namespace: "default"}, nil
 	})
 	f.check(err)
@@ -105,7 +105,7 @@ func TestDevicesAreRefusedByNamePastEachLimit(t *testing.T) {
 	f := start(t, 1)
 	dial := func(namespace string, guest bool) (*wire.Uplink, error) {
 		public, key, _ := ed25519.GenerateKey(nil)
-		line, err := wire.Dial(t.Context(), f.Addrs()[0], key, nil, func(net.Addr) (wire.Hello, error) {
+		line, err := wire.Dial(t.Context(), f.Addrs()[0], nil, key, nil, func(net.Addr) (wire.Hello, error) {
 			return wire.Hello{Device: wire.DeviceOf(public), Namespace: namespace, Guest: guest}, nil
 		})
 		if err == nil {

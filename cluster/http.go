@@ -2,12 +2,15 @@ package cluster
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/access"
 	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/httpapi"
 	"github.com/parterre-kv/parterre/internal/store"
@@ -18,8 +21,10 @@ const drainFor = 2 * time.Second
 
 // serveHTTP returns a function that stops serving. Requests in progress get a
 // moment to finish, and are then failed with an answer rather than cut off.
-func (s *Server) serveHTTP(clients net.Listener, requests *store.Store, devices *edge.Edge, fail context.CancelCauseFunc) (stop func()) {
-	routes := httpapi.New(guard{requests}, s.log)
+func (s *Server) serveHTTP(listener net.Listener, requests *store.Store, devices *edge.Edge, fail context.CancelCauseFunc) (stop func()) {
+	clients, gate := s.guardPort(listener, requests)
+	devices.SetGate(gate)
+	routes := httpapi.New(guard{requests}, gate, s.log)
 	ctx, failRequests := context.WithCancel(context.Background())
 	server := &http.Server{
 		Handler:           withDevices(routes, devices),
@@ -30,12 +35,14 @@ func (s *Server) serveHTTP(clients net.Listener, requests *store.Store, devices 
 		MaxHeaderBytes:    512 << 10, // a watch's filter and params, percent-encoded
 	}
 	server.RegisterOnShutdown(routes.EndWatches)
-	served := make(chan struct{})
-	go func() {
-		defer close(served)
-		fail(fmt.Errorf("serve clients: %w", server.Serve(clients)))
-	}()
+	clients.attach(server)
+	var serving sync.WaitGroup
+	serving.Go(func() { fail(fmt.Errorf("serve clients: %w", server.Serve(clients))) })
+	if gate.Tokens != nil {
+		serving.Go(func() { gate.Tokens.Run(ctx) })
+	}
 	return func() {
+		defer serving.Wait()
 		defer failRequests()
 		defer time.AfterFunc(drainFor, failRequests).Stop()
 		ctx, cancel := context.WithTimeout(context.Background(), drainFor+time.Second)
@@ -43,6 +50,19 @@ func (s *Server) serveHTTP(clients net.Listener, requests *store.Store, devices 
 		if server.Shutdown(ctx) != nil {
 			_ = server.Close()
 		}
-		<-served
 	}
+}
+
+// guardPort returns what stands between the port for clients and the routes.
+func (s *Server) guardPort(l net.Listener, requests *store.Store) (*connections, *access.Gate) {
+	hosts, gate := s.security.hosts(s.addr, l), new(access.Gate)
+	var secure *tls.Config
+	if key := s.security.secret; key != nil {
+		secure, gate.Tokens = key.ServerTLS(hosts, s.security.own), access.NewTokens(key, requests)
+	} else if onLoopback(l) {
+		gate.Hosts = hosts
+	}
+	clients := newConnections(l, s.connectionLimits, secure)
+	gate.Seat = clients.seat
+	return clients, gate
 }

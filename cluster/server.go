@@ -38,21 +38,37 @@ type Config struct {
 	ReplaceAfter time.Duration
 	// MaxMemory, unless zero, is the bytes of memory near which writes are refused.
 	MaxMemory int64
+	// Secret comes from [NewSecret] or 'parterre secret', and is the same on every
+	// server. With it, servers and clients speak TLS, and clients need tokens.
+	// Without it, Listen and PeerListen must be loopback addresses.
+	Secret string
+	// Insecure allows any address without a Secret, and so lets in anyone who can
+	// reach it.
+	Insecure bool
+	// Aliases lists further host names and IP addresses at which clients reach the
+	// server. Its certificate has them, and on loopback it answers to them.
+	Aliases []string
+	// CertFile and KeyFile hold, as PEM, a certificate to show to browsers and the
+	// like in place of the one that comes from Secret. They may be renewed in place.
+	CertFile, KeyFile string
 	// Logger receives the server's log. If nil, nothing is logged.
 	Logger *slog.Logger
 
 	// Tests set these, to cut the links between servers, fill their disks, and
-	// reach the limits on devices.
-	edgeLimits edge.Limits
-	detour     func(addr string) string
-	freeSpace  func(dir string) (uint64, error)
+	// reach the limits on devices and connections.
+	connectionLimits connectionLimits
+	edgeLimits       edge.Limits
+	detour           func(addr string) string
+	freeSpace        func(dir string) (uint64, error)
 }
 
 // Server is a running server.
 type Server struct {
-	log            *slog.Logger
-	addr, peerAddr string
-	edgeLimits     edge.Limits
+	log              *slog.Logger
+	addr, peerAddr   string
+	edgeLimits       edge.Limits
+	connectionLimits connectionLimits
+	security         security
 
 	stop  context.CancelFunc
 	ready chan struct{}
@@ -67,19 +83,26 @@ func Start(cfg Config) (_ *Server, err error) {
 	if cfg.freeSpace == nil {
 		cfg.freeSpace = disk.Free
 	}
-	clients, err := listen("clients", cmp.Or(cfg.Listen, "127.0.0.1:7470"))
+	log := cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
+	security, err := cfg.security(log)
 	if err != nil {
 		return nil, err
 	}
-	peers, err := listen("peers", cmp.Or(cfg.PeerListen, "127.0.0.1:7471"))
+	clients, err := security.listen("clients", cmp.Or(cfg.Listen, "127.0.0.1:7470"))
+	if err != nil {
+		return nil, err
+	}
+	peers, err := security.listen("peers", cmp.Or(cfg.PeerListen, "127.0.0.1:7471"))
 	if err != nil {
 		return nil, errors.Join(err, clients.Close())
 	}
 	s := &Server{
-		log:        cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
-		addr:       advertise(cfg.Listen, clients, cfg.Join),
-		edgeLimits: cmp.Or(cfg.edgeLimits, edge.Standard()),
-		ready:      make(chan struct{}), done: make(chan struct{}),
+		log:              log,
+		security:         security,
+		connectionLimits: cmp.Or(cfg.connectionLimits, standardConnections(descriptors())),
+		addr:             advertise(cfg.Listen, clients, cfg.Join),
+		edgeLimits:       cmp.Or(cfg.edgeLimits, edge.Standard()),
+		ready:            make(chan struct{}), done: make(chan struct{}),
 	}
 	s.peerAddr = advertise(cfg.PeerListen, peers, cfg.Join)
 	members, err := roster.Open(roster.Config{
@@ -88,13 +111,16 @@ func Start(cfg Config) (_ *Server, err error) {
 	if err != nil {
 		return nil, errors.Join(err, clients.Close(), peers.Close())
 	}
-	s.log.Info("listening", "clients", s.addr, "peers", s.peerAddr, "data", cfg.Dir)
+	s.log.Info("listening", "clients", s.addr, "peers", s.peerAddr, "data", cfg.Dir, "tls", security.secret != nil)
+	if security.secret == nil && (!onLoopback(clients) || !onLoopback(peers)) {
+		s.log.Warn("there is no secret, so anyone who can reach this server may read and change everything")
+	}
 
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
 	go func() {
 		defer close(s.done)
-		port := raftgroup.NewPort(peers, members.ID(), func(id string) (string, bool) {
+		port := raftgroup.PortConfig{TLS: security.peerTLS(), Logger: log}.NewPort(peers, members.ID(), func(id string) (string, bool) {
 			addr, ok := members.Resolve(id)
 			if ok && cfg.detour != nil {
 				addr = cfg.detour(addr)

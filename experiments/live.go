@@ -28,6 +28,8 @@ type Live struct {
 	// Machines. Each run makes a collection there, and drops it. If Addrs is empty,
 	// up to 25 servers are started in this process, in a temporary folder.
 	Addrs []string
+	// Token is an admin's without limits, if that cluster has a secret.
+	Token string
 }
 
 func (c FairnessConfig) runLive(ctx context.Context) (_ []Outcome, err error) {
@@ -42,7 +44,7 @@ func (c FairnessConfig) runLive(ctx context.Context) (_ []Outcome, err error) {
 	}()
 	where := "started for the experiment, in its own process, on loopback"
 	if len(c.Live.Addrs) > 0 {
-		if cluster, err = live.Join(ctx, c.Live.Addrs); err != nil {
+		if cluster, err = live.Join(ctx, client.Config{Addrs: c.Live.Addrs, Token: c.Live.Token}); err != nil {
 			return nil, err
 		}
 		c.Machines, where = cluster.Size(), "a running cluster, at "+strings.Join(c.Live.Addrs, ", ")
@@ -88,7 +90,7 @@ func (c Config) progressOver(from, to float64) func(float64) {
 // checkLive refuses what it can before any server is asked.
 func (c FairnessConfig) checkLive() error {
 	if len(c.Live.Addrs) > 0 {
-		unused, err := client.New(client.Config{Addrs: c.Live.Addrs})
+		unused, err := client.New(client.Config{Addrs: c.Live.Addrs, Token: c.Live.Token})
 		if err != nil {
 			return refuse("addr", "is wrong: %v", err)
 		}

@@ -73,7 +73,7 @@ func (d *device) command(cmd *cobra.Command, p presence, action func(ctx context
 			return wrongCallf("name the device's folder with --device DIR; it is made if need be")
 		}
 		err := d.run(cmd, func(ctx context.Context) (err error) {
-			d.config.Addrs, d.config.Guest = d.addrs, p == guest
+			d.config.Addrs, d.config.Token, d.config.Guest = d.addrs, d.token, p == guest
 			d.config.Logger = slog.New(slog.NewTextHandler(d.stderr, nil))
 			if d.Device, err = basil.Open(ctx, d.config); errors.Is(err, basil.ErrUnavailable) && ctx.Err() == nil {
 				return fmt.Errorf("%w\n%s", err, startHint)

@@ -141,7 +141,7 @@ func TestSquattedHashIsNotBlamedOnTheFolder(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	squatter, err := wire.Dial(t.Context(), os.Getenv("PARTERRE_ADDR"), key, nil, func(net.Addr) (wire.Hello, error) {
+	squatter, err := wire.Dial(t.Context(), os.Getenv("PARTERRE_ADDR"), nil, key, nil, func(net.Addr) (wire.Hello, error) {
 		return wire.Hello{Device: wire.DeviceOf(key.Public().(ed25519.PublicKey)), Namespace: "default", Guest: true}, nil
 	})
 	if err != nil {

@@ -21,11 +21,13 @@ import (
 
 // call is what a client command works with.
 type call struct {
-	client  *client.Client
-	addrs   []string
-	json    bool
-	timeout time.Duration
-	stdin   io.Reader
+	client      *client.Client
+	addrs       []string
+	credentials credentials
+	token       string // or the secret
+	json        bool
+	timeout     time.Duration
+	stdin       io.Reader
 	// stdout keeps its first error for Flush, so single writes need no check.
 	stdout *bufio.Writer
 	out    io.Writer // beneath stdout
@@ -45,6 +47,7 @@ func clientCommand(cmd *cobra.Command, action func(ctx context.Context, c *call,
 
 func (c *call) addFlags(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&c.addrs, "addr", []string{defaultAddr}, "ask the servers at `HOST:PORT[,...]`")
+	c.credentials.addFlags(flags)
 	flags.BoolVar(&c.json, "json", false, "print JSON")
 	flags.DurationVar(&c.timeout, "timeout", 0, "give up after time `D` (default: 30s for each request)")
 }
@@ -59,7 +62,10 @@ func (c *call) run(cmd *cobra.Command, action func(context.Context) error) (err 
 		ctx, cancel = context.WithTimeout(ctx, c.timeout)
 		defer cancel()
 	}
-	if c.client, err = client.New(client.Config{Addrs: c.addrs}); err != nil {
+	if c.token, err = c.credentials.read(cmd.ErrOrStderr()); err != nil {
+		return err
+	}
+	if c.client, err = client.New(client.Config{Addrs: c.addrs, Token: c.token}); err != nil {
 		return wrongCallf("--addr: %w", err)
 	}
 	defer c.client.Close()
@@ -68,6 +74,8 @@ func (c *call) run(cmd *cobra.Command, action func(context.Context) error) (err 
 	switch err = cmp.Or(action(ctx), c.stdout.Flush()); {
 	case errors.Is(err, errReaderGone):
 		return nil
+	case c.token == "" && errors.Is(err, client.ErrDenied):
+		return fmt.Errorf("%w\n%s", err, tokenHint)
 	case c.timeout > 0 && errors.Is(err, context.DeadlineExceeded):
 		return fmt.Errorf("gave up after %v: %w", c.timeout, err)
 	}

@@ -24,6 +24,7 @@ default address is taken, a free port is used.`,
 	var config demo.Config
 	cmd.Flags().DurationVar(&config.Duration, "duration", 0, "stop after time `D` (default: at Ctrl-C)")
 	cmd.Flags().StringVar(&config.Listen, "listen", defaultAddr, "serve clients on `ADDR`")
+	cmd.Flags().BoolVar(&config.Insecure, "insecure", false, "allow any --listen, and let in anyone who can reach it")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if config.Duration < 0 {

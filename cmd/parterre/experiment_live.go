@@ -30,6 +30,9 @@ paces a trace too. The defaults then take about a minute: --machines 9 --runs 1
 	cmd.Flags().BoolVar(&isLive, "live", false, "run the workload against real servers too")
 	cmd.Flags().StringSliceVar(&live.Addrs, "addr", nil, "with --live, use the running cluster at `HOST:PORT[,...]`")
 
+	var credentials credentials
+	credentials.addFlags(cmd.Flags())
+
 	checkArgs, run := cmd.Args, cmd.RunE
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		// A variable meant for other commands must not put load on a user's cluster.
@@ -49,6 +52,12 @@ paces a trace too. The defaults then take about a minute: --machines 9 --runs 1
 			return wrongCallf("--machines is the number of servers to start, and --addr names a cluster that has its own")
 		case !isLive:
 			return run(cmd, args)
+		}
+		if addrGiven {
+			var err error
+			if live.Token, err = credentials.read(cmd.ErrOrStderr()); err != nil {
+				return err
+			}
 		}
 		c.Live = &live
 		setLiveDefaults(c, given)

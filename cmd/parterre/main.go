@@ -16,6 +16,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/parterre-kv/parterre/internal/secret"
 )
 
 const (
@@ -39,6 +41,10 @@ func main() {
 
 // run carries out one command line, and returns the exit status.
 func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	if err := checkArguments(args); err != nil {
+		fmt.Fprintln(stderr, "parterre:", err)
+		return exitWrongCall
+	}
 	root := rootCommand()
 	root.SetArgs(args)
 	root.SetIn(stdin)
@@ -56,7 +62,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	if err == nil {
 		return exitOK
 	}
-	fmt.Fprintln(stderr, "parterre:", printableLines(strings.TrimSpace(err.Error())))
+	fmt.Fprintln(stderr, "parterre:", printableLines(secret.Redact(strings.TrimSpace(err.Error()))))
 	if _, wrong := errors.AsType[wrongCall](err); wrong || !started {
 		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
 		return exitWrongCall
@@ -75,8 +81,8 @@ func rootCommand() *cobra.Command {
 and moves the boundaries between its regions as demand moves.
 
 Every flag can also be set by a variable: --addr by PARTERRE_ADDR, --peer-listen
-by PARTERRE_PEER_LISTEN. The exit status is 0 on success, 1 on failure and 2 on
-a wrong call.`,
+by PARTERRE_PEER_LISTEN. PARTERRE_TOKEN and PARTERRE_SECRET have no flags. The
+exit status is 0 on success, 1 on failure and 2 on a wrong call.`,
 		Example: `  parterre demo
   parterre serve &
   parterre put fleet bus-7 lat=30.27 lon=-97.74 battery=12
@@ -90,6 +96,7 @@ a wrong call.`,
 	addGroup(root, "Devices:", basilCommand())
 	addGroup(root, "Cluster:", clusterCommands()...)
 	addGroup(root, "Backups:", backupCommand(), restoreCommand())
+	addGroup(root, "Access:", secretCommand(), tokenCommand(), caCommand())
 	addGroup(root, "Research:", experimentCommand())
 	setUpHelp(root)
 	return root

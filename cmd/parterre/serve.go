@@ -2,11 +2,13 @@ package main
 
 import (
 	"log/slog"
+	"runtime/debug"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/parterre-kv/parterre/cluster"
+	"github.com/parterre-kv/parterre/internal/headroom"
 )
 
 func serveCommand() *cobra.Command {
@@ -19,17 +21,23 @@ store.
 For a cluster, give every server the same --join list and the same --expect. The
 cluster forms once, when that many have met. A later server needs only --join,
 and leaves with 'parterre remove'. Restarting a server with the same flags is
-always right.`,
+always right.
+
+Any address but loopback needs a secret, in --secret-file or PARTERRE_SECRET.
+Servers and clients then speak TLS, and clients need tokens.`,
 		Example: `  parterre serve
 
-  # On each of three hosts, with its own name and address:
+  # On each of three hosts, with its own name and address, and a copy of the
+  # file that 'parterre secret cluster.secret' has made:
   parterre serve --name a --listen 10.0.0.1:7470 --peer-listen 10.0.0.1:7471 \
-    --join 10.0.0.1:7471,10.0.0.2:7471,10.0.0.3:7471 --expect 3`,
+    --join 10.0.0.1:7471,10.0.0.2:7471,10.0.0.3:7471 --expect 3 \
+    --secret-file cluster.secret`,
 		Args: takes(0, 0),
 	}
 	var (
-		config cluster.Config
-		level  slog.Level
+		config     cluster.Config
+		level      slog.Level
+		secretFile string
 	)
 	flags := cmd.Flags()
 	flags.StringVar(&config.Dir, "data", "parterre-data", "keep the data in `DIR`")
@@ -38,6 +46,11 @@ always right.`,
 	flags.StringVar(&config.PeerListen, "peer-listen", defaultPeerAddr, "serve other servers on `ADDR`")
 	flags.StringSliceVar(&config.Join, "join", nil, "find the cluster through these peer addresses, `PEER[,...]`")
 	flags.IntVar(&config.Expect, "expect", 0, "form a new cluster when `N` servers have met")
+	flags.StringVar(&secretFile, "secret-file", "", "secure the cluster by the secret in `FILE`, which 'parterre secret' makes")
+	flags.BoolVar(&config.Insecure, "insecure", false, "without a secret, listen on any address, and let in anyone who can reach it")
+	flags.StringSliceVar(&config.Aliases, "alias", nil, "clients also reach the server as `HOST[,...]`")
+	flags.StringVar(&config.CertFile, "tls-cert", "", "show curl and browsers the certificate in `FILE`, not the cluster's own")
+	flags.StringVar(&config.KeyFile, "tls-key", "", "the key of that certificate is in `FILE`")
 	flags.DurationVar(&config.ReplaceAfter, "replace-after", 5*time.Minute, "let another server take the place of one that is down for `DURATION`")
 	sizeVar(flags, &config.MaxMemory, "max-memory", "refuse writes when the server's memory nears `SIZE`, such as 2GiB (default: no limit)")
 	flags.TextVar(&level, "log-level", slog.LevelInfo, "log from this `LEVEL` up: debug, info, warn or error")
@@ -48,8 +61,17 @@ always right.`,
 			return wrongCallf("--expect may not be negative")
 		case config.ReplaceAfter <= 0:
 			return wrongCallf("--replace-after must be positive, such as 5m")
+		case config.MaxMemory != 0 && config.MaxMemory < headroom.LeastMemory:
+			return wrongCallf("--max-memory must be at least %dMiB", headroom.LeastMemory>>20)
 		case config.Expect > 1 && len(config.Join) == 0:
 			return wrongCallf("--expect %d needs --join, to say where the other servers are", config.Expect)
+		}
+		var err error
+		if config.Secret, err = readSecret(secretFile, cmd.ErrOrStderr()); err != nil {
+			return err
+		}
+		if config.MaxMemory != 0 {
+			debug.SetMemoryLimit(headroom.SoftLimit(config.MaxMemory)) // Budgets are sized from it at the start.
 		}
 		config.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
 		srv, err := cluster.Start(config)

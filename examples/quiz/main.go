@@ -39,7 +39,7 @@ func run(ctx context.Context, args []string, in io.Reader, out io.Writer) error 
 	length := flags.Duration("for", 12*time.Minute, "how long to take answers, or to wait for the quiz")
 	_ = flags.Parse(args) // exits on a mistake
 
-	device, err := basil.Open(ctx, basil.Config{Dir: *dir, Namespace: "class", Addrs: []string{*addr}})
+	device, err := basil.Open(ctx, basil.Config{Dir: *dir, Namespace: "class", Addrs: []string{*addr}, Token: os.Getenv("PARTERRE_TOKEN")})
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 )
@@ -19,6 +20,8 @@ const (
 	TooLarge           Code = "too_large"
 	TooSlow            Code = "too_slow"
 	CrossOrigin        Code = "cross_origin"
+	Unauthorized       Code = "unauthorized"
+	Denied             Code = "denied"
 	Forbidden          Code = "forbidden"
 	NotFound           Code = "not_found"
 	CollectionNotFound Code = "collection_not_found"
@@ -43,6 +46,8 @@ var statuses = map[Code]int{
 	TooLarge:           http.StatusRequestEntityTooLarge,
 	TooSlow:            http.StatusRequestTimeout,
 	CrossOrigin:        http.StatusForbidden,
+	Unauthorized:       http.StatusUnauthorized,
+	Denied:             http.StatusForbidden,
 	Forbidden:          http.StatusForbidden,
 	NotFound:           http.StatusNotFound,
 	CollectionNotFound: http.StatusNotFound,
@@ -83,6 +88,12 @@ type Problem struct {
 func Problemf(code Code, format string, args ...any) *Problem {
 	status := statuses[code]
 	return &Problem{Title: http.StatusText(status), Status: status, Code: code, Detail: fmt.Sprintf(format, args...)}
+}
+
+// Is reports whether err is a problem of the given kind.
+func Is(err error, code Code) bool {
+	p, ok := errors.AsType[*Problem](err)
+	return ok && p.Code == code
 }
 
 func (p *Problem) Error() string { return p.Detail }

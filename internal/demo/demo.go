@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/cluster"
 	"github.com/parterre-kv/parterre/internal/local"
 	"github.com/parterre-kv/parterre/partition"
 )
@@ -43,7 +44,11 @@ type Config struct {
 	Listen string
 	// OrFreePort accepts a free port when Listen is taken.
 	OrFreePort bool
+	// Insecure allows Listen to be any address.
+	Insecure bool
 }
+
+func (c Config) adjust(_ int, server *cluster.Config) { server.Insecure = c.Insecure }
 
 // Run prints the demo to out, and removes its data before it returns. The end
 // of ctx is the normal way to stop it, and no error.
@@ -60,7 +65,7 @@ func Run(ctx context.Context, config Config, out io.Writer) (err error) {
 	if _, err := io.WriteString(out, title); err != nil {
 		return err
 	}
-	cluster, err := local.Start(ctx, local.Config{Servers: servers, Dir: dir, Listen: config.Listen})
+	cluster, err := local.Start(ctx, local.Config{Servers: servers, Dir: dir, Listen: config.Listen, Adjust: config.adjust})
 	if err != nil {
 		return unlessStopped(ctx, err)
 	}

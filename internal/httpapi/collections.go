@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"context"
+	"slices"
 
 	"github.com/parterre-kv/parterre/internal/api"
 )
@@ -25,6 +26,7 @@ func (c *call) describeCluster(ctx context.Context) error {
 
 func (c *call) listCollections(ctx context.Context) error {
 	list, err := c.store.Collections(ctx)
+	list.Collections = slices.DeleteFunc(list.Collections, func(name string) bool { return c.permit.Collection(name) != nil })
 	if list.Collections == nil {
 		list.Collections = []string{}
 	}

@@ -3,13 +3,15 @@
 // It deals with all that is HTTP: paths, headers, query parameters, encodings,
 // deadlines and back-pressure. What is inside a document is the Store's to judge.
 //
-// A request is routed, checked against what its route takes, admitted, read
-// whole, and only then handed to the Store. So whatever is refused here surely
-// did not happen, and says so. A condition or parameter that a route cannot
-// honour is refused too: ignoring one would turn a careful write into a blind one.
+// A request is routed, authorized, checked against what its route takes,
+// admitted, read whole, and only then handed to the Store. So whatever is refused
+// here surely did not happen, and says so. A condition or parameter that a route
+// cannot honour is refused too: ignoring one would turn a careful write into a
+// blind one.
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -17,6 +19,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/access"
 	"github.com/parterre-kv/parterre/internal/api"
 )
 
@@ -56,7 +59,7 @@ type handler struct {
 	store   Store
 	log     *slog.Logger
 	limits  limits
-	origins http.CrossOriginProtection
+	gate    *access.Gate
 	metrics *metrics
 
 	requests  budget
@@ -69,12 +72,14 @@ type handler struct {
 
 // New returns the handler of every route. Give it to the http.Server directly:
 // a ServeMux in front would redirect ids that look like unclean paths.
-func New(store Store, log *slog.Logger) Handler {
-	return newHandler(store, log, defaultLimits.withinMemoryLimit())
+func New(store Store, gate *access.Gate, log *slog.Logger) Handler {
+	h := newHandler(store, log, defaultLimits.withinMemoryLimit())
+	h.gate = gate
+	return h
 }
 
 func newHandler(store Store, log *slog.Logger, l limits) *handler {
-	h := &handler{store: store, log: log, limits: l, replies: newReplyBudget(l.replyBytes)}
+	h := &handler{store: store, log: log, limits: l, replies: newReplyBudget(l.replyBytes), gate: new(access.Gate)}
 	h.requests.limit, h.bodyBytes.limit = l.requests, l.bodyBytes
 	h.metrics = newMetrics(store, &h.requests, &h.bodyBytes, h.replies)
 	h.watchesEnded, h.endWatches = context.WithCancel(context.Background())
@@ -87,13 +92,16 @@ type call struct {
 	w http.ResponseWriter
 	r *http.Request
 
-	route      *route // nil until one matches
+	route      *route         // nil until one matches
+	permit     *access.Permit // nil on a route for anyone
 	collection string
-	id         string
+	id         string // of a record, or a token's name
 	timeout    time.Duration
 	options    api.WriteOptions
 	watching   api.Watch
 	timeLimit  time.Duration // of a watch; 0 for none
+	// watchesEnded is the handler's, which also ends when the token is revoked.
+	watchesEnded context.Context
 
 	body       []byte
 	bodyCodec  api.Codec
@@ -109,7 +117,7 @@ type call struct {
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	c := &call{handler: h, w: w, r: r, bodyUnread: r.ContentLength != 0, began: time.Now()}
+	c := &call{handler: h, w: w, r: r, bodyUnread: r.ContentLength != 0, began: time.Now(), watchesEnded: h.watchesEnded}
 	c.answer()
 	if c.bodyUnread {
 		c.discardBody()
@@ -136,7 +144,17 @@ func (c *call) run() (err error) {
 	}
 	ctx, cancel := context.WithTimeout(c.r.Context(), c.timeout)
 	defer cancel()
-	return c.route.serve(c, ctx)
+	if c.permit == nil || c.route.is(writes) {
+		return c.route.serve(c, ctx) // A write that has begun is left to end cleanly.
+	}
+	var endStream context.CancelFunc
+	c.watchesEnded, endStream = context.WithCancel(c.watchesEnded)
+	defer endStream()
+	defer c.permit.OnRevoke(func() { cancel(); endStream() })()
+	if err = c.route.serve(c, ctx); err != nil {
+		err = cmp.Or(c.permit.Revoked(), err)
+	}
+	return err
 }
 
 // prepare takes the request as far as its route's own work, cheapest step first.
@@ -144,6 +162,7 @@ func (c *call) prepare() error {
 	for _, step := range []func(*call) error{
 		(*call).findRoute,
 		(*call).checkOrigin,
+		(*call).authorize,
 		(*call).readQuery,
 		(*call).readHeaders,
 		(*call).negotiate,

@@ -15,15 +15,6 @@ import (
 
 const defaultTimeout = 10 * time.Second
 
-// checkOrigin keeps a web page from using its visitor's browser to reach a
-// server on the visitor's network. A form can post any text, JSON too.
-func (c *call) checkOrigin() error {
-	if c.origins.Check(c.r) != nil {
-		return refuse(api.CrossOrigin, "a browser may not send this request from a page of another origin")
-	}
-	return nil
-}
-
 func (c *call) readQuery() error {
 	c.timeout = defaultTimeout
 	if c.route.is(lengthy) {

@@ -43,7 +43,7 @@ const (
 
 func (r *route) is(t traits) bool { return r.traits&t != 0 }
 
-var routes = slices.Concat(dataRoutes, clusterRoutes, backupRoutes)
+var routes = slices.Concat(dataRoutes, accessRoutes, clusterRoutes, backupRoutes)
 
 var dataRoutes = []route{
 	{http.MethodGet, "/healthz", (*call).health, forAnyone | vital},
@@ -100,6 +100,10 @@ func (c *call) findRoute() error {
 // the names in it, decoded. Nothing is cleaned: the id is all that follows
 // "records/", dots and slashes included.
 func splitPath(escaped string) (path, collection, id string) {
+	if name, ok := strings.CutPrefix(escaped, tokensPrefix); ok {
+		id, _ = url.PathUnescape(name) // No token has an empty name.
+		return tokenPath, "", id
+	}
 	rest, ok := strings.CutPrefix(escaped, collectionsPrefix)
 	if !ok {
 		return escaped, "", ""

@@ -123,7 +123,7 @@ func (s *stream) fail(err error) {
 		return
 	}
 	if s.ctx.Err() != nil {
-		err = errStopping
+		err = s.whyEnded()
 	}
 	p := s.problemFor(err)
 	p.Outcome = ""

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -69,6 +70,11 @@ func (c *call) watch(ctx context.Context) error {
 	defer done()
 	s.fail(s.relay(events, end))
 	return nil
+}
+
+// whyEnded is the problem of a stream that this server has ended.
+func (s *stream) whyEnded() error {
+	return cmp.Or[error](s.permit.Revoked(), errStopping)
 }
 
 // relay sends events until there is an error or an End, which it asks for at the

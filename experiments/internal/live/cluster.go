@@ -15,12 +15,14 @@ import (
 
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/local"
+	"github.com/parterre-kv/parterre/internal/secret"
 )
 
 // Cluster is the servers that workloads run against.
 type Cluster struct {
 	client  *client.Client
 	servers []client.Server
+	token   *secret.Token // nil for none
 
 	own *local.Cluster // nil if they were running already
 	dir string
@@ -33,7 +35,7 @@ func Start(ctx context.Context, servers int) (_ *Cluster, err error) {
 		return nil, err
 	}
 	if c.own, err = local.Start(ctx, local.Config{Servers: servers, Dir: c.dir}); err == nil {
-		err = c.connect(ctx, c.own.Addrs())
+		err = c.connect(ctx, client.Config{Addrs: c.own.Addrs()})
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot start %d servers: %w", servers, err), c.Close())
@@ -42,9 +44,9 @@ func Start(ctx context.Context, servers int) (_ *Cluster, err error) {
 }
 
 // Join uses a running cluster, all of whose servers must be up.
-func Join(ctx context.Context, addrs []string) (*Cluster, error) {
+func Join(ctx context.Context, config client.Config) (*Cluster, error) {
 	c := &Cluster{}
-	err := c.connect(ctx, addrs)
+	err := c.connect(ctx, config)
 	for _, server := range c.servers {
 		if !server.Up {
 			err = errDown(server.Name)
@@ -60,8 +62,11 @@ func errDown(server string) error {
 	return fmt.Errorf("server %s does not answer, and the figures need every server's counts", server)
 }
 
-func (c *Cluster) connect(ctx context.Context, addrs []string) (err error) {
-	if c.client, err = client.New(client.Config{Addrs: addrs}); err != nil {
+func (c *Cluster) connect(ctx context.Context, config client.Config) (err error) {
+	if c.token, err = secret.Credential(config.Token); err != nil {
+		return err
+	}
+	if c.client, err = client.New(config); err != nil {
 		return err
 	}
 	status, err := c.client.Status(ctx)

@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/parterre-kv/parterre/internal/secret"
 )
 
 const scrapeWithin = 30 * time.Second
@@ -19,7 +21,7 @@ type planning struct{ plans, seconds float64 }
 // planning asks every server, since any may have led the catalog.
 func (c *Cluster) planning(ctx context.Context) (total planning, err error) {
 	for _, server := range c.servers {
-		if err := total.scrape(ctx, server.Addr); err != nil {
+		if err := total.scrape(ctx, server.Addr, c.token); err != nil {
 			return planning{}, fmt.Errorf("cannot read the metrics of server %s: %w", server.Name, err)
 		}
 	}
@@ -27,7 +29,7 @@ func (c *Cluster) planning(ctx context.Context) (total planning, err error) {
 }
 
 // scrape adds one server's counters.
-func (p *planning) scrape(ctx context.Context, addr string) error {
+func (p *planning) scrape(ctx context.Context, addr string, token *secret.Token) error {
 	ctx, cancel := context.WithTimeout(ctx, scrapeWithin)
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+addr+"/metrics", nil)
@@ -35,7 +37,12 @@ func (p *planning) scrape(ctx context.Context, addr string) error {
 		return err
 	}
 	req.Close = true
-	resp, err := http.DefaultClient.Do(req)
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment}
+	if token != nil {
+		req.URL.Scheme, transport.TLSClientConfig = "https", token.TLS()
+		req.Header.Set("Authorization", "Bearer "+token.Reveal())
+	}
+	resp, err := transport.RoundTrip(req)
 	if err != nil {
 		return err
 	}

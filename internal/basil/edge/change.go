@@ -28,7 +28,7 @@ func (ns *namespace) load(ctx context.Context, id wire.ObjectID) (*object.Entry,
 	}
 	r, err := ns.records.Get(ctx, ns.collection, string(id))
 	switch {
-	case is(err, api.NotFound), is(err, api.CollectionNotFound):
+	case api.Is(err, api.NotFound), api.Is(err, api.CollectionNotFound):
 		return nil, api.Problemf(api.NotFound, "namespace %s has no object %s", record.Quote(ns.name), id)
 	case err != nil:
 		return nil, err
@@ -48,7 +48,7 @@ func (ns *namespace) update(ctx context.Context, id wire.ObjectID, create func()
 	defer writer.Unlock()
 	for {
 		e, err := ns.load(ctx, id)
-		if create != nil && is(err, api.NotFound) {
+		if create != nil && api.Is(err, api.NotFound) {
 			e, err = create(), nil
 		}
 		if err == nil {
@@ -57,7 +57,7 @@ func (ns *namespace) update(ctx context.Context, id wire.ObjectID, create func()
 		if err == nil && e.Dirty() {
 			_, err = ns.write(ctx, ns.collection, e.Op())
 		}
-		if !is(err, api.ConditionFailed) {
+		if !api.Is(err, api.ConditionFailed) {
 			return e, err
 		}
 	}
@@ -150,7 +150,7 @@ func (s *session) deleteEach(ctx context.Context, del *wire.Delete, ids []string
 		})
 		if err == nil {
 			removed[i] = wire.Removal{ID: wire.ObjectID(id), Collected: done.Collected}
-		} else if is(err, api.NotFound) || is(err, api.Forbidden) {
+		} else if api.Is(err, api.NotFound) || api.Is(err, api.Forbidden) {
 			return nil // it has changed since the search, and is no longer the device's under that key
 		}
 		return err

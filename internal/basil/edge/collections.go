@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/parterre-kv/parterre/internal/access"
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/object"
 	"github.com/parterre-kv/parterre/internal/pack"
@@ -15,7 +16,7 @@ import (
 const (
 	// prefix starts the name of each collection that only the edge may change.
 	// The objects of a namespace are in prefix + its name.
-	prefix = "basil:"
+	prefix = access.NamespacePrefix
 	// devices has a record for each device that is online, and the ticket key.
 	devices = prefix + ":devices"
 
@@ -48,9 +49,9 @@ func (ns *namespace) provide(ctx context.Context) error {
 // declareUnlessThere looks first, which lets devices in while the metadata group is down.
 func (e *Edge) declareUnlessThere(ctx context.Context, collection string) error {
 	switch _, err := e.records.Get(ctx, collection, "-"); {
-	case is(err, api.NotFound):
+	case api.Is(err, api.NotFound):
 		return nil
-	case !is(err, api.CollectionNotFound):
+	case !api.Is(err, api.CollectionNotFound):
 		return err
 	}
 	all, err := e.records.Collections(ctx)
@@ -80,14 +81,14 @@ func (e *Edge) loadTicketKey(ctx context.Context) error {
 		switch {
 		case err == nil:
 			err = e.cacheTicketKey(r.Value)
-		case is(err, api.CollectionNotFound):
+		case api.Is(err, api.CollectionNotFound):
 			_, err = e.records.Declare(ctx, devices, api.Spec{Attributes: map[string]string{attrNamespace: "string"}, Repartition: api.Manual})
-		case is(err, api.NotFound):
+		case api.Is(err, api.NotFound):
 			var seed [ed25519.SeedSize]byte
 			rand.Read(seed[:])
 			_, err = e.write(ctx, devices, api.Op{Op: api.Put, ID: ticketKeyID, IfAbsent: true, Value: new(pack.Marshal(ticketKeyFormat, &seed))})
 		}
-		if err != nil && !is(err, api.ConditionFailed) {
+		if err != nil && !api.Is(err, api.ConditionFailed) {
 			return err
 		}
 	}

@@ -18,6 +18,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/access"
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 )
@@ -69,6 +70,7 @@ type Edge struct {
 	records Records
 	log     *slog.Logger
 	limits  Limits
+	gate    *access.Gate
 
 	cluster Cluster // set before opened is closed
 	opened  chan struct{}
@@ -94,6 +96,9 @@ func New(records Records, log *slog.Logger, limits Limits) *Edge {
 	return e
 }
 
+// SetGate says who may connect. Call it before ServeHTTP.
+func (e *Edge) SetGate(gate *access.Gate) { e.gate = gate }
+
 // Open lets devices in, once the cluster has formed.
 func (e *Edge) Open(c Cluster) {
 	e.cluster = c
@@ -113,35 +118,56 @@ func (e *Edge) Close() {
 
 // ServeHTTP serves one device, for as long as it stays connected.
 func (e *Edge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if refusal := e.admit(r); refusal != nil {
-		body, _ := api.Marshal(api.JSON, refusal)
-		w.Header().Set("Content-Type", api.ProblemType)
-		w.WriteHeader(refusal.Status)
-		_, _ = w.Write(body)
+	permit, err := e.admit(r)
+	if err != nil {
+		turnAway(w, e.problem(err))
 		return
 	}
 	defer e.workers.Done()
 	defer e.connections.Add(-1)
 	if line, err := wire.Greet(e.ctx, w, r); err == nil {
-		e.serveDevice(line, r.RemoteAddr)
+		e.serveDevice(line, permit, r.RemoteAddr)
 	}
 }
 
+func turnAway(w http.ResponseWriter, p *api.Problem) {
+	body, _ := api.Marshal(api.JSON, p)
+	w.Header().Set("Content-Type", api.ProblemType)
+	w.Header().Set("Connection", "close")
+	switch p.Status {
+	case http.StatusUnauthorized:
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		w.Header().Set("Retry-After", "1")
+	}
+	// net/http would otherwise wait for a body for as long as it is held back.
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(time.Second))
+	w.WriteHeader(p.Status)
+	_, _ = w.Write(body)
+}
+
 // admit counts a connection in, or says why not.
-func (e *Edge) admit(r *http.Request) *api.Problem {
+func (e *Edge) admit(r *http.Request) (*access.Permit, error) {
+	if err := e.gate.CheckOrigin(r); err != nil {
+		return nil, err
+	}
+	permit, err := e.gate.Admit(r)
+	if err != nil {
+		return nil, err
+	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	switch {
 	case r.Header.Get("Upgrade") == "":
-		return api.Problemf(api.BadRequest, "%s is a WebSocket for Basil's devices; use package basil, or parterre basil", wire.Path)
+		return nil, api.Problemf(api.BadRequest, "%s is a WebSocket for Basil's devices; use package basil, or parterre basil", wire.Path)
 	case e.ctx.Err() != nil:
-		return api.Problemf(api.Unavailable, "the server is stopping")
+		return nil, api.Problemf(api.Unavailable, "the server is stopping")
 	case e.connections.Load() >= int64(e.limits.Connections):
-		return api.Problemf(api.Overloaded, "this server is at its limit of %d devices", e.limits.Connections)
+		return nil, api.Problemf(api.Overloaded, "this server is at its limit of %d devices", e.limits.Connections)
 	}
 	e.connections.Add(1)
 	e.workers.Add(1)
-	return nil
+	return permit, nil
 }
 
 // write applies one op.
@@ -170,11 +196,6 @@ func (e *Edge) problem(err error) *api.Problem {
 
 // refusal returns the problem that err is, unless it is a failure of some other kind.
 func refusal(err error) (*api.Problem, bool) { return errors.AsType[*api.Problem](err) }
-
-func is(err error, code api.Code) bool {
-	p, ok := refusal(err)
-	return ok && p.Code == code
-}
 
 // pause waits for d, and reports whether ctx is still alive.
 func pause(ctx context.Context, d time.Duration) bool {

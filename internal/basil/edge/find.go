@@ -98,7 +98,7 @@ func (s *session) draw(ctx context.Context, q api.Search, n int) (wire.Reply, er
 		return err
 	})
 	switch most := fitting(objects, wire.MaxReply); {
-	case is(err, api.NotFound):
+	case api.Is(err, api.NotFound):
 		return wire.Reply{}, api.Problemf(api.Unavailable, "an object was removed just as it was drawn")
 	case err == nil && most < len(objects):
 		return wire.Reply{}, api.Problemf(api.OverLimit, "the metadata of %d of these objects is more than one reply holds; draw about %d", len(objects), most)
@@ -109,7 +109,7 @@ func (s *session) draw(ctx context.Context, q api.Search, n int) (wire.Reply, er
 // search finds nothing in a namespace that has yet to be made.
 func (ns *namespace) search(ctx context.Context, q api.Search) (api.Page, error) {
 	page, err := ns.records.Search(ctx, ns.collection, q)
-	if is(err, api.CollectionNotFound) {
+	if api.Is(err, api.CollectionNotFound) {
 		return api.Page{}, nil
 	}
 	return page, err

@@ -84,7 +84,7 @@ func idOf(key ed25519.PrivateKey) wire.DeviceID {
 
 func (v *venue) dial(key ed25519.PrivateKey, hello wire.Hello) (*wire.Uplink, error) {
 	v.next++
-	return wire.Dial(v.t.Context(), servers[v.next%len(servers)], key, nil, func(net.Addr) (wire.Hello, error) { return hello, nil })
+	return wire.Dial(v.t.Context(), servers[v.next%len(servers)], nil, key, nil, func(net.Addr) (wire.Hello, error) { return hello, nil })
 }
 
 func (v *venue) join(hello wire.Hello) *device { return v.joinAs(newKey(), hello, wire.Kept{}) }

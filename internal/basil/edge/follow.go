@@ -9,6 +9,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/object"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/record"
 )
 
 // placeEvery is how often a device with no news is told how far it has come.
@@ -55,13 +56,17 @@ func (s *session) follow(ctx context.Context, stream wire.Stream, req *wire.Foll
 func (f *follower) watch(ctx context.Context, last bool) error {
 	opening, cancel := context.WithTimeout(ctx, callTime)
 	defer cancel()
-	if err := f.provide(opening); err != nil {
-		return err
+	if !f.readOnly() {
+		if err := f.provide(opening); err != nil {
+			return err
+		}
 	}
 	// A device that is new to the subscription may go on to search for its past.
 	watch := api.Watch{Filter: f.Filter.Text, Params: f.Filter.Params, Token: f.place.Token, Settled: f.place.Token == ""}
 	events, err := f.records.Watch(opening, f.collection, watch)
-	if err != nil {
+	if api.Is(err, api.CollectionNotFound) {
+		return api.Problemf(api.NotFound, "there is no namespace %s yet, and a token that only reads cannot make one", record.Quote(f.name))
+	} else if err != nil {
 		return err
 	}
 	defer events.Close()

@@ -59,7 +59,7 @@ func (s *session) onlineHolders(ctx context.Context, e *object.Entry) (online []
 		switch p, err := s.lookUp(ctx, device); {
 		case err == nil:
 			online = append(online, p)
-		case !is(err, api.NotFound):
+		case !api.Is(err, api.NotFound):
 			return nil, err
 		}
 	}
@@ -122,6 +122,9 @@ func (s *session) hold(ctx context.Context, ids []wire.ObjectID) (wire.Reply, er
 }
 
 func (s *session) release(ctx context.Context, ids []wire.ObjectID) error {
+	if s.readOnly() {
+		return nil
+	}
 	return s.updateEach(ctx, ids, func(_ int, e *object.Entry) { e.Release(s.device, s.roll.where) })
 }
 
@@ -133,7 +136,7 @@ func (s *session) updateEach(ctx context.Context, ids []wire.ObjectID, change fu
 	return forEach(ids, func(i int, id wire.ObjectID) error {
 		e, err := s.update(ctx, id, nil, func(e *object.Entry) error { change(i, e); return nil })
 		switch {
-		case is(err, api.NotFound):
+		case api.Is(err, api.NotFound):
 			return nil
 		case err == nil && e.Dirty() && e.Lacking(s.roll.where) > 0:
 			s.keeper.repairs.add(e.Owner, id)

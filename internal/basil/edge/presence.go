@@ -130,7 +130,7 @@ func (ns *namespace) relist(ctx context.Context, sessions []*session) error {
 // expired or been replaced, the device is hung up on, and connects again.
 func (s *session) reclaim(ctx context.Context) {
 	r, err := s.records.Get(ctx, devices, s.presenceID(s.device))
-	if err != nil && !is(err, api.NotFound) {
+	if err != nil && !api.Is(err, api.NotFound) {
 		return
 	}
 	if p, err := readPresence(&r); err == nil && p.Session == s.listing.session {

@@ -28,7 +28,7 @@ func (ns *namespace) lookUp(ctx context.Context, device wire.DeviceID) (presence
 	}
 	r, err := ns.records.Get(ctx, devices, ns.presenceID(device))
 	switch {
-	case is(err, api.NotFound):
+	case api.Is(err, api.NotFound):
 		return presence{}, offline(device)
 	case err != nil:
 		return presence{}, err

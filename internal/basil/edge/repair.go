@@ -30,7 +30,7 @@ func (k *keeper) repair(ctx context.Context, id wire.ObjectID) (failure error) {
 		// between is then found here, or finds the object by that mark.
 		e, err := k.amend(ctx, id, func(e *object.Entry) { e.Assess(k.roll.where) })
 		switch {
-		case is(err, api.NotFound):
+		case api.Is(err, api.NotFound):
 			return nil
 		case err != nil:
 			return err

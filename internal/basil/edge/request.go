@@ -2,6 +2,7 @@ package edge
 
 import (
 	"context"
+	"reflect"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
@@ -24,6 +25,10 @@ func (s *session) serveStream(ctx context.Context, stream wire.Stream) {
 		if p, ok := refusal(err); ok {
 			send(stream, &wire.Reply{Problem: p})
 		}
+		return
+	}
+	if err := s.allow(req); err != nil {
+		send(stream, &wire.Reply{Problem: s.problem(err)})
 		return
 	}
 	places, what := s.calls, "requests in flight"
@@ -58,6 +63,23 @@ func (s *session) serveStream(ctx context.Context, stream wire.Stream) {
 		send(stream, &wire.Reply{Problem: s.problem(err)})
 	}
 }
+
+// allow refuses a request that the device's token is not good for. It sets aside
+// what any token may ask, so that a new kind of request needs a writer.
+func (s *session) allow(req *wire.Request) error {
+	if err := s.permit.Revoked(); err != nil {
+		return err
+	}
+	rest := *req
+	rest.Find, rest.Keys, rest.Follow, rest.Locate, rest.Relay = nil, nil, nil, "", ""
+	rest.Hold, rest.Release, rest.Move = nil, nil, nil // which change nothing for a reader
+	if reflect.ValueOf(rest).IsZero() {
+		return nil
+	}
+	return s.permit.Needs(api.RoleWrite)
+}
+
+func (s *session) readOnly() bool { return s.permit.Needs(api.RoleWrite) != nil }
 
 // call answers a request that has one reply.
 func (s *session) call(ctx context.Context, req *wire.Request) (wire.Reply, error) {

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/access"
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 )
@@ -21,6 +22,7 @@ type session struct {
 	*namespace
 	line   *wire.Downlink
 	device wire.DeviceID
+	permit *access.Permit
 	guest  bool
 	ip     netip.Addr // that it connected from
 	at     atomic.Pointer[wire.Point]
@@ -34,9 +36,9 @@ type session struct {
 }
 
 // serveDevice runs a connection from its Hello to its end.
-func (e *Edge) serveDevice(line *wire.Downlink, remote string) {
+func (e *Edge) serveDevice(line *wire.Downlink, permit *access.Permit, remote string) {
 	hello := &line.Hello
-	if err := e.check(hello); err != nil {
+	if err := e.check(hello, permit); err != nil {
 		line.Refuse(e.problem(err))
 		return
 	}
@@ -44,9 +46,12 @@ func (e *Edge) serveDevice(line *wire.Downlink, remote string) {
 	defer ns.leave()
 	ctx, hangUp := context.WithCancel(e.ctx)
 	defer hangUp()
+	defer permit.OnRevoke(hangUp)()
+	// Being listed online, and as a holder, are writes that others rely on.
+	guest := hello.Guest || permit.Needs(api.RoleWrite) != nil
 	from, _ := netip.ParseAddrPort(remote)
 	s := &session{
-		namespace: ns, line: line, device: hello.Device, guest: hello.Guest, ip: from.Addr().Unmap(),
+		namespace: ns, line: line, device: hello.Device, permit: permit, guest: guest, ip: from.Addr().Unmap(),
 		welcomed: make(chan struct{}), ended: ctx.Done(), hangUp: hangUp,
 		calls: make(chan struct{}, wire.MaxCalls), lasting: make(chan struct{}, wire.MaxLasting),
 	}
@@ -75,8 +80,12 @@ func (e *Edge) serveDevice(line *wire.Downlink, remote string) {
 }
 
 // check refuses a bad Hello, and waits until the cluster can take a good one.
-func (e *Edge) check(hello *wire.Hello) error {
-	if err := wire.CheckNamespace(hello.Namespace); err != nil {
+func (e *Edge) check(hello *wire.Hello, permit *access.Permit) error {
+	if err := api.CheckNamespace(hello.Namespace); err != nil {
+		return err
+	}
+	// All that a session can reach, by request, ticket or relay, is in this namespace.
+	if err := permit.Namespace(hello.Namespace); err != nil {
 		return err
 	}
 	if err := hello.Position.Check(); err != nil {

@@ -46,15 +46,6 @@ func (d DeviceID) Key() (ed25519.PublicKey, error) {
 	return key, nil
 }
 
-// CheckNamespace refuses what is not a namespace's name. One that passes is
-// safe as part of a folder's name, whether or not the file system minds case.
-func CheckNamespace(name string) error {
-	if name == "" || len(name) > 64 || strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-_") != "" {
-		return api.Problemf(api.BadRequest, "a namespace's name is 1 to 64 of a-z, 0-9, - and _, not %s", record.Quote(name))
-	}
-	return nil
-}
-
 // CheckKey refuses what is not a key: text whose levels are parted by slashes.
 func CheckKey(key string) error {
 	switch {

@@ -3,6 +3,7 @@ package wire
 import (
 	"context"
 	"crypto/ed25519"
+	"crypto/tls"
 	"encoding/json"
 	"fmt"
 	"net"
@@ -12,6 +13,7 @@ import (
 	"github.com/hashicorp/yamux"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/secret"
 )
 
 // Uplink is a device's end of its connection. The streams that it accepts start
@@ -28,8 +30,9 @@ type Uplink struct {
 
 // Dial connects to a server as the device with the given key. It calls hello
 // with the local address, so that the device can listen there first. The edge's
-// refusal is an *api.Problem. The meter counts every byte of the socket.
-func Dial(ctx context.Context, addr string, key ed25519.PrivateKey, meter *Meter, hello func(local net.Addr) (Hello, error)) (*Uplink, error) {
+// refusal is an *api.Problem. The meter counts every byte of the socket. With a
+// token, it speaks TLS, and only to that token's cluster.
+func Dial(ctx context.Context, addr string, token *secret.Token, key ed25519.PrivateKey, meter *Meter, hello func(local net.Addr) (Hello, error)) (*Uplink, error) {
 	ctx, cancel := context.WithTimeout(ctx, handshakeTime)
 	defer cancel()
 	tcp, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
@@ -38,7 +41,7 @@ func Dial(ctx context.Context, addr string, key ed25519.PrivateKey, meter *Meter
 	}
 	u := &Uplink{Local: tcp.LocalAddr(), key: key, meter: meter}
 	keep := context.AfterFunc(ctx, func() { _ = tcp.Close() })
-	if err = u.greet(ctx, meter.Counted(tcp), addr, hello); err == nil && !keep() {
+	if err = u.greet(ctx, meter.Counted(tcp), addr, token, hello); err == nil && !keep() {
 		u.Close()
 		err = ctx.Err()
 	}
@@ -48,12 +51,19 @@ func Dial(ctx context.Context, addr string, key ed25519.PrivateKey, meter *Meter
 	return u, nil
 }
 
-func (u *Uplink) greet(ctx context.Context, tcp net.Conn, addr string, hello func(net.Addr) (Hello, error)) (err error) {
+func (u *Uplink) greet(ctx context.Context, tcp net.Conn, addr string, token *secret.Token, hello func(net.Addr) (Hello, error)) (err error) {
+	header := http.Header{}
+	if token != nil {
+		if tcp, err = secure(tcp, addr, token); err != nil {
+			return err
+		}
+		header.Set("Authorization", "Bearer "+token.Reveal())
+	}
 	once := &http.Client{
 		Transport:     &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) { return tcp, nil }},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
-	ws, answer, err := websocket.Dial(ctx, "ws://"+addr+Path, &websocket.DialOptions{HTTPClient: once}) //nolint:bodyclose // the library does
+	ws, answer, err := websocket.Dial(ctx, "ws://"+addr+Path, &websocket.DialOptions{HTTPClient: once, HTTPHeader: header}) //nolint:bodyclose // the library does
 	if err != nil {
 		var refusal api.Problem
 		if answer != nil && json.NewDecoder(answer.Body).Decode(&refusal) == nil && refusal.Code != "" {
@@ -91,6 +101,34 @@ func (u *Uplink) greet(ctx context.Context, tcp net.Conn, addr string, hello fun
 	u.mux, err = yamux.Client(conn, muxConfig())
 	return err
 }
+
+// secure returns TLS over tcp, once the server has shown that it is the token's.
+func secure(tcp net.Conn, addr string, token *secret.Token) (net.Conn, error) {
+	config := token.TLS()
+	config.ServerName, _, _ = net.SplitHostPort(addr)
+	conn := tls.Client(tcp, config)
+	err := conn.Handshake()
+	if why := secret.Distrust(err); why != "" {
+		err = distrust{err, fmt.Sprintf("cannot trust %s: %s", addr, why)}
+	}
+	return abrupt{conn, tcp}, err
+}
+
+type distrust struct {
+	cause error
+	text  string
+}
+
+func (d distrust) Error() string { return d.text }
+func (d distrust) Unwrap() error { return d.cause }
+
+// abrupt closes without TLS's goodbye, which could wait on a link that is gone.
+type abrupt struct {
+	net.Conn
+	tcp net.Conn
+}
+
+func (a abrupt) Close() error { return a.tcp.Close() }
 
 // Open sends a request on a new stream, which the caller must close.
 func (u *Uplink) Open(req *Request) (Stream, error) {

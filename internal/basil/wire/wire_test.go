@@ -78,7 +78,7 @@ func TestNamesAreChecked(t *testing.T) {
 	device, _ := identity(1)
 	keyOf := func(d DeviceID) error { _, err := d.Key(); return err }
 	hex := strings.Repeat("a", 31)
-	for i, err := range []error{ObjectID(hex + "09" + hex).Check(), keyOf(device), CheckNamespace("di-2_a"), CheckKey("FCT/análise 2/..")} {
+	for i, err := range []error{ObjectID(hex + "09" + hex).Check(), keyOf(device), api.CheckNamespace("di-2_a"), CheckKey("FCT/análise 2/..")} {
 		if err != nil {
 			t.Errorf("good name %d: %v", i, err)
 		}
@@ -86,7 +86,7 @@ func TestNamesAreChecked(t *testing.T) {
 	for i, err := range []error{
 		ObjectID(hex + "/." + hex).Check(), ObjectID(hex + "AA" + hex).Check(), ObjectID(hex).Check(),
 		keyOf(device + "\n"), keyOf(device[:51] + "7"), keyOf(""),
-		CheckNamespace(""), CheckNamespace("a/b"), CheckNamespace("a:b"), CheckNamespace("aBc"), CheckNamespace(strings.Repeat("a", 65)),
+		api.CheckNamespace(""), api.CheckNamespace("a/b"), api.CheckNamespace("a:b"), api.CheckNamespace("aBc"), api.CheckNamespace(strings.Repeat("a", 65)),
 		CheckKey(""), CheckKey("a//b"), CheckKey("a/"), CheckKey("a\x1b"), CheckKey("\xff"), CheckKey(strings.Repeat("a", MaxKey+1)),
 	} {
 		if err == nil {

@@ -1,0 +1,162 @@
+package cluster
+
+import (
+	"bytes"
+	"container/list"
+	"crypto/tls"
+	"errors"
+	"io"
+	"net"
+	"sync"
+	"time"
+)
+
+const (
+	tlsFirstByte = 0x16
+	// A request's header may pass shortHeader only in one of a few places.
+	shortHeader    = 16 << 10
+	longHeaderWait = 5 * time.Second
+)
+
+// connection is one client's. Deadlines and Close go straight to the socket.
+type connection struct {
+	net.Conn
+	all        *connections
+	leaveLobby func()
+	closed     chan struct{}
+
+	// The first read decides these. HTTP writes nothing before it.
+	start  sync.Once
+	stream io.ReadWriter
+	state  *tls.ConnectionState // nil without TLS
+	failed error
+
+	// Guarded by all.mu:
+	seated, gone bool
+	idle         *list.Element
+
+	header               sync.Mutex
+	inHeader, longHeader bool
+	headerBytes          int
+}
+
+// begin lets plain HTTP through even with a secret, for probes and so that a
+// client can be told what it lacks.
+func (c *connection) begin() {
+	if c.stream = c.Conn; c.all.tls == nil {
+		return
+	}
+	first := make([]byte, 1)
+	if _, c.failed = io.ReadFull(c.Conn, first); c.failed != nil {
+		return
+	}
+	whole := replayed{c.Conn, io.MultiReader(bytes.NewReader(first), c.Conn)}
+	if c.stream = whole; first[0] != tlsFirstByte {
+		return
+	}
+	secure := tls.Server(whole, c.all.tls)
+	if secure.Handshake() != nil {
+		c.failed = io.EOF // on which net/http hangs up quietly
+		return
+	}
+	c.stream, c.state = secure, new(secure.ConnectionState())
+}
+
+type replayed struct {
+	net.Conn
+	from io.Reader
+}
+
+func (r replayed) Read(b []byte) (int, error) { return r.from.Read(b) }
+
+func (c *connection) Read(b []byte) (int, error) {
+	if c.start.Do(c.begin); c.failed != nil {
+		return 0, c.failed
+	}
+	n, err := c.stream.Read(b)
+	if !c.roomForHeader(n) {
+		return 0, io.EOF
+	}
+	return n, err
+}
+
+func (c *connection) Write(b []byte) (int, error) {
+	if c.start.Do(c.begin); c.failed != nil {
+		return 0, c.failed
+	}
+	return c.stream.Write(b)
+}
+
+// CloseWrite lets net/http see a last reply out before it hangs up.
+func (c *connection) CloseWrite() error {
+	if tcp, ok := c.Conn.(*net.TCPConn); ok {
+		return tcp.CloseWrite()
+	}
+	return errors.ErrUnsupported
+}
+
+func (c *connection) Close() error {
+	c.all.mu.Lock()
+	c.forget()
+	c.all.mu.Unlock()
+	c.leaveLobby()
+	c.setInHeader(false)
+	return c.Conn.Close()
+}
+
+// forget gives up the connection's seat. The caller holds all.mu.
+func (c *connection) forget() {
+	if c.gone {
+		return
+	}
+	c.gone = true
+	close(c.closed)
+	if c.seated {
+		c.all.seated--
+	}
+	if c.idle != nil {
+		c.all.idle.Remove(c.idle)
+	}
+}
+
+// setIdle is told when a reply has ended, and when the next header has.
+func (c *connection) setIdle(idle bool) {
+	c.setInHeader(idle)
+	c.all.mu.Lock()
+	defer c.all.mu.Unlock()
+	if c.idle != nil {
+		c.all.idle.Remove(c.idle)
+	}
+	if c.idle = nil; idle && c.seated && !c.gone {
+		c.idle = c.all.idle.PushBack(c)
+	}
+}
+
+func (c *connection) setInHeader(in bool) {
+	c.header.Lock()
+	defer c.header.Unlock()
+	if c.longHeader {
+		<-c.all.longHeaders
+	}
+	c.inHeader, c.longHeader, c.headerBytes = in, false, 0
+}
+
+// roomForHeader counts n bytes that have been read, and waits for a place if
+// they make a header long.
+func (c *connection) roomForHeader(n int) bool {
+	c.header.Lock()
+	defer c.header.Unlock()
+	if !c.inHeader || c.longHeader {
+		return true
+	}
+	if c.headerBytes += n; c.headerBytes <= shortHeader {
+		return true
+	}
+	select {
+	case c.all.longHeaders <- struct{}{}:
+		c.longHeader = true
+	case <-c.closed:
+	case <-time.After(longHeaderWait):
+	}
+	return c.longHeader
+}

@@ -1,0 +1,123 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/parterre-kv/parterre/client"
+)
+
+func tokenCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "token COMMAND",
+		Short: "Make, list and revoke the tokens that clients need",
+		Long: `A cluster with a secret lets in only clients that have a token. These commands
+take an admin's token, or the secret itself.`,
+		Example: `  parterre token create app --role write --secret-file cluster.secret`,
+		// After a wrong name, the name is the mistake to report.
+		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return wrongCallf("name a command: create, list or revoke")
+			}
+			return wrongCallf("%s has no command %q", cmd.CommandPath(), args[0])
+		},
+	}
+	addGroup(cmd, "Commands:", createTokenCommand(), listTokensCommand(), revokeTokenCommand())
+	return cmd
+}
+
+func createTokenCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "create NAME",
+		Short: "Print a new token, which cannot be shown again",
+		Long: `Print a new token. It is all that a client needs, since it also identifies the
+cluster's servers. With --collections or --namespaces, it reaches nothing else.`,
+		Example: `  parterre token create ops --role admin --secret-file cluster.secret
+  parterre token create buses --role write --collections fleet
+  parterre token create pupils --role write --namespaces class`,
+		Args: takes(1, 1),
+	}
+	var access client.Access
+	flags := cmd.Flags()
+	flags.StringVar((*string)(&access.Role), "role", "read", "give it the `ROLE` read, write or admin")
+	flags.StringSliceVar(&access.Collections, "collections", nil, "limit it to the collections `NAME[,...]`")
+	flags.StringSliceVar(&access.Namespaces, "namespaces", nil, "limit it to Basil's namespaces `NAME[,...]`")
+	return clientCommand(cmd, func(ctx context.Context, c *call, args []string) error {
+		switch {
+		case !slices.Contains([]client.Role{client.RoleRead, client.RoleWrite, client.RoleAdmin}, access.Role):
+			return wrongCallf("--role is read, write or admin, not %q", access.Role)
+		case flags.Changed("collections") && len(access.Collections) == 0, flags.Changed("namespaces") && len(access.Namespaces) == 0:
+			return wrongCallf("--collections and --namespaces may not be empty; for a token without limits, leave them out")
+		}
+		access.Name = args[0]
+		token, err := c.client.CreateToken(ctx, access)
+		switch {
+		case err != nil:
+			return err
+		case !c.json:
+			return c.printLine(token)
+		}
+		return c.printJSON(struct {
+			client.Access
+			Token string `json:"token"`
+		}{access, token})
+	})
+}
+
+func listTokensCommand() *cobra.Command {
+	return clientCommand(&cobra.Command{
+		Use: "list", Short: "Describe the tokens, oldest first", Example: "  parterre token list", Args: takes(0, 0),
+	}, func(ctx context.Context, c *call, _ []string) error {
+		tokens, err := c.client.Tokens(ctx)
+		if err != nil {
+			return err
+		}
+		if c.json {
+			for _, t := range tokens {
+				if err := c.printJSON(t); err != nil {
+					return err
+				}
+			}
+			return nil
+		}
+		rows := table{{"name", "role", "collections", "namespaces", "created"}}
+		for _, t := range tokens {
+			rows.add(plain(t.Name), plain(string(t.Role)),
+				showReach(t.Collections, t.Namespaces), showReach(t.Namespaces, t.Collections), t.Created.Format(time.RFC3339))
+		}
+		rows.print(c.stdout)
+		return nil
+	})
+}
+
+// showReach words one of a token's two lists.
+func showReach(names, others []string) string {
+	switch {
+	case len(names) > 0:
+		return plain(strings.Join(names, ","))
+	case len(others) > 0:
+		return "(none)"
+	}
+	return "(all)"
+}
+
+func revokeTokenCommand() *cobra.Command {
+	return clientCommand(&cobra.Command{
+		Use: "revoke NAME", Short: "End a token, with its watches and its devices' connections", Example: "  parterre token revoke buses", Args: takes(1, 1),
+	}, func(ctx context.Context, c *call, args []string) error {
+		if err := c.client.RevokeToken(ctx, args[0]); err != nil {
+			return err
+		}
+		if c.json {
+			return c.printJSON(map[string]string{"name": args[0]})
+		}
+		fmt.Fprintln(c.stdout, "revoked", plain(args[0]))
+		return nil
+	})
+}
