@@ -3,6 +3,7 @@ module github.com/parterre-kv/parterre
 go 1.26.0
 
 require (
+	github.com/anishathalye/porcupine v1.3.1
 	github.com/cespare/xxhash/v2 v2.3.0
 	github.com/coder/websocket v1.8.15
 	github.com/hashicorp/go-hclog v1.6.2

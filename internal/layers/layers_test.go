@@ -39,8 +39,9 @@ var layers = [][]string{
 	{"experiments/internal/study"},
 	{"experiments/internal/report"},
 	{"experiments"},
-	{"internal/demo"},
-	{"cmd/parterre", "examples/quiz", "internal/sim", "internal/layers"},
+	{"internal/demo", "torture/internal/agent", "torture/internal/history"},
+	{"torture/internal/rig", "torture/internal/workload"},
+	{"cmd/parterre", "examples/quiz", "internal/sim", "internal/layers", "torture"},
 }
 
 const pureLayers = 5
