@@ -2,6 +2,7 @@ package raftgroup
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -84,16 +85,50 @@ func BenchmarkFirstWrite(b *testing.B) {
 	}
 }
 
-// BenchmarkFailover times the gap in writes when the leader stops.
+// BenchmarkFailover times the gap in writes when the leader stops, and counts
+// the elections that failed.
 func BenchmarkFailover(b *testing.B) {
+	for _, voters := range []string{"abc", "abcde"} {
+		b.Run(fmt.Sprint("voters=", len(voters)), func(b *testing.B) {
+			var (
+				gaps   []time.Duration
+				failed uint64
+			)
+			for b.Loop() {
+				f := startFixture(b, voters, "", Config{})
+				sleep(f.ctx, rand.N(defaultElectionTimeout/2)) // so that heartbeats drift apart
+				old := f.replicas[f.put("k=v", f.ids...)]
+				sleep(f.ctx, rand.N(defaultElectionTimeout/2))
+				f.must(old.Close())
+				stopped := time.Now()
+				next := f.replicas[f.put("k=v", f.ids...)]
+				gaps = append(gaps, time.Since(stopped))
+				failed += next.raft.CurrentTerm() - old.raft.CurrentTerm() - 1
+				for _, r := range f.replicas {
+					f.must(r.Close())
+				}
+			}
+			reportGaps(b, gaps)
+			b.ReportMetric(float64(failed), "failed-elections")
+		})
+	}
+}
+
+// BenchmarkHandOver times the gap in writes when the leader hands over.
+func BenchmarkHandOver(b *testing.B) {
 	var gaps []time.Duration
 	for b.Loop() {
 		f := startFixture(b, "abc", "", Config{})
-		f.must(f.replicas[f.put("k=v", f.ids...)].Close())
-		stopped := time.Now()
+		old := f.replicas[f.put("k=v", f.ids...)]
+		began := time.Now()
+		f.must(old.HandOver(f.ctx))
 		f.put("k=v", f.ids...)
-		gaps = append(gaps, time.Since(stopped))
+		gaps = append(gaps, time.Since(began))
 	}
+	reportGaps(b, gaps)
+}
+
+func reportGaps(b *testing.B, gaps []time.Duration) {
 	slices.Sort(gaps)
 	b.ReportMetric(gaps[len(gaps)/2].Seconds(), "median-s")
 	b.ReportMetric(gaps[len(gaps)-1].Seconds(), "worst-s")

@@ -86,7 +86,7 @@ func TestCommandNotUnderstoodStopsTheReplica(t *testing.T) {
 		t.Errorf("got %v; want an unknown outcome", err)
 	}
 	for range 2 { // it is not skipped after a restart either
-		if err := f.awaitStop(a); !errors.Is(err, errGibberish) {
+		if err := f.awaitStop(a); !errors.Is(err, errGibberish) || errors.Is(err, ErrDamaged) {
 			t.Fatalf("stopped with %v; want the machine's error", err)
 		}
 		if _, err := a.fsm.Snapshot(); err == nil {
@@ -133,7 +133,7 @@ func TestStoreFailureStopsOnlyThatReplica(t *testing.T) {
 		b := f.start("b")
 		f.must(b.store.Close())
 		f.start("a")
-		f.wantText(f.awaitStop(b), "store CurrentTerm")
+		f.wantText(f.awaitStop(b), "store the term")
 	})
 }
 
@@ -141,8 +141,8 @@ func TestNewerFormatsAreRefusedByName(t *testing.T) {
 	t.Parallel()
 	refused := func(f *fixture, err error, want string) {
 		f.Helper()
-		if f.wantText(err, want); !errors.Is(err, pack.ErrNewerFormat) {
-			f.Errorf("%v does not wrap ErrNewerFormat", err)
+		if f.wantText(err, want); !errors.Is(err, pack.ErrNewerFormat) || errors.Is(err, ErrDamaged) {
+			f.Errorf("%v should wrap ErrNewerFormat, and not ErrDamaged", err)
 		}
 	}
 	t.Run("entry", func(t *testing.T) {
@@ -162,7 +162,7 @@ func TestNewerFormatsAreRefusedByName(t *testing.T) {
 	t.Run("folder", func(t *testing.T) {
 		f := newFixture(t, "a", "", Config{})
 		a := f.replicas["a"]
-		f.must(os.WriteFile(filepath.Join(a.config.Dir, "format"), []byte{2}, 0o600))
+		f.must(os.WriteFile(filepath.Join(a.config.Dir, "format"), []byte{2, ^byte(2)}, 0o600))
 		refused(f, a.open(), "Raft folder format 2")
 	})
 }
@@ -174,10 +174,11 @@ func TestDamageIsRefused(t *testing.T) {
 		return errors.Join(err, os.WriteFile(path, bytes.ReplaceAll(data, []byte("0000000"), []byte("0001000")), 0o600))
 	}
 	for want, damage := range map[string]func(log, snapshot string) error{
-		"checksum does not match":  func(log, _ string) error { return garble(log) },
-		"log.db is missing":        func(log, _ string) error { return os.Remove(log) },
-		"CRC mismatch":             func(_, snapshot string) error { return garble(filepath.Join(snapshot, "state.bin")) },
-		"no snapshot or log holds": func(_, snapshot string) error { return os.RemoveAll(snapshot) },
+		"checksum does not match": func(log, _ string) error { return garble(log) },
+		"log.db is missing":       func(log, _ string) error { return os.Remove(log) },
+		"checksum of the block":   func(_, snapshot string) error { return garble(snapshot) },
+		"not a replica's folder":  func(log, _ string) error { return os.RemoveAll(filepath.Dir(log)) },
+		"read snapshot":           func(_, snapshot string) error { return os.RemoveAll(snapshot) },
 	} {
 		t.Run(want, func(t *testing.T) {
 			f := startFixture(t, "a", "", Config{ElectionTimeout: never, SnapshotBytes: smallLog})
@@ -185,8 +186,11 @@ func TestDamageIsRefused(t *testing.T) {
 			f.fill(10, "a")
 			f.settle(a)
 			f.must(a.Close())
-			f.must(damage(filepath.Join(a.config.Dir, "log.db"), a.snapshotFolders(f)[0]))
-			f.wantText(a.open(), want)
+			f.must(damage(filepath.Join(a.config.Dir, "log.db"), a.snapshotFiles(f)[0]))
+			err := a.open()
+			if f.wantText(err, want); !errors.Is(err, ErrDamaged) {
+				t.Errorf("%v does not wrap ErrDamaged", err)
+			}
 		})
 	}
 }
@@ -223,7 +227,10 @@ func TestOpenRefusals(t *testing.T) {
 		return other.open()
 	}
 	f.wantText(open(func(*Config) {}), "already listening")
-	f.wantText(open(func(c *Config) { c.Name = "other" }), "in use by another replica")
+	locked := open(func(c *Config) { c.Name = "other" })
+	if f.wantText(locked, "in use by another replica"); errors.Is(locked, ErrDamaged) {
+		t.Error("a folder in use counts as damaged")
+	}
 	f.must(a.Close())
 	f.wantText(open(func(c *Config) { c.Dir = t.TempDir() }), "not a replica's folder")
 	f.wantText(open(func(c *Config) { c.ID, c.Dir = "q", unclaimed }), `"q" is not among the members`)

@@ -62,8 +62,7 @@ type snapshot struct {
 	write   func(io.Writer) error
 }
 
-// Persist leaves the sink for Raft to close. A second Close reports success
-// whatever became of the first.
+// Persist leaves the sink for Raft to close.
 func (s *snapshot) Persist(sink raft.SnapshotSink) error {
 	w := bufio.NewWriterSize(stoppableWriter{s.ctx, sink}, snapshotBuffer)
 	enc, err := pack.NewEncoder(snapshotFormat, w)

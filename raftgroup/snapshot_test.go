@@ -17,10 +17,10 @@ func (f *fixture) settle(r *replica) {
 	f.await("the snapshot is taken", func() bool { return !r.store.SnapshotDue(r.fsm.applied.load()) })
 }
 
-func (r *replica) snapshotFolders(f *fixture) []string {
-	folders, err := filepath.Glob(filepath.Join(r.config.Dir, "snapshots", "*"))
+func (r *replica) snapshotFiles(f *fixture) []string {
+	files, err := filepath.Glob(filepath.Join(r.config.Dir, "snapshots", "*"))
 	f.must(err)
-	return folders
+	return files
 }
 
 func TestRestartFromSnapshotAndLog(t *testing.T) {
@@ -33,8 +33,8 @@ func TestRestartFromSnapshotAndLog(t *testing.T) {
 	f.put("last=1", "a")
 	want := a.machine.all()
 	f.must(a.Close())
-	debris := filepath.Join(a.config.Dir, "snapshots", "2-99-1.tmp")
-	f.must(os.MkdirAll(filepath.Join(debris, "state.bin"), 0o700))
+	debris := filepath.Join(a.config.Dir, "snapshots", "2-99-1")
+	f.must(os.WriteFile(debris, []byte("unfinished"), 0o600))
 
 	f.start("a")
 	f.sync("a")
@@ -91,8 +91,8 @@ func TestFailedSnapshotKeepsTheLogAndIsRetried(t *testing.T) {
 	a.machine.failSnapshots.Store(false)
 	f.await("the log is trimmed", func() bool { return a.firstIndex() > 1 })
 	f.must(a.Close())
-	if folders := a.snapshotFolders(f); len(folders) != 1 {
-		t.Errorf("the snapshots are %q; want one", folders)
+	if files := a.snapshotFiles(f); len(files) != 1 {
+		t.Errorf("the snapshots are %q; want one", files)
 	}
 }
 

@@ -48,8 +48,12 @@ func (t *Transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req
 	for {
 		n := fitting(rest)
 		part.Entries, rest = rest[:n], rest[n:]
-		if err := t.persist(id, addr, &part, resp); err != nil || !resp.Success {
+		if err := t.persist(id, addr, &part, resp); err != nil {
 			return err
+		}
+		if !resp.Success { // it is back, and about to be sent older entries or a snapshot
+			t.update(id, req.Term, func(f *follower) { f.wants = max(1, min(resp.LastLog, part.PrevLogEntry)) })
+			return nil
 		}
 		if n > 0 {
 			part.PrevLogEntry, part.PrevLogTerm = part.Entries[n-1].Index, part.Entries[n-1].Term

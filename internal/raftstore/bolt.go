@@ -1,8 +1,9 @@
 package raftstore
 
 import (
-	"bytes"
+	"cmp"
 	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -12,6 +13,8 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 )
 
+// openBolt commits once, which writes a meta page afresh and syncs it. So what
+// it finds is on disk, even a commit that a failed sync left only in the page cache.
 func openBolt(dir string) (*raftboltdb.BoltStore, error) {
 	bolt, err := raftboltdb.New(raftboltdb.Options{
 		Path:                    filepath.Join(dir, logFile),
@@ -25,9 +28,6 @@ func openBolt(dir string) (*raftboltdb.BoltStore, error) {
 func explainLock(err error) error {
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		return errors.New("the folder is in use by another replica")
-	}
-	if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) || errors.Is(err, bolterrors.ErrVersionMismatch) {
-		return damaged("%s: %w", logFile, err)
 	}
 	return err
 }
@@ -44,39 +44,27 @@ func guarded(op func() error) (err error) {
 	return op()
 }
 
-// checkPages visits every page of the log file. So does opening it for writing,
-// but on a goroutine of bolt's own, where a bad page ends the process.
-func checkPages(dir string) error {
+// checkLogFile holds bolt's lock, so that nobody writes during the check.
+func checkLogFile(dir string) error {
 	path := filepath.Join(dir, logFile)
-	db, err := bbolt.Open(path, 0, &bbolt.Options{Timeout: lockWait, ReadOnly: true})
-	if err != nil {
-		return explainLock(err)
+	file, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) { // bolt would start an empty log, and the replica would forget its votes
+		return damaged("%s is missing", logFile)
 	}
-	defer db.Close()
-	info, err := os.Stat(path)
 	if err != nil {
 		return err
 	}
-	return guarded(func() error {
-		return db.View(func(tx *bbolt.Tx) error {
-			if tx.Size() > info.Size() {
-				return damaged("%s has %d of its %d bytes", logFile, info.Size(), tx.Size())
-			}
-			return tx.ForEach(func(_ []byte, b *bbolt.Bucket) error { return checkKeys(b) })
-		})
-	})
-}
-
-// checkKeys finds each key twice, in order and from the root, which checks the
-// keys of the branch pages too.
-func checkKeys(b *bbolt.Bucket) error {
-	var last []byte
-	seeker := b.Cursor()
-	return b.ForEach(func(key, _ []byte) error {
-		if found, _ := seeker.Seek(key); bytes.Compare(last, key) >= 0 || !bytes.Equal(found, key) {
-			return damaged("the keys of %s are out of order", logFile)
-		}
-		last = key
-		return nil
-	})
+	defer file.Close()
+	db, refusal := bbolt.Open(path, 0, &bbolt.Options{Timeout: lockWait, ReadOnly: true})
+	if errors.Is(refusal, bolterrors.ErrTimeout) {
+		return explainLock(refusal)
+	}
+	if refusal == nil {
+		defer db.Close()
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	return cmp.Or(checkPages(file, info.Size()), refusal)
 }

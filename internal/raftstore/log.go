@@ -82,7 +82,7 @@ func (s *Store) holds(index, term uint64) (bool, error) {
 func (s *Store) read(index uint64, entry *raft.Log) error {
 	s.mu.Lock()
 	recent, cached := s.index.cached(index)
-	present := s.index.has(index)
+	present, cuts := s.index.has(index), s.cuts
 	s.mu.Unlock()
 	if cached {
 		*entry = recent
@@ -93,11 +93,15 @@ func (s *Store) read(index uint64, entry *raft.Log) error {
 	}
 	err := s.disk(fmt.Sprintf("read log entry %d", index), func() error {
 		err := sealing{s.bolt}.GetLog(index, entry)
-		if errors.Is(err, raft.ErrLogNotFound) {
-			present = false // deleted since the check above
-			return nil
+		if !errors.Is(err, raft.ErrLogNotFound) {
+			return err
 		}
-		return err
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if present = s.index.has(index) && s.cuts == cuts; present {
+			return damaged("it is missing")
+		}
+		return nil // deleted since the check above
 	})
 	if !present {
 		return raft.ErrLogNotFound
@@ -110,7 +114,10 @@ func (s *Store) append(entries []*raft.Log) error {
 		if _, last := s.bounds(); last != 0 && entries[0].Index != last+1 {
 			return fmt.Errorf("entry %d does not follow entry %d", entries[0].Index, last)
 		}
-		return sealing{s.bolt}.StoreLogs(entries)
+		if err := (sealing{s.bolt}).StoreLogs(entries); err != nil {
+			return err
+		}
+		return s.mark.raise(entries[len(entries)-1].Index)
 	})
 	if err != nil {
 		return err
@@ -128,8 +135,12 @@ func (s *Store) truncate(from, to uint64) error {
 		if _, last := s.bounds(); to < last {
 			return fmt.Errorf("entries %d to %d are not the tail of a log that ends at %d", from, to, last)
 		}
+		if err := s.mark.lower(from - 1); err != nil {
+			return err
+		}
 		s.mu.Lock()
 		s.index.dropFrom(from)
+		s.cuts++
 		s.mu.Unlock()
 		return s.bolt.DeleteRange(from, to)
 	})
@@ -157,11 +168,20 @@ func (s *Store) scanLog() error {
 		if first, err = s.bolt.FirstIndex(); err == nil {
 			last, err = s.bolt.LastIndex()
 		}
+		if err == nil && first == 0 && last != 0 {
+			return damaged("it begins at entry 0")
+		}
 		return err
 	})
 	for index := first; err == nil && first != 0 && index <= last; index++ {
 		var entry raft.Log
-		err = s.disk(fmt.Sprintf("read log entry %d", index), func() error { return sealing{s.bolt}.GetLog(index, &entry) })
+		err = s.disk(fmt.Sprintf("read log entry %d", index), func() error {
+			err := sealing{s.bolt}.GetLog(index, &entry)
+			if errors.Is(err, raft.ErrLogNotFound) {
+				return damaged("it is missing")
+			}
+			return err
+		})
 		if err == nil {
 			s.index.add(&entry)
 		}

@@ -3,12 +3,12 @@ package raftstore
 import (
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 )
 
 // Members returns the latest configuration, committed or not, and the index of
@@ -36,22 +36,20 @@ func (s *Store) Last() (term, index uint64) {
 // Claim records which member the folder belongs to and refuses any other, so
 // that one member's votes are never passed off as another's.
 func (s *Store) Claim(member string) error {
-	owner, err := s.bolt.Get(ownerKey)
-	switch {
-	case errors.Is(err, raftboltdb.ErrKeyNotFound):
-		var ids []string
-		first, _ := s.Members()
-		for _, m := range first.Servers {
-			ids = append(ids, string(m.ID))
-		}
-		if len(ids) > 0 && !slices.Contains(ids, member) {
-			return fmt.Errorf("%q is not among the members %q", member, ids)
-		}
-		return s.bolt.Set(ownerKey, []byte(member))
-	case err == nil && string(owner) != member:
+	if owner := s.currentState().Owner; owner == member {
+		return nil
+	} else if owner != "" {
 		return fmt.Errorf("the folder belongs to member %q, not %q", owner, member)
 	}
-	return err
+	var founders []string
+	first, _ := s.Members()
+	for _, m := range first.Servers {
+		founders = append(founders, string(m.ID))
+	}
+	if len(founders) > 0 && !slices.Contains(founders, member) {
+		return fmt.Errorf("%q is not among the members %q", member, founders)
+	}
+	return s.changeState("the owner", func(st *state) { st.Owner = member })
 }
 
 // Recover gives a closed folder to member, and appends a configuration in which
@@ -68,23 +66,32 @@ func Recover(dir, member string) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
-	if err := s.bolt.Set(ownerKey, []byte(member)); err != nil {
+	if err := s.checkSnapshot(); err != nil {
 		return err
 	}
 	alone := []raft.Server{{ID: raft.ServerID(member), Address: raft.ServerAddress(member)}}
-	if latest, _ := s.Members(); slices.Equal(latest.Servers, alone) {
+	if latest, _ := s.Members(); slices.Equal(latest.Servers, alone) && s.state.Owner == member {
 		return nil
 	}
-	term, err := s.bolt.GetUint64([]byte("CurrentTerm"))
-	if err != nil && !errors.Is(err, raftboltdb.ErrKeyNotFound) {
-		return err
-	}
-	if err := s.bolt.SetUint64([]byte("CurrentTerm"), term+1); err != nil {
+	if err := s.changeState("the owner", func(st *state) { st.Owner, st.Term = member, st.Term+1 }); err != nil {
 		return err
 	}
 	_, last := s.bounds()
 	return s.append([]*raft.Log{{
-		Index: max(last, s.SnapshotIndex()) + 1, Term: term + 1,
+		Index: max(last, s.SnapshotIndex()) + 1, Term: s.state.Term,
 		Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(raft.Configuration{Servers: alone}),
 	}})
+}
+
+func (s *Store) checkSnapshot() error {
+	if s.snapshot.ID == "" {
+		return nil
+	}
+	_, content, err := s.Snapshots().Open(s.snapshot.ID)
+	if err != nil {
+		return err
+	}
+	defer content.Close()
+	_, err = io.Copy(io.Discard, content)
+	return err
 }

@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
+	"slices"
 
 	"github.com/hashicorp/raft"
 
@@ -16,20 +16,18 @@ import (
 )
 
 const (
-	// The names that raft's file store uses.
-	snapshotDir      = "snapshots"
-	unfinishedSuffix = ".tmp"
-
 	// A slow follower may hold back this many snapshot intervals of log, and this many bytes more.
 	heldIntervals = 4
 	heldBytes     = 256 << 20
 )
 
 // SnapshotIndex returns the last entry that the newest snapshot covers, or 0.
-func (s *Store) SnapshotIndex() uint64 {
+func (s *Store) SnapshotIndex() uint64 { return s.newestSnapshot().Index }
+
+func (s *Store) newestSnapshot() raft.SnapshotMeta {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.snapshot.Index
+	return s.snapshot
 }
 
 // SnapshotDue reports whether the log from the last snapshot up to applied has
@@ -44,12 +42,7 @@ func (s *Store) SnapshotDue(applied uint64) bool {
 func (s *Store) interval() int64 { return max(s.opts.SnapshotBytes, s.snapshot.Size) }
 
 // adoptSnapshot takes note of the newest snapshot and trims the log behind it.
-func (s *Store) adoptSnapshot() error {
-	newest, err := s.files.List()
-	if err != nil || len(newest) == 0 {
-		return err
-	}
-	meta := *newest[0]
+func (s *Store) adoptSnapshot(meta raft.SnapshotMeta) error {
 	continues, err := s.holds(meta.Index, meta.Term)
 	if err != nil {
 		return err
@@ -69,82 +62,146 @@ func (s *Store) adoptSnapshot() error {
 	return s.trim(keep)
 }
 
-// Snapshots returns the store as a raft.SnapshotStore. The file store checks a
-// snapshot's CRC-64 before it hands out the first byte.
-func (s *Store) Snapshots() raft.SnapshotStore { return snapshots{s.files, s} }
-
-type snapshots struct {
-	*raft.FileSnapshotStore
-	s *Store
-}
-
-func (ss snapshots) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
-	meta, r, err := ss.FileSnapshotStore.Open(id)
-	if err != nil {
-		// A snapshot may vanish whole, when a newer one replaces it.
-		if newest, _ := ss.List(); !errors.Is(err, fs.ErrNotExist) || len(newest) == 0 || newest[0].ID == id {
-			if _, system := errors.AsType[*fs.PathError](err); !system || errors.Is(err, fs.ErrNotExist) {
-				err = damaged("%w", err)
-			}
-			ss.s.opts.Fail(fmt.Errorf("read snapshot %s: %w", id, err))
+// loadSnapshot adopts the snapshot that the state names. Any other file is
+// unfinished, replaced, or one whose sync may have failed.
+func (s *Store) loadSnapshot() error {
+	name := s.state.Snapshot
+	if name != "" {
+		meta, file, err := s.openSnapshot(name)
+		if err != nil {
+			return err
+		}
+		file.Close()
+		if err := s.adoptSnapshot(meta); err != nil {
+			return err
 		}
 	}
-	return meta, r, err
-}
-
-func (ss snapshots) Create(version raft.SnapshotVersion, index, term uint64,
-	members raft.Configuration, membersIndex uint64, trans raft.Transport,
-) (raft.SnapshotSink, error) {
-	file, err := ss.FileSnapshotStore.Create(version, index, term, members, membersIndex, trans)
-	if err != nil {
-		prefix := fmt.Sprintf("%d-%d-", term, index)
-		return nil, errors.Join(err, sweep(filepath.Join(ss.s.dir, snapshotDir), func(name string) bool {
-			return strings.HasPrefix(name, prefix) && strings.HasSuffix(name, unfinishedSuffix)
-		}))
-	}
-	return &sink{file, ss.s, index}, nil
-}
-
-// sink leaves no debris on a full disk, and trims the log once it is saved.
-type sink struct {
-	raft.SnapshotSink
-	s     *Store
-	index uint64
-}
-
-func (k *sink) Cancel() error {
-	return errors.Join(k.SnapshotSink.Cancel(), k.removeUnfinished())
-}
-
-func (k *sink) Close() error {
-	k.s.saving.Lock()
-	defer k.s.saving.Unlock()
-	if newest := k.s.SnapshotIndex(); newest > k.index {
-		// Raft would take this one for the newest.
-		return errors.Join(fmt.Errorf("the leader's snapshot of entry %d has overtaken this one", newest), k.Cancel())
-	}
-	folder := filepath.Join(k.s.dir, snapshotDir)
-	err := k.SnapshotSink.Close()
-	if _, missing := os.Stat(filepath.Join(folder, k.ID())); missing != nil {
-		return errors.Join(cmp.Or(err, missing), k.removeUnfinished())
-	}
-	// It is in place and will be taken for the newest, so Raft must not hear of a
-	// failure: it would go on needing the log that this snapshot lets us trim.
-	if err != nil {
-		err = disk.SyncDir(folder)
-	}
-	if err == nil {
-		// The file store overlooks an old snapshot that it removed only in part.
-		// What resists, as on Windows while it is being sent, goes the next time.
-		_ = sweep(folder, func(name string) bool { return name != k.ID() && !strings.HasSuffix(name, unfinishedSuffix) })
-		err = k.s.adoptSnapshot()
-	}
-	if err != nil {
-		k.s.opts.Fail(err)
+	err := sweep(s.snapshotPath(""), func(other string) bool { return other != name })
+	if errors.Is(err, fs.ErrNotExist) {
+		return damaged("%w", err)
 	}
 	return err
 }
 
-func (k *sink) removeUnfinished() error {
-	return os.RemoveAll(filepath.Join(k.s.dir, snapshotDir, k.ID()+unfinishedSuffix))
+func (s *Store) snapshotPath(name string) string { return filepath.Join(s.dir, snapshotDir, name) }
+
+func (s *Store) openSnapshot(name string) (meta raft.SnapshotMeta, _ *os.File, err error) {
+	file, err := os.Open(s.snapshotPath(name))
+	if errors.Is(err, fs.ErrNotExist) {
+		err = damaged("%w", err)
+	}
+	if err != nil {
+		return meta, nil, fmt.Errorf("read snapshot %s: %w", name, err)
+	}
+	info, err := file.Stat()
+	if err == nil {
+		meta, err = readDescription(file, info.Size())
+	}
+	if err == nil && meta.ID != name {
+		err = damaged("the file holds snapshot %s", meta.ID)
+	}
+	if err != nil {
+		file.Close()
+		return meta, nil, fmt.Errorf("read snapshot %s: %w", name, err)
+	}
+	return meta, file, nil
+}
+
+// Snapshots returns the store as a raft.SnapshotStore.
+func (s *Store) Snapshots() raft.SnapshotStore { return snapshots{s} }
+
+type snapshots struct{ s *Store }
+
+func (ss snapshots) List() ([]*raft.SnapshotMeta, error) {
+	if newest := ss.s.newestSnapshot(); newest.ID != "" {
+		return []*raft.SnapshotMeta{&newest}, nil
+	}
+	return nil, nil
+}
+
+func (ss snapshots) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
+	meta, file, err := ss.s.openSnapshot(id)
+	if err != nil {
+		if ss.s.newestSnapshot().ID == id { // or else a newer one has replaced it
+			ss.s.fail(err)
+		}
+		return nil, nil, err
+	}
+	return &meta, &source{file, blockReader{from: file, left: meta.Size}, ss.s, id}, nil
+}
+
+// source stops the replica if its snapshot cannot be read, whoever is reading.
+type source struct {
+	io.Closer
+	blocks blockReader
+	s      *Store
+	name   string
+}
+
+func (r *source) Read(p []byte) (int, error) {
+	n, err := r.blocks.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = fmt.Errorf("read snapshot %s: %w", r.name, err)
+		r.s.fail(err)
+	}
+	return n, err
+}
+
+func (ss snapshots) Create(version raft.SnapshotVersion, index, term uint64,
+	members raft.Configuration, membersIndex uint64, _ raft.Transport,
+) (raft.SnapshotSink, error) {
+	file, err := os.CreateTemp(ss.s.snapshotPath(""), fmt.Sprintf("%d-%d-", term, index))
+	if errors.Is(err, fs.ErrNotExist) {
+		ss.s.fail(damaged("%w", err))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &sink{blockWriter: blockWriter{to: file}, s: ss.s, file: file, meta: raft.SnapshotMeta{
+		Version: version, ID: filepath.Base(file.Name()), Index: index, Term: term,
+		Configuration: members, ConfigurationIndex: membersIndex,
+	}}, nil
+}
+
+// sink leaves no debris on a full disk, and trims the log once it is saved.
+type sink struct {
+	blockWriter
+	s    *Store
+	file *os.File
+	meta raft.SnapshotMeta
+}
+
+func (k *sink) ID() string { return k.meta.ID }
+
+func (k *sink) Cancel() error {
+	k.file.Close()
+	return os.Remove(k.file.Name())
+}
+
+func (k *sink) Close() error {
+	err := k.finish(&k.meta)
+	if err == nil {
+		err = cmp.Or(k.file.Sync(), k.file.Close(), disk.SyncDir(k.s.snapshotPath("")))
+	}
+	k.s.saving.Lock()
+	defer k.s.saving.Unlock()
+	old := k.s.newestSnapshot()
+	if err == nil && old.Index > k.meta.Index {
+		err = fmt.Errorf("the leader's snapshot of entry %d has overtaken this one", old.Index)
+	}
+	if err != nil {
+		return errors.Join(err, k.Cancel())
+	}
+	// A failure from here on stops the replica, and the next Open removes
+	// whichever file the state does not name.
+	if err := k.s.changeState("the snapshot's name", func(st *state) { st.Snapshot = k.meta.ID }); err != nil {
+		return err
+	}
+	err = k.s.adoptSnapshot(k.meta)
+	if old.ID != "" {
+		k.s.replaced = append(k.s.replaced, old.ID)
+	}
+	// What resists, as on Windows while it is being sent, goes the next time.
+	k.s.replaced = slices.DeleteFunc(k.s.replaced, func(name string) bool { return os.RemoveAll(k.s.snapshotPath(name)) == nil })
+	return err
 }

@@ -1,18 +1,20 @@
 // Package raftstore keeps one Raft replica's folder:
 //
-//	format      the folder's version, one byte
-//	log.db      entries, term and vote, in raft-boltdb
-//	snapshots/  the newest snapshot, in raft's file store
+//	format      the folder's version, and its complement
+//	log.db      entries, and the state: owner, term, vote and snapshot; in raft-boltdb
+//	mark        how far the log has reached
+//	snapshots/  the newest snapshot
 //
-// To the library's stores it adds a checksum on each entry, a cache and log
-// trimming that count bytes, and one rule for failure: a disk error, or a disk
-// that does not answer, is reported to [Options.Fail] and ends the replica.
+// To the library's store it adds checksums, a cache and log trimming that count
+// bytes, and one rule for failure: a disk error, or a disk that does not answer,
+// is reported to [Options.Fail] and ends the replica.
 //
 // The log has no gaps. It either holds the snapshot's last entry or begins
 // just after it, so what a leader sends from it is always the group's history.
 package raftstore
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -20,9 +22,9 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
@@ -31,9 +33,11 @@ import (
 )
 
 const (
-	formatFile = "format"
-	logFile    = "log.db"
-	lockWait   = time.Second
+	formatFile  = "format"
+	logFile     = "log.db"
+	markFile    = "mark"
+	snapshotDir = "snapshots"
+	lockWait    = time.Second
 )
 
 // ErrDamaged is wrapped by the errors of a folder whose content cannot be trusted.
@@ -43,10 +47,7 @@ func damaged(format string, args ...any) error {
 	return fmt.Errorf("%w: %w", ErrDamaged, fmt.Errorf(format, args...))
 }
 
-var (
-	folderFormat = pack.Format{Name: "Raft folder", Version: 1}
-	ownerKey     = []byte("Owner")
-)
+var folderFormat = pack.Format{Name: "Raft folder", Version: 1}
 
 // Options configures a Store. Every field is required.
 type Options struct {
@@ -62,18 +63,24 @@ type Options struct {
 
 // Store is an open folder.
 type Store struct {
-	dir   string
-	opts  Options
-	bolt  *raftboltdb.BoltStore
-	files *raft.FileSnapshotStore
+	dir  string
+	opts Options
+	bolt *raftboltdb.BoltStore
+	mark mark
 
+	failure  atomic.Pointer[error] // the first
 	hung     chan struct{}
 	hungOnce sync.Once
 
-	saving sync.Mutex // held while a snapshot is put in place and the log trimmed
+	saving   sync.Mutex // held while a snapshot is put in place and the log trimmed
+	replaced []string   // snapshots that have yet to be removed
+
+	stateMu sync.Mutex // held while the state is written
+	state   state
 
 	mu       sync.Mutex
 	index    logIndex
+	cuts     uint64            // how often the tail has been cut
 	snapshot raft.SnapshotMeta // the newest; zero if there is none
 
 	voteTerm uint64 // of the vote being stored; only Raft's main goroutine votes
@@ -107,84 +114,92 @@ func Create(dir string, first raft.Configuration) error {
 }
 
 func bootstrap(dir string, first raft.Configuration) error {
-	if err := disk.Replace(filepath.Join(dir, formatFile), []byte{folderFormat.Version}); err != nil {
-		return err
-	}
-	if err := os.Mkdir(filepath.Join(dir, snapshotDir), 0o700); err != nil {
+	err := cmp.Or(
+		disk.Replace(filepath.Join(dir, formatFile), []byte{folderFormat.Version, ^folderFormat.Version}),
+		disk.Replace(filepath.Join(dir, markFile), encodeMark(0)),
+		os.Mkdir(filepath.Join(dir, snapshotDir), 0o700),
+	)
+	if err != nil {
 		return err
 	}
 	bolt, err := openBolt(dir)
 	if err != nil {
 		return err
 	}
+	var st state
 	if len(first.Servers) > 0 {
-		conf := raft.DefaultConfig()
-		conf.LocalID = "unused"
-		err = raft.BootstrapCluster(conf, sealing{bolt}, bolt, raft.NewDiscardSnapshotStore(), nil, first)
+		st.Term = 1
+		err = sealing{bolt}.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(first)})
 	}
-	return errors.Join(err, bolt.Close(), disk.SyncDir(dir))
+	return cmp.Or(err, bolt.Set(stateKey, st.encode()), bolt.Close(), disk.SyncDir(dir))
 }
 
 // Open opens a folder that Create made, checks every entry in its log, and
 // finishes whatever a crash interrupted.
-func Open(dir string, opts Options) (*Store, error) {
-	if err := checkFolder(dir); err != nil {
+func Open(dir string, opts Options) (s *Store, err error) {
+	if err := checkFormat(dir); err != nil {
 		return nil, err
 	}
-	bolt, err := openBolt(dir)
-	if err != nil {
+	if err := checkLogFile(dir); err != nil {
 		return nil, err
 	}
-	s := &Store{dir: dir, opts: opts, bolt: bolt, hung: make(chan struct{})}
+	// Whoever made or renamed the folder may have died before syncing it.
+	if err := disk.SyncDir(filepath.Dir(filepath.Clean(dir))); err != nil {
+		return nil, err
+	}
+	s = &Store{dir: dir, opts: opts, hung: make(chan struct{})}
+	if s.mark, err = openMark(dir); err != nil {
+		return nil, err
+	}
+	if s.bolt, err = openBolt(dir); err != nil {
+		return nil, errors.Join(err, s.mark.file.Close())
+	}
 	if err := s.load(); err != nil {
-		return nil, errors.Join(err, bolt.Close())
+		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-func checkFolder(dir string) error {
+func checkFormat(dir string) error {
 	version, err := os.ReadFile(filepath.Join(dir, formatFile))
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return damaged("not a replica's folder: %w", err)
 	case err != nil:
 		return err
-	case len(version) == 0 || version[0] == 0:
-		return damaged("it has no format version")
+	case len(version) < 2 || version[0] != ^version[1] || version[0] == 0:
+		return damaged("its %s file holds no version", formatFile)
 	}
-	if err := folderFormat.Accept(version[0]); err != nil {
-		return err
-	}
-	// Bolt would start an empty log, and the replica would forget its votes.
-	if info, err := os.Stat(filepath.Join(dir, logFile)); err != nil || info.Size() == 0 {
-		return damaged("%s is missing or empty", logFile)
-	}
-	return checkPages(dir)
+	return folderFormat.Accept(version[0])
 }
 
-func (s *Store) load() (err error) {
-	if s.files, err = raft.NewFileSnapshotStoreWithLogger(s.dir, 1, hclog.NewNullLogger()); err != nil {
+func (s *Store) load() error {
+	for _, step := range []func() error{s.loadState, s.scanLog, s.loadSnapshot} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	reached, err := s.mark.read()
+	if err != nil {
 		return err
 	}
-	unfinished := func(name string) bool { return strings.HasSuffix(name, unfinishedSuffix) }
-	if err := sweep(filepath.Join(s.dir, snapshotDir), unfinished); err != nil {
-		return err
-	}
-	if err := s.scanLog(); err != nil {
-		return err
-	}
-	if err := s.adoptSnapshot(); err != nil {
-		return err
-	}
-	if first, _ := s.bounds(); first > s.snapshot.Index+1 {
+	first, last := s.bounds()
+	if first > s.snapshot.Index+1 {
 		return damaged("no snapshot or log holds entry %d", s.snapshot.Index+1)
+	}
+	if last = max(last, s.snapshot.Index); last < reached {
+		return damaged("the log ends at entry %d, but had reached %d", last, reached)
 	}
 	return nil
 }
 
 // disk runs one operation on the log file. It reports a failure, and reports a
-// hang while the operation is still stuck.
+// hang while the operation is still stuck. Nothing runs after a failure, since
+// memory and the disk may then differ.
 func (s *Store) disk(what string, op func() error) (err error) {
+	if failure := s.failure.Load(); failure != nil {
+		return *failure
+	}
 	finished := make(chan struct{})
 	watchdog := time.AfterFunc(s.opts.Patience/2, func() { s.watch(what, finished) })
 	defer func() {
@@ -192,10 +207,15 @@ func (s *Store) disk(what string, op func() error) (err error) {
 		close(finished)
 		if err != nil {
 			err = fmt.Errorf("%s: %w", what, err)
-			s.opts.Fail(err)
+			s.fail(err)
 		}
 	}()
 	return guarded(op)
+}
+
+func (s *Store) fail(err error) {
+	s.opts.Fail(err) // first, so that no consequence is taken for the cause
+	s.failure.CompareAndSwap(nil, &err)
 }
 
 // watch waits out the second half of an operation's time. With one timer for
@@ -204,7 +224,7 @@ func (s *Store) watch(what string, finished <-chan struct{}) {
 	select {
 	case <-finished:
 	case <-time.After(s.opts.Patience / 2):
-		s.opts.Fail(fmt.Errorf("%s: the disk has not answered for %v", what, s.opts.Patience))
+		s.fail(fmt.Errorf("%s: the disk has not answered for %v", what, s.opts.Patience))
 		s.hungOnce.Do(func() { close(s.hung) })
 	}
 }
@@ -214,7 +234,10 @@ func (s *Store) watch(what string, finished <-chan struct{}) {
 func (s *Store) Hung() <-chan struct{} { return s.hung }
 
 // Close releases the folder.
-func (s *Store) Close() error { return s.bolt.Close() }
+func (s *Store) Close() error {
+	s.mark.file.Close() // whatever it had to sync, it has
+	return s.bolt.Close()
+}
 
 // sweep removes the children of dir whose names match.
 func sweep(dir string, match func(name string) bool) error {

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
-	"io/fs"
 	"math"
 	"os"
 	"path/filepath"
@@ -71,12 +70,18 @@ func (r *rig) grow(to uint64) {
 }
 
 func (r *rig) begin(in raft.SnapshotStore, index, term uint64) raft.SnapshotSink {
-	_, trans := raft.NewInmemTransport("a")
-	sink, err := in.Create(raft.SnapshotVersionMax, index, term, oneVoter, 1, trans)
+	sink, err := in.Create(raft.SnapshotVersionMax, index, term, oneVoter, 1, nil)
 	r.must(err)
 	_, err = io.WriteString(sink, "state")
 	r.must(err)
 	return sink
+}
+
+// writeSnapshot leaves a whole file, as a crash does just before it would count.
+func (r *rig) writeSnapshot(index, term uint64) (name string) {
+	k := r.begin(r.Snapshots(), index, term).(*sink)
+	r.must(errors.Join(k.finish(&k.meta), k.file.Close()))
+	return k.ID()
 }
 
 func (r *rig) wantBounds(first, last uint64) {
@@ -115,7 +120,8 @@ func TestWhatASnapshotLeavesOfTheLog(t *testing.T) {
 				if crash == "" {
 					r.must(r.begin(r.Snapshots(), c.index, c.term).Close())
 				} else {
-					r.must(r.begin(r.files, c.index, c.term).Close())
+					saved := r.writeSnapshot(c.index, c.term)
+					r.must(r.changeState("name", func(st *state) { st.Snapshot = saved }))
 					r.reopen()
 				}
 				r.wantBounds(c.first, c.last)
@@ -140,15 +146,13 @@ func TestOvertakenSnapshotIsDropped(t *testing.T) {
 func TestSnapshotThatCannotBeSavedLeavesTheLogAndNoDebris(t *testing.T) {
 	r := newRig(t)
 	r.grow(50)
-	sink := r.begin(r.Snapshots(), 50, 1)
-	unfinished := filepath.Join(r.dir, snapshotDir, sink.ID()+unfinishedSuffix)
-	meta := filepath.Join(unfinished, "meta.json")
-	r.must(os.Remove(meta))
-	r.must(os.Mkdir(meta, 0o700))
-	if sink.Close() == nil {
+	k := r.begin(r.Snapshots(), 50, 1).(*sink)
+	k.to = io.Discard
+	r.must(k.file.Close()) // so that only the sync fails
+	if k.Close() == nil {
 		t.Fatal("the snapshot was saved")
 	}
-	if _, err := os.Stat(unfinished); err == nil {
+	if _, err := os.Stat(k.file.Name()); err == nil {
 		t.Error("the unfinished snapshot is still there")
 	}
 	r.wantBounds(1, 50)
@@ -158,6 +162,7 @@ func TestTruncatedTailIsReplaced(t *testing.T) {
 	r := newRig(t)
 	r.grow(9)
 	r.must(r.truncate(5, 9))
+	r.reopen()
 	r.must(r.append([]*raft.Log{{Index: 5, Term: 2}}))
 	for range 2 {
 		if r.wantBounds(1, 5); !r.Holds(4, 1) || !r.Holds(5, 2) || r.Holds(5, 1) || r.Holds(6, 1) {
@@ -258,33 +263,41 @@ func TestCrashWhileVotingInventsNoVote(t *testing.T) {
 	wantVote(2, "a")
 }
 
-// untidySink saves its snapshot and then fails, as when the old one cannot be removed.
-type untidySink struct{ raft.SnapshotSink }
-
-func (k untidySink) Close() error { return errors.Join(k.SnapshotSink.Close(), fs.ErrPermission) }
-
-func TestSnapshotThatIsInPlaceCountsAsSaved(t *testing.T) {
+// Its sync may have failed, and left it only in the page cache.
+func TestSnapshotThatWasNeverConfirmedIsDropped(t *testing.T) {
 	r := newRig(t)
-	r.grow(5)
-	installed := &sink{untidySink{r.begin(r.files, 9, 2)}, r.Store, 9}
-	if err := installed.Close(); err != nil {
-		// Raft then carries on from its log, and its own next snapshot must leave that alone.
-		r.must(r.begin(r.Snapshots(), 3, 1).Close())
-		t.Errorf("Raft was told %q, and entry 4, which it has yet to apply, is held: %v", err, r.Holds(4, 1))
+	r.grow(9)
+	r.must(r.begin(r.Snapshots(), 3, 1).Close())
+	r.must(r.begin(r.Snapshots(), 5, 1).Close())
+	if left, _ := os.ReadDir(r.snapshotPath("")); len(left) != 1 {
+		t.Errorf("the snapshots are %v; want one", left)
 	}
-	if r.SnapshotIndex() != 9 {
-		t.Errorf("the snapshot is of entry %d; want 9", r.SnapshotIndex())
+	r.writeSnapshot(9, 1)
+	r.reopen()
+	if left, _ := os.ReadDir(r.snapshotPath("")); len(left) != 1 || r.SnapshotIndex() != 5 {
+		t.Errorf("the snapshots are %v; want only that of entry 5", left)
 	}
 }
 
-func TestHalfRemovedSnapshotGoesWithTheNext(t *testing.T) {
+func TestNothingIsWrittenAfterAFailureUntilOpenHasSynced(t *testing.T) {
 	r := newRig(t)
 	r.grow(5)
-	r.must(os.MkdirAll(filepath.Join(r.dir, snapshotDir, "1-2-3", "state.bin"), 0o700))
-	r.must(r.begin(r.Snapshots(), 5, 1).Close())
-	if left, _ := os.ReadDir(filepath.Join(r.dir, snapshotDir)); len(left) != 1 {
-		t.Errorf("the snapshots are %v; want one", left)
+	metas := func() []byte {
+		file, err := os.ReadFile(filepath.Join(r.dir, logFile))
+		r.must(err)
+		return file[:2*os.Getpagesize()]
 	}
+	before := metas()
+	failed := r.disk("sync", func() error { return io.ErrShortWrite })
+	for _, err := range []error{failed, r.append([]*raft.Log{{Index: 6, Term: 1}}), r.Claim("a"), r.truncate(5, 5)} {
+		if !errors.Is(err, io.ErrShortWrite) || errors.Is(err, ErrDamaged) || !bytes.Equal(metas(), before) {
+			t.Fatalf("got %v; want the first failure, and no commit", err)
+		}
+	}
+	if r.reopen(); bytes.Equal(metas(), before) {
+		t.Error("Open relied on the last commit without making it again")
+	}
+	r.wantBounds(1, 5)
 }
 
 func TestDamagedPagesAreRefused(t *testing.T) {
@@ -308,7 +321,7 @@ func TestDamagedPagesAreRefused(t *testing.T) {
 			file, err := os.ReadFile(path)
 			r.must(err)
 			r.must(os.WriteFile(path, damage(file), 0o600))
-			if _, err := Open(r.dir, r.opts); err == nil || !strings.Contains(err.Error(), "damaged") {
+			if _, err := Open(r.dir, r.opts); !errors.Is(err, ErrDamaged) {
 				t.Errorf("got %v; want an error that says the log is damaged", err)
 			}
 		})
