@@ -3,6 +3,7 @@
 package headroom
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync/atomic"
@@ -27,7 +28,8 @@ type Monitor struct {
 	heap    heap
 	verdict atomic.Pointer[string]
 
-	diskShort, memoryShort bool
+	diskShort   bool
+	memoryShort atomic.Bool
 }
 
 // New returns a monitor that has taken its first sample.
@@ -55,15 +57,15 @@ func (m *Monitor) Run(ctx context.Context) {
 // server that says what it lacks.
 func (m *Monitor) Short() string { return *m.verdict.Load() }
 
+// MemoryShort reports whether memory is short, whatever the disk is.
+func (m *Monitor) MemoryShort() bool { return m.memoryShort.Load() }
+
 func (m *Monitor) sample(now time.Time) {
 	used := m.heap.read()
 	disk, diskInDoubt := m.checkDisk(used.live)
 	memory, memoryInDoubt := m.checkMemory(used)
-	verdict := disk
-	if verdict == "" {
-		verdict = memory
-	}
-	m.verdict.Store(&verdict)
+	m.verdict.Store(new(cmp.Or(memory, disk)))
+	m.memoryShort.Store(memory != "")
 	m.heap.refresh(now, used, diskInDoubt || memoryInDoubt)
 }
 

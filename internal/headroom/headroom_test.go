@@ -47,8 +47,8 @@ func (m *machine) pass(d time.Duration) {
 func (m *machine) expect(want string) {
 	m.t.Helper()
 	m.pass(2 * time.Second)
-	if got := m.Short(); !strings.Contains(got, want) || want == "" && got != "" {
-		m.t.Fatalf("Short() = %q, want %q", got, want)
+	if got := m.Short(); !strings.Contains(got, want) || want == "" && got != "" || m.MemoryShort() != strings.Contains(want, "memory") {
+		m.t.Fatalf("Short() = %q and MemoryShort() = %v, want %q", got, m.MemoryShort(), want)
 	}
 }
 

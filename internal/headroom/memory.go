@@ -38,10 +38,10 @@ func (m *Monitor) checkMemory(used usage) (short string, inDoubt bool) {
 	}
 	limit := uint64(m.cfg.MaxMemory)
 	mark := limit / 100 * refuseAt
-	if m.memoryShort {
+	if m.MemoryShort() {
 		mark = limit / 100 * resumeAt
 	}
-	if m.memoryShort = used.live+used.stacks >= mark; !m.memoryShort {
+	if used.live+used.stacks < mark {
 		return "", used.allocated+used.stacks >= mark
 	}
 	return "its memory is near the --max-memory limit of " + mebibytes(limit), true
