@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
+	"errors"
 	"io"
 	"os"
 	"slices"
@@ -61,11 +62,28 @@ func (d *Device) put(ctx context.Context, reach reach, key string, r io.Reader, 
 	}
 	put.ID, put.Size = stored.ID, stored.Size
 	reply, err := d.write(ctx, &wire.Request{Put: put})
+	if f, ok := errors.AsType[*failure](err); ok && f.detail.Code == string(api.Conflict) {
+		// Another device has published this hash with a false size.
+		if put.Proof = d.proveSize(stored.ID); put.Proof != nil {
+			reply, err = d.write(ctx, &wire.Request{Put: put})
+		}
+	}
 	stored.End(err == nil || mayHaveHappened(err))
 	if mayHaveHappened(err) { // By then the edge will know.
 		time.AfterFunc(patience, func() { d.news.add(stored.ID) })
 	}
 	return objectIn(reply, err)
+}
+
+// proveSize returns nil if the object cannot be read.
+func (d *Device) proveSize(id wire.ObjectID) wire.SizeProof {
+	file, err := d.shelf.Peek(id)
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	proof, _ := wire.ProveSize(file)
+	return proof
 }
 
 // remaining returns how much a reader has left, or 0 if it does not say.

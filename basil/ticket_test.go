@@ -72,3 +72,22 @@ func TestDeviceServesOnlyTheBearerOfTheRightTicket(t *testing.T) {
 		}
 	}
 }
+
+func TestAHashTakenWithAFalseSizeGoesToWhoeverHasTheBytes(t *testing.T) {
+	v := newVenue(t)
+	squatter, owner, reader := v.join(asGuest), v.join(), v.join(asGuest)
+	for _, size := range []int{100, 1000} {
+		data := noise(size)
+		claim := &wire.Request{Put: &wire.Put{ID: wire.ObjectID(hashOf(data)), Size: 5000, Keys: []string{"false"}}}
+		must(squatter.uplink().Call(v.ctx, claim))
+		o, err := owner.Put(v.ctx, "true", bytes.NewReader(data), basil.Meta{})
+		if err != nil || o.Size != int64(size) || o.Owner != owner.ID() || len(o.Keys) != 1 {
+			t.Fatalf("got %+v, %v", o, err)
+		}
+		v.ok(reader.fetch(o))
+		claim.Put.Proof = must(wire.ProveSize(bytes.NewReader(data)))
+		if _, err := squatter.uplink().Call(v.ctx, claim); err == nil || !strings.Contains(err.Error(), "was published with") {
+			t.Errorf("taking it back: %v", err)
+		}
+	}
+}

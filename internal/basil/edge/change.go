@@ -91,9 +91,16 @@ func (s *session) put(ctx context.Context, put *wire.Put) (wire.Reply, error) {
 	}
 	now := time.Now()
 	create := func() *object.Entry { return object.New(put, s.device, s.at.Load(), now) }
+	proved := put.Size <= wire.MaxInline || put.Proof.Shows(put.ID, put.Size) // Inline bytes have been checked.
 	return s.relink(ctx, put.ID, create, func(e *object.Entry) error {
-		if e.Size != put.Size {
+		switch {
+		case e.Size == put.Size:
+		case !proved:
 			return api.Problemf(api.Conflict, "object %s was published with %d bytes, not %d", e.ID, e.Size, put.Size)
+		default: // The hash was taken with a false size, so nobody can have had those bytes.
+			version := e.Version
+			*e = *create()
+			e.Version = version
 		}
 		e.Hold(s.device, s.roll.where)
 		return e.Link(s.device, put.Keys, now)

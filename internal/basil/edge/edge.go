@@ -8,6 +8,7 @@
 package edge
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"errors"
@@ -21,6 +22,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/access"
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/headroom"
 )
 
 // Records is what the edge stands on.
@@ -53,11 +55,13 @@ type Limits struct {
 	// Lease is how long the devices of a server that has failed stay listed as
 	// online. Those that are alive find another server well within it.
 	Lease time.Duration
+	// Buffered bounds the bytes that all connections hold. If 0, it is the standard.
+	Buffered int
 }
 
 // Standard returns the limits that servers use.
 func Standard() Limits {
-	return Limits{Connections: 16_384, Lasting: 32_768, Namespaces: 256, Lease: 30 * time.Second}
+	return Limits{Connections: 16_384, Lasting: 32_768, Namespaces: 256, Lease: 30 * time.Second, Buffered: headroom.Budget(256<<20, 16<<20, 32)}
 }
 
 const (
@@ -70,6 +74,7 @@ type Edge struct {
 	records Records
 	log     *slog.Logger
 	limits  Limits
+	buffers *wire.Budget
 	gate    *access.Gate
 
 	cluster Cluster // set before opened is closed
@@ -92,6 +97,7 @@ type Edge struct {
 // New returns an edge that keeps devices waiting until Open is called.
 func New(records Records, log *slog.Logger, limits Limits) *Edge {
 	e := &Edge{records: records, log: log, limits: limits, opened: make(chan struct{}), namespaces: make(map[string]*namespace)}
+	e.buffers = wire.NewBudget(cmp.Or(limits.Buffered, Standard().Buffered))
 	e.ctx, e.stop = context.WithCancel(context.Background())
 	return e
 }

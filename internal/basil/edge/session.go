@@ -61,7 +61,7 @@ func (e *Edge) serveDevice(line *wire.Downlink, permit *access.Permit, remote st
 		line.Refuse(e.problem(err))
 		return
 	}
-	if line.Welcome(s.welcome()) != nil {
+	if line.Welcome(s.welcome(), e.buffers) != nil {
 		return
 	}
 	close(s.welcomed)

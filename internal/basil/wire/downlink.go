@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"io"
 	"net/http"
 	"time"
 
@@ -12,6 +13,9 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/api"
 )
+
+// maxHello is all that a device may send before it is charged to a Budget.
+const maxHello = 4 << 10
 
 // Downlink is the edge's end of a device's connection.
 type Downlink struct {
@@ -33,7 +37,7 @@ func Greet(ctx context.Context, w http.ResponseWriter, r *http.Request) (*Downli
 	_ = d.conn.SetDeadline(time.Now().Add(handshakeTime))
 	var hello *Hello
 	if err = Send(d.conn, nil, &Challenge{Version: version, Nonce: d.nonce}); err == nil {
-		hello, err = receiveSigned(d.conn, scope(d.nonce, 0), func(h *Hello) DeviceID { return h.Device })
+		hello, err = receiveSigned(io.LimitReader(d.conn, maxHello), scope(d.nonce, 0), func(h *Hello) DeviceID { return h.Device })
 	}
 	if err != nil {
 		problem, ok := errors.AsType[*api.Problem](err)
@@ -54,11 +58,14 @@ func (d *Downlink) Refuse(problem *api.Problem) {
 }
 
 // Welcome lets the device in, or hangs up and fails. Only then may the other
-// methods be called.
-func (d *Downlink) Welcome(welcome *Welcome) error {
+// methods be called. What the connection holds is charged to budget.
+func (d *Downlink) Welcome(welcome *Welcome, budget *Budget) error {
 	err := Send(d.conn, nil, welcome)
 	if _ = d.conn.SetDeadline(time.Time{}); err == nil {
-		d.mux, err = yamux.Server(d.conn, muxConfig())
+		d.account = budget.open(func() { _ = d.conn.Close() })
+		if d.mux, err = yamux.Server(&audited{socket: d.conn, account: d.account}, muxConfig()); err != nil {
+			d.account.close()
+		}
 	}
 	if err != nil {
 		_ = d.conn.Close()

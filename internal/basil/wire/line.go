@@ -17,6 +17,8 @@ const (
 	// Together they are well short of how long a device retries a call.
 	pingEvery = 10 * time.Second
 	patience  = 10 * time.Second
+	// closeTime is how long a closed stream waits for the other end to close it too.
+	closeTime = time.Minute
 	// maxStreams bounds what one end can make the other buffer, at 256 KiB each.
 	// It leaves room for orders, and for streams that are closing.
 	maxStreams = 4 * (MaxCalls + MaxLasting)
@@ -24,8 +26,9 @@ const (
 
 // line is one end of a connection, after its handshake.
 type line struct {
-	mux   *yamux.Session
-	nonce []byte
+	mux     *yamux.Session
+	nonce   []byte
+	account *account // nil at a device
 }
 
 // socket is a WebSocket as a stream of bytes. It closes without waiting for a
@@ -48,7 +51,7 @@ func (s socket) Close() error {
 func muxConfig() *yamux.Config {
 	config := yamux.DefaultConfig()
 	config.KeepAliveInterval, config.ConnectionWriteTimeout = pingEvery, patience
-	config.StreamCloseTimeout, config.LogOutput = time.Minute, io.Discard
+	config.StreamCloseTimeout, config.LogOutput = closeTime, io.Discard
 	return config
 }
 
@@ -66,19 +69,44 @@ func (l *line) Accept() (Stream, error) {
 		l.Close()
 		err = net.ErrClosed
 	}
-	return Stream{s}, err
+	return Stream{s, l.account}, err
 }
 
 func (l *line) open() (Stream, error) {
 	s, err := l.mux.OpenStream()
-	return Stream{s}, err
+	if err == nil && l.account != nil {
+		l.account.opened(s.StreamID())
+	}
+	return Stream{s, l.account}, err
 }
 
 // Stream is one conversation on a connection, and a net.Conn.
-type Stream struct{ *yamux.Stream }
+type Stream struct {
+	*yamux.Stream
+	account *account // nil at a device
+}
+
+func (s Stream) Read(b []byte) (int, error) {
+	n, err := s.Stream.Read(b)
+	if n > 0 && s.account != nil && s.account.consumed(s.StreamID(), n) {
+		s.Shrink()
+	}
+	return n, err
+}
+
+func (s Stream) Write(b []byte) (int, error) {
+	if s.account != nil {
+		s.account.charge(func() int { return len(b) })
+		defer s.account.charge(func() int { return -len(b) })
+	}
+	return s.Stream.Write(b)
+}
 
 // Close also interrupts this end's reads and writes, which yamux does not.
 func (s Stream) Close() error {
 	_ = s.SetDeadline(time.Unix(1, 0))
+	if s.account != nil {
+		s.account.closed(s.StreamID())
+	}
 	return s.Stream.Close()
 }

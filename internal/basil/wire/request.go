@@ -63,6 +63,9 @@ type Put struct {
 	Position    *Point    `json:"position,omitempty"` // the device's, if nil
 	Attrs       api.Attrs `json:"attrs,omitempty"`
 	Inline      []byte    `json:"inline,omitempty"` // required if Size is at most MaxInline
+	// Proof settles a Conflict over the size, and displaces what was published
+	// falsely. It shows the edge up to 63 of the bytes, so it is sent only then.
+	Proof SizeProof `json:"proof,omitempty"`
 }
 
 // Link adds an object to keys, or takes it from them, in one step. It is answered

@@ -1,0 +1,158 @@
+package cluster
+
+import (
+	"bufio"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/pem"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/secret"
+)
+
+// porch is a server behind connections. It lets in /in and /stay, which lasts.
+type porch struct {
+	*testing.T
+	all *connections
+}
+
+func newPorch(t *testing.T, limits connectionLimits) porch {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	p := porch{t, newConnections(l, limits, nil)}
+	server := &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch {
+		case r.URL.Path == "/out":
+			w.WriteHeader(http.StatusUnauthorized)
+		case p.all.seat(r) != nil:
+			w.WriteHeader(http.StatusTooManyRequests)
+		case r.URL.Path == "/stay":
+			_ = http.NewResponseController(w).Flush()
+			<-r.Context().Done()
+		}
+	})}
+	p.all.attach(server)
+	go func() { _ = server.Serve(p.all) }()
+	t.Cleanup(func() { server.Close() })
+	return p
+}
+
+func (p porch) dial(text string) net.Conn {
+	conn, err := net.Dial("tcp", p.all.Addr().String())
+	if err != nil {
+		p.Fatal(err)
+	}
+	p.Cleanup(func() { conn.Close() })
+	_ = conn.SetDeadline(time.Now().Add(30 * time.Second))
+	_, _ = io.WriteString(conn, text)
+	return conn
+}
+
+func get(path string) string { return "GET " + path + " HTTP/1.1\r\nHost: h\r\n\r\n" }
+
+// ask sends text, and wants a status, or for 0 the end of the connection.
+func (p porch) ask(conn net.Conn, text string, want int) net.Conn {
+	p.Helper()
+	_, _ = io.WriteString(conn, text)
+	reply, err := http.ReadResponse(bufio.NewReader(conn), nil) //nolint:bodyclose // closing would wait for its end
+	if os.IsTimeout(err) || err != nil && want != 0 || err == nil && reply.StatusCode != want {
+		p.Fatalf("%.20q: got %v, %v; want %d", text, reply, err, want)
+	}
+	return conn
+}
+
+func (p porch) await(holds func() bool) {
+	p.Helper()
+	for poll, late := time.Tick(time.Millisecond), time.After(30*time.Second); ; {
+		p.all.mu.Lock()
+		done := holds()
+		if p.all.mu.Unlock(); done {
+			return
+		}
+		select {
+		case <-poll:
+		case <-late:
+			p.Fatal("the state never came")
+		}
+	}
+}
+
+func TestStrangersDisplaceOnlyEachOther(t *testing.T) {
+	t.Parallel()
+	p := newPorch(t, connectionLimits{strangers: 2, seated: 2, grace: 200 * time.Millisecond})
+	known := p.ask(p.dial(""), get("/in"), http.StatusOK)
+	refused, silent := p.ask(p.dial(""), get("/out"), http.StatusUnauthorized), p.dial("")
+	p.dial("GET /in")
+	p.ask(p.dial(""), get("/in"), http.StatusOK)
+	p.ask(refused, "", 0)
+	p.ask(silent, "", 0)
+	p.ask(known, get("/in"), http.StatusOK)
+}
+
+func TestAnIdleConnectionGivesUpItsSeat(t *testing.T) {
+	t.Parallel()
+	p := newPorch(t, connectionLimits{strangers: 9, seated: 2})
+	busy, idle := p.ask(p.dial(""), get("/stay"), http.StatusOK), p.ask(p.dial(""), get("/in"), http.StatusOK)
+	p.await(func() bool { return p.all.idle.Len() == 1 })
+	p.ask(p.dial(""), get("/stay"), http.StatusOK)
+	p.ask(idle, "", 0)
+	late := p.ask(p.dial(""), get("/in"), http.StatusTooManyRequests)
+	busy.Close()
+	p.await(func() bool { return p.all.seated == 1 })
+	p.ask(late, get("/in"), http.StatusOK)
+}
+
+func TestLongHeadersTakeTurns(t *testing.T) {
+	t.Parallel()
+	p := newPorch(t, connectionLimits{strangers: 9, seated: 9, longHeaders: 1})
+	long := "/in?" + strings.Repeat("x", 2*shortHeader)
+	stalled := p.dial("GET " + long)
+	p.await(func() bool { return len(p.all.longHeaders) == 1 })
+	waiting := p.dial(get(long))
+	p.ask(p.dial(""), get("/in"), http.StatusOK)
+	_ = waiting.SetReadDeadline(time.Now().Add(100 * time.Millisecond))
+	if _, err := waiting.Read(make([]byte, 1)); !os.IsTimeout(err) {
+		t.Fatalf("a second long header did not wait: %v", err)
+	}
+	_ = waiting.SetReadDeadline(time.Now().Add(30 * time.Second))
+	stalled.Close()
+	p.ask(waiting, "", http.StatusOK)
+	p.ask(p.dial(""), get(long), http.StatusOK)
+}
+
+func TestACertificateMayBeRenewedInPlace(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "pair.pem")
+	write := func(host string) {
+		c, _ := secret.New().ServerTLS([]string{host}, nil).GetCertificate(&tls.ClientHelloInfo{})
+		key, _ := x509.MarshalPKCS8PrivateKey(c.PrivateKey)
+		text := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: c.Certificate[0]}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
+		if err := os.WriteFile(file, text, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	synctest.Test(t, func(t *testing.T) {
+		write("old")
+		current, err := keepLoaded(file, file, slog.New(slog.DiscardHandler))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, change := range []func(){func() { write("new") }, func() { os.Remove(file) }} {
+			change()
+			time.Sleep(reloadEvery) // of the bubble's clock
+			if got := current().Leaf.DNSNames[0]; got != "new" {
+				t.Errorf("the certificate is for %s", got)
+			}
+		}
+	})
+}

@@ -1,0 +1,70 @@
+package httpapi
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/parterre-kv/parterre/internal/access"
+	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/secret"
+)
+
+type fixedTokens []meta.Token
+
+func (f fixedTokens) Tokens() ([]meta.Token, <-chan struct{})       { return f, nil }
+func (fixedTokens) RefreshTokens(context.Context) error             { return nil }
+func (fixedTokens) AmendTokens(context.Context, meta.Command) error { return nil }
+
+// A route that is added without a line here must take an admin without limits.
+func TestWhoMayTakeEachRoute(t *testing.T) {
+	const c = " " + collectionPath
+	open := []string{"GET /healthz", "GET /readyz", "GET /ca.pem"}
+	overviews := slices.Concat(open, []string{"GET /v1/status", "GET /v1/collections"})
+	reads := slices.Concat(overviews, []string{"GET" + c, "GET" + c + "/fairness", "POST" + c + "/search", "GET" + c + "/watch", "GET " + recordPath})
+	writes := slices.Concat(reads, []string{"PUT" + c, "POST" + c + "/batch", "PUT " + recordPath, "PATCH " + recordPath, "DELETE " + recordPath})
+	var all []string
+	for _, r := range routes {
+		all = append(all, r.label())
+	}
+	fleet := []string{"fleet"}
+	callers := []struct {
+		meta.Token
+		may []string
+	}{
+		{meta.Token{Name: "nobody"}, open},
+		{meta.Token{Name: "reader", Role: api.RoleRead}, append(slices.Clip(reads), "GET /metrics")},
+		{meta.Token{Name: "writer", Role: api.RoleWrite}, append(slices.Clip(writes), "GET /metrics")},
+		{meta.Token{Name: "admin", Role: api.RoleAdmin}, all},
+		{meta.Token{Name: "its reader", Role: api.RoleRead, Collections: fleet}, reads},
+		{meta.Token{Name: "its admin", Role: api.RoleAdmin, Collections: fleet}, append(slices.Clip(writes), "DELETE"+c, "POST"+c+"/repartition")},
+		{meta.Token{Name: "another's admin", Role: api.RoleAdmin, Collections: []string{"Fleet"}}, overviews},
+		{meta.Token{Name: "a namespace's admin", Role: api.RoleAdmin, Namespaces: fleet}, overviews},
+	}
+	key, fill := secret.New(), strings.NewReplacer("{collection}", "fleet", "{", "", "}", "")
+	for _, caller := range callers {
+		token := key.Root().Sibling()
+		caller.Hash, caller.Issuer = token.Hash(), token.Issuer()
+		h := New(&fakeStore{}, &access.Gate{Tokens: access.NewTokens(key, fixedTokens{caller.Token})}, slog.New(slog.DiscardHandler))
+		for _, route := range routes {
+			// The unknown parameter stops a request just after it has been let in.
+			r, w := httptest.NewRequest(route.method, "https://localhost"+fill.Replace(route.path)+"?stop=here", nil), httptest.NewRecorder()
+			want := http.StatusUnauthorized
+			if caller.Role != "" {
+				r.Header.Set("Authorization", "Bearer "+token.Reveal())
+				want = http.StatusForbidden
+			}
+			if slices.Contains(caller.may, route.label()) {
+				want = http.StatusBadRequest
+			}
+			if h.ServeHTTP(w, r); w.Code != want {
+				t.Errorf("%s, %s: got %d %s, want %d", caller.Name, route.label(), w.Code, w.Body, want)
+			}
+		}
+	}
+}
