@@ -28,6 +28,8 @@ type Config struct {
 	Gate    string // the file of the cluster's Gate
 	Proxy   string // the address through which it reaches its peers
 	Bug     string // the planted bug to switch on, if any
+
+	SnapshotBytes int64
 }
 
 // Panel is the state of one server's machine.
@@ -77,6 +79,9 @@ func Attach() (*Panel, *Disk) {
 	must(errors.Join(panelErr, gateErr))
 	return own.panel, NewDisk(own.Data, own.Journal, own.panel)
 }
+
+// SnapshotBytes returns the log after which to take a snapshot, or 0 for the usual.
+func SnapshotBytes() int64 { return own.SnapshotBytes }
 
 // must ends the server, and so the run, for a failure of the test's own. A panic
 // would not do, since the server recovers from those of its disk.

@@ -4,6 +4,7 @@ package rig
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"os"
@@ -27,8 +28,12 @@ type Config struct {
 	Binary  string
 	Dir     string // an empty folder, for the data and the logs
 	Servers int
-	Flags   []string // further ones for serve
-	Bug     string   // the planted bug of the servers that start from now on, if any
+	Secure  bool // with a secret, TLS and a token
+	// SnapshotBytes, unless 0, is the log after which a replica takes a snapshot.
+	// Neither it nor Bug affects the Shipped flavor.
+	SnapshotBytes int64
+	Flags         []string // further ones for serve
+	Bug           string   // the planted bug of the servers that start from now on, if any
 }
 
 // Cluster is a set of servers. It fails, for good, at the first thing that no
@@ -37,7 +42,9 @@ type Cluster struct {
 	Config
 	Network Network
 	Gate    *agent.Gate
+	Token   string // empty unless Secure
 
+	trust    *tls.Config
 	ctx      context.Context
 	fail     context.CancelCauseFunc
 	releases []func()
@@ -59,14 +66,24 @@ func Start(config Config) (c *Cluster, err error) {
 		return c, err
 	}
 	c.releases = append(c.releases, release)
+	if c.Secure {
+		if err := c.makeSecret(); err != nil {
+			return c, err
+		}
+	}
 	for range config.Servers {
 		if _, err := c.newServer(); err != nil {
 			return c, err
 		}
 	}
 	for _, s := range c.members {
-		s.join = append(c.joinFlags(), "--expect", fmt.Sprint(config.Servers))
+		if config.Servers > 1 {
+			s.join = append(c.joinFlags(), "--expect", fmt.Sprint(config.Servers))
+		}
 		s.Start()
+	}
+	if c.Secure {
+		return c, c.makeToken()
 	}
 	return c, c.Err()
 }
@@ -86,7 +103,7 @@ func (c *Cluster) newServer() (s *Server, err error) {
 	dir := filepath.Join(c.Dir, s.Name)
 	s.config = agent.Config{
 		Data: filepath.Join(dir, "data"), Journal: filepath.Join(dir, "journal"), Panel: filepath.Join(dir, "panel"),
-		Gate: c.gatePath(),
+		Gate: c.gatePath(), SnapshotBytes: c.SnapshotBytes,
 	}
 	if err := errors.Join(s.makeFolders(), c.reserve(&s.Addr), c.reserve(&s.peerAddr)); err != nil {
 		return nil, err
@@ -135,13 +152,16 @@ func (c *Cluster) command(ctx context.Context, args ...string) *exec.Cmd {
 	return cmd
 }
 
-// Run runs a client command against the members.
-func (c *Cluster) Run(args ...string) error {
-	out, err := c.command(c.ctx, append(args, "--addr", strings.Join(c.Addrs(), ","))...).CombinedOutput()
+// Run runs a client command against the members, and returns its output.
+func (c *Cluster) Run(args ...string) (string, error) {
+	cmd := c.command(c.ctx, slices.Concat(args, c.credentials(), []string{"--addr", strings.Join(c.Addrs(), ",")})...)
+	var complaints strings.Builder
+	cmd.Stderr = &complaints
+	out, err := cmd.Output()
 	if err != nil {
-		return fmt.Errorf("parterre %s: %w: %s", strings.Join(args, " "), err, strings.TrimSpace(string(out)))
+		return "", fmt.Errorf("parterre %s: %w: %s%s", strings.Join(args, " "), err, out, &complaints)
 	}
-	return nil
+	return strings.TrimSpace(string(out)), nil
 }
 
 // Members returns the servers that have not left, oldest first.
@@ -197,8 +217,12 @@ func (c *Cluster) Err() error { return context.Cause(c.ctx) }
 // Context ends when the cluster fails or is closed.
 func (c *Cluster) Context() context.Context { return c.ctx }
 
-// Close kills the servers, and reports any that has panicked.
+// Close kills the servers, and reports any whose log is alarming. Those of a
+// cluster that has failed first log their stacks.
 func (c *Cluster) Close() (err error) {
+	if c.Err() != nil {
+		end(syscall.SIGQUIT, c.all)
+	}
 	Kill(c.all...)
 	c.fail(nil)
 	c.Network.workers.Wait()

@@ -10,8 +10,8 @@ import "runtime"
 var wiring = []patch{
 	{"raftgroup/*.go", "new(net.Dialer).DialContext(", "agent.Dial("},
 	{"internal/node/*.go", "announceStep(step string) {", "$ defer agent.AwaitStep(step);"},
-	{"internal/node/*.go", "shortStep   = 1024", "shortStep = 16"},
-	{"raftgroup/*.go", "defaultSnapshotBytes   = 16 << 20", "defaultSnapshotBytes = 128 << 10"},
+	{"internal/node/*.go", "shortStep   = 1024", "shortStep = 32"},
+	{"raftgroup/*.go", "cmp.Or(c.SnapshotBytes,", "$ agent.SnapshotBytes(),"},
 }
 
 // The planted bugs. Each sleeps unless Config.Bug names it.
@@ -34,7 +34,7 @@ var bugs = []patch{
 		"if !" + planted(DroppedBatch) + " || b.After%4 != 3 || it.Kind > feed.Remove { $ }"},
 	{"internal/watch/*.go", "e.Token = c.Token()",
 		"if " + planted(SkippedEvent) + ` && change.New != "" && e.Version%16 == 0 { return events }; $`},
-	{"internal/raftstore/*.go", "NoFreelistSync: true", "$, NoSync: " + planted(MissingSync)},
+	{"internal/raftstore/*.go", "raftboltdb.Options{", "$NoSync: " + planted(MissingSync) + ","},
 }
 
 const generated = "syscall/zsyscall_linux_" + runtime.GOARCH + ".go"

@@ -18,6 +18,8 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/parterre-kv/parterre/torture/internal/agent"
 )
 
@@ -83,7 +85,7 @@ func (s *Server) start() error {
 		return err
 	}
 	args := []string{"serve", "--name", s.Name, "--data", s.Dir(), "--listen", s.Addr, "--peer-listen", s.peerAddr}
-	p := &process{Cmd: s.cluster.command(context.Background(), slices.Concat(args, s.join, s.cluster.Flags)...), exited: make(chan struct{})}
+	p := &process{Cmd: s.cluster.command(context.Background(), slices.Concat(args, s.join, s.cluster.credentials(), s.cluster.Flags)...), exited: make(chan struct{})}
 	p.Env, p.Stdout, p.Stderr = append(p.Env, agent.Variable+"="+string(config)), log, log
 	fmt.Fprintf(log, "time=%s started by the test\n", time.Now().Format(TimeFormat))
 	if err := p.Start(); err != nil {
@@ -109,17 +111,29 @@ func (s *Server) signal(sig syscall.Signal) {
 }
 
 // Pause stops the process where it is.
-func (s *Server) Pause() { s.signal(syscall.SIGSTOP) }
+func (s *Server) Pause() {
+	s.signal(syscall.SIGSTOP)
+	if s.Running() {
+		// The signal takes a moment to reach every thread. WNOWAIT leaves an exit to Wait.
+		var info unix.Siginfo
+		for errors.Is(unix.Waitid(unix.P_PID, s.process.Process.Pid, &info, unix.WSTOPPED|unix.WEXITED|unix.WNOWAIT, nil), unix.EINTR) {
+			continue
+		}
+	}
+}
 
 // Resume ends a pause.
 func (s *Server) Resume() { s.signal(syscall.SIGCONT) }
 
 // Kill sends SIGKILL to all the servers, and then waits for them.
-func Kill(servers ...*Server) {
+func Kill(servers ...*Server) { end(syscall.SIGKILL, servers) }
+
+func end(sig syscall.Signal, servers []*Server) {
 	for _, s := range servers {
 		if s.Running() {
 			s.process.asked.Store(true)
-			s.signal(syscall.SIGKILL)
+			s.signal(sig)
+			s.Resume()
 		}
 	}
 	for _, s := range servers {
@@ -173,12 +187,13 @@ func (s *Server) makeFolders() error {
 	return errors.Join(os.MkdirAll(s.Dir(), 0o700), os.MkdirAll(s.config.Journal, 0o700))
 }
 
-var panicked = regexp.MustCompile(`(?m)^(panic: |fatal error: ).*|.*http: panic serving.*`)
+var alarming = regexp.MustCompile(`(?m)^(panic: |fatal error: ).*|^.*(http: panic serving|damaged|has lost changes).*`)
 
-// checkLog finds a panic, even one that a kill overtook or net/http recovered from.
+// checkLog finds what a server may have got over by itself: a panic, or damage to
+// its files, which no fault does to what was synced.
 func (s *Server) checkLog() error {
 	log, err := os.ReadFile(s.logPath())
-	if line := panicked.Find(log); line != nil {
+	if line := alarming.Find(log); line != nil {
 		return fmt.Errorf("%s has in its log: %s", s, bytes.TrimSpace(line))
 	}
 	return err

@@ -33,9 +33,6 @@ type Status struct {
 // askWithin bounds one request, since a server may be paused or cut off.
 const askWithin = 5 * time.Second
 
-// direct keeps no connection, since one would count among a server's descriptors.
-var direct = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
-
 // Get returns the body of a successful reply from the server.
 func (s *Server) Get(path string) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(s.cluster.ctx, askWithin)
@@ -44,7 +41,8 @@ func (s *Server) Get(path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	resp, err := direct.Do(req)
+	req.Close = true // or the connection would count among the server's descriptors
+	resp, err := s.cluster.NewTransport().RoundTrip(req)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", s, err)
 	}

@@ -27,10 +27,6 @@ type httpDoor struct {
 	turn  atomic.Uint64
 }
 
-func newHTTPDoor(addrs func() []string) *httpDoor {
-	return &httpDoor{Client: http.Client{Transport: &http.Transport{}}, addrs: addrs}
-}
-
 func (*httpDoor) String() string { return "HTTP" }
 
 type request struct {

@@ -76,13 +76,14 @@ func (a *actor) repartition(d libraryDoor) {
 			plan.Cuts = append(plan.Cuts, client.Int(int64(cut)*grid))
 		}
 	}
-	var after client.Description
 	if err == nil {
-		after, err = d.Repartition(ctx, plan)
+		if a.epoch != 0 && a.epoch != before.Epoch {
+			a.record(func(_ *history.History, p *Progress) { p.Moves++ })
+		}
+		a.epoch = before.Epoch
+		_, err = d.Repartition(ctx, plan)
 	}
 	switch {
-	case err == nil && after.Epoch != before.Epoch:
-		a.record(func(_ *history.History, p *Progress) { p.Moves++ })
 	case ctx.Err() != nil:
 	case plan.Cuts != nil && (errors.Is(err, client.ErrInvalid) || errors.Is(err, client.ErrConflict)):
 		// The number of groups has changed since it was read.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net/http"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,6 +28,9 @@ type Config struct {
 	Seed uint64
 	// Addrs returns the present servers.
 	Addrs func() []string
+	// Token is for the Go client, and Transport for plain HTTP.
+	Token     string
+	Transport http.RoundTripper
 	// Flawless gives calls of the Go client all the time that they take by default,
 	// and allows none to fail. Otherwise deadlines are short.
 	Flawless bool
@@ -69,11 +73,11 @@ func Start(ctx context.Context, config Config) (w *Workload, err error) {
 	w = &Workload{Config: config, began: time.Now(), life: ctx, ids: idPool{wear: map[string]int{}}, readBack: map[string]history.Op{}}
 	w.working, w.stopWork = context.WithCancel(ctx)
 	w.watching, w.stopWatches = context.WithCancel(ctx)
-	if w.client, err = client.New(client.Config{Addrs: config.Addrs()}); err != nil {
+	if w.client, err = client.New(client.Config{Addrs: config.Addrs(), Token: config.Token}); err != nil {
 		return w, err
 	}
 	library := libraryDoor{w.client.Collection(collection)}
-	w.doors = [...]door{library, newHTTPDoor(config.Addrs)}
+	w.doors = [...]door{library, &httpDoor{Client: http.Client{Transport: config.Transport}, addrs: config.Addrs}}
 	types := map[string]client.Type{"x": client.TypeInt, "y": client.TypeInt, "tag": client.TypeInt, "origin": client.TypeInt}
 	mode := [...]client.Mode{client.Auto, client.Manual}[config.Seed%2]
 	if _, err := library.Declare(ctx, client.Spec{Attributes: types, Repartition: mode}); err != nil {
@@ -123,6 +127,7 @@ type actor struct {
 	number      int
 	mustSucceed bool
 	versions    map[string]uint64 // the last that it was shown of each id
+	epoch       uint64            // the last that it was shown of the collection
 }
 
 func (w *Workload) cast(d door) *actor {
@@ -149,8 +154,11 @@ func (a *actor) between(least, most time.Duration) time.Duration {
 // deadline is short, so that an actor soon turns from a group that is down to
 // those that are not, and leaves writes in doubt.
 func (a *actor) deadline() (context.Context, context.CancelFunc) {
-	if a.mustSucceed {
+	switch {
+	case a.mustSucceed:
 		return context.WithCancel(a.life)
+	case a.Flawless:
+		return context.WithTimeout(a.life, 10*time.Second)
 	}
 	return context.WithTimeout(a.life, a.between(100*time.Millisecond, 1500*time.Millisecond))
 }
