@@ -86,7 +86,7 @@ func listTokensCommand() *cobra.Command {
 			}
 			return nil
 		}
-		rows := table{{"name", "role", "collections", "namespaces", "created"}}
+		rows := table{{"NAME", "ROLE", "COLLECTIONS", "NAMESPACES", "CREATED"}}
 		for _, t := range tokens {
 			rows.add(plain(t.Name), plain(string(t.Role)),
 				showReach(t.Collections, t.Namespaces), showReach(t.Namespaces, t.Collections), t.Created.Format(time.RFC3339))

@@ -16,7 +16,7 @@ const (
 )
 
 var accessRoutes = []route{
-	{http.MethodGet, "/ca.pem", (*call).showAuthority, forAnyone},
+	{http.MethodGet, "/ca.pem", (*call).showAuthority, forAnyone | vital},
 	{http.MethodGet, tokensPath, (*call).listTokens, 0},
 	{http.MethodPost, tokensPath, (*call).createToken, writes},
 	{http.MethodDelete, tokenPath, (*call).revokeToken, writes},
@@ -31,6 +31,9 @@ func (c *call) checkOrigin() error { return c.gate.CheckOrigin(c.r) }
 // authorize comes before a request is given any room, or its body is read.
 func (c *call) authorize() (err error) {
 	if c.route.is(forAnyone) {
+		if c.gate.Tokens != nil && c.bodyUnread { // It would take room from those who have tokens.
+			return refuse(api.BadRequest, "%s takes no body", c.route.path)
+		}
 		return nil
 	}
 	if c.permit, err = c.gate.Admit(c.r); err != nil {

@@ -68,3 +68,13 @@ func TestWhoMayTakeEachRoute(t *testing.T) {
 		}
 	}
 }
+
+func TestNoBodyIsReadWithoutAToken(t *testing.T) {
+	h := New(&fakeStore{}, &access.Gate{Tokens: access.NewTokens(secret.New(), fixedTokens{})}, slog.New(slog.DiscardHandler))
+	for _, route := range routes {
+		body, w := strings.NewReader("{}"), httptest.NewRecorder()
+		if h.ServeHTTP(w, httptest.NewRequest(route.method, "https://localhost"+route.path, body)); w.Code < http.StatusBadRequest || body.Len() == 0 {
+			t.Errorf("%s: got %d, with %d bytes unread", route.label(), w.Code, body.Len())
+		}
+	}
+}
