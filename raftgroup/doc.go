@@ -14,6 +14,11 @@
 // read is linearizable and writes nothing to disk. A machine that is read
 // without it may be behind, and after a restart older than it was before.
 //
-// A replica that cannot trust its disk or understand its log stops, alone, and
-// says why: see [Group.Done]. The members of a group are fixed.
+// To change the members, start each newcomer on an empty folder and call
+// [Group.Reconfigure] on the leader. Before a planned stop, call [Group.HandOver].
+//
+// A replica that cannot use its disk or understand its log stops, alone, and
+// says why: see [Group.Done]. After [ErrDamaged], replace it with a newcomer.
+// If a majority is lost for good, [Recover] the survivor with the most
+// [Group.Progress].
 package raftgroup

@@ -66,6 +66,10 @@ func includes(members []Member, id string) bool {
 	return slices.ContainsFunc(members, func(m Member) bool { return m.ID == id })
 }
 
+func sameMembers(a, b []Member) bool {
+	return len(a) == len(b) && !slices.ContainsFunc(a, func(m Member) bool { return !slices.Contains(b, m) })
+}
+
 func membersOf(conf raft.Configuration) (members []Member) {
 	for _, s := range conf.Servers {
 		members = append(members, Member{ID: string(s.ID), Voter: s.Suffrage == raft.Voter})

@@ -107,6 +107,7 @@ func (p *proposal[R]) weight() int64 { return int64(len(p.command)) + proposalOv
 type batch[R any] struct {
 	entry     []byte
 	proposals []*proposal[R]
+	flushed   chan struct{} // may be nil
 }
 
 // queue turns the proposals of one reign into entries.
@@ -116,23 +117,34 @@ type queue[R any] struct {
 	// opened is closed when the reign's first entry has been applied. From then
 	// on the commit index is this leader's own, and is that of an entry which
 	// reaches the machine; Raft's own first entry does not.
-	opened chan struct{}
+	opened <-chan struct{}
 
 	mu       sync.Mutex
 	waiting  list.List // of *proposal[R]
 	bytes    int       // in waiting
 	inFlight []batch[R]
-	sent     uint64 // entries, in all
+	// flushed is set while an entry is wanted even if it is empty.
+	flushed chan struct{}
 	// drained is set while no entry may be sent, and is signalled when none is in flight.
 	drained chan struct{}
 }
 
 func newQueue[R any]() *queue[R] {
-	return &queue[R]{
-		room:    semaphore.NewWeighted(maxQueueBytes),
-		changed: make(chan struct{}, 1),
-		opened:  make(chan struct{}),
+	q := &queue[R]{room: semaphore.NewWeighted(maxQueueBytes), changed: make(chan struct{}, 1)}
+	q.opened = q.flush()
+	return q
+}
+
+// flush returns a channel that is closed when the next entry has been applied,
+// and sees that there is one.
+func (q *queue[R]) flush() <-chan struct{} {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.flushed == nil {
+		q.flushed = make(chan struct{})
 	}
+	signal(q.changed)
+	return q.flushed
 }
 
 func (q *queue[R]) push(ctx context.Context, p *proposal[R]) error {
@@ -168,14 +180,13 @@ func (q *queue[R]) remove(p *proposal[R]) (weight int64) {
 }
 
 // due is the batching rule. With nothing in flight, whatever waits goes at
-// once. Otherwise it gathers company, and goes early only as a full entry. A
-// reign's first entry goes even if it is empty.
+// once. Otherwise it gathers company, and goes early only as a full entry.
 func (q *queue[R]) due() bool {
 	if q.drained != nil {
 		return false
 	}
 	if len(q.inFlight) == 0 {
-		return q.waiting.Len() > 0 || q.sent == 0
+		return q.waiting.Len() > 0 || q.flushed != nil
 	}
 	return q.bytes >= maxEntryBytes && len(q.inFlight) < maxInFlight
 }
@@ -204,8 +215,8 @@ func (q *queue[R]) nextEntry() []byte {
 	}
 	q.room.Release(freed)
 	b.entry = encodeEntry(commands)
+	b.flushed, q.flushed = q.flushed, nil
 	q.inFlight = append(q.inFlight, b)
-	q.sent++
 	return b.entry
 }
 
@@ -218,17 +229,17 @@ func (q *queue[R]) applied(entry []byte, results []R) {
 		q.mu.Unlock()
 		return
 	}
-	proposals, first := q.inFlight[0].proposals, q.sent == uint64(len(q.inFlight))
+	b := q.inFlight[0]
 	q.inFlight = slices.Delete(q.inFlight, 0, 1)
 	if len(q.inFlight) == 0 {
 		signal(q.drained)
 	}
 	q.mu.Unlock()
 
-	if first {
-		close(q.opened)
+	if b.flushed != nil {
+		close(b.flushed)
 	}
-	for i, p := range proposals {
+	for i, p := range b.proposals {
 		p.result = results[i]
 		close(p.applied)
 	}

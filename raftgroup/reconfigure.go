@@ -49,7 +49,7 @@ func (g *Group[R]) reconfigure(ctx context.Context, r *reign[R], want []Member) 
 		if err != nil {
 			return err
 		}
-		if len(have) == len(want) && !slices.ContainsFunc(want, func(m Member) bool { return !slices.Contains(have, m) }) {
+		if sameMembers(have, want) {
 			_, err := g.readIndex(ctx, r, "") // a successor may have changed them
 			return err
 		}
@@ -105,11 +105,12 @@ func (g *Group[R]) change(r *reign[R], s step, from uint64) {
 	default:
 		g.raft.RemoveServer(id, from, 0)
 	}
-	// Raft takes this entry only when it has dealt with the change. It also draws
-	// a second answer from a new voter, whose first may come too early to count.
-	g.raft.Apply(encodeEntry(nil), 0)
-	conf, index := g.store.Members()
-	if g.awaitApplied(r.ctx, r, index) == nil && index != from {
+	// This entry follows the change, so it is applied after it. It also draws a
+	// second answer from a new voter, whose first may come too early to count.
+	if r.await(r.ctx, r.queue.flush()) != nil {
+		return
+	}
+	if conf, index := g.store.Members(); index != from {
 		g.cfg.Logger.Info("members changed", "members", membersOf(conf))
 	}
 }

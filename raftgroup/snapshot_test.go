@@ -1,7 +1,10 @@
 package raftgroup
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"os"
 	"path/filepath"
@@ -180,4 +183,41 @@ func TestCutOffLeaderCatchesUpAfterTheOthersTrimmed(t *testing.T) {
 	if first := a.firstIndex(); first <= a.store.SnapshotIndex() {
 		t.Errorf("a kept entry %d of its old log", first)
 	}
+}
+
+func TestSnapshotDamagedAfterOpenStopsTheLeaderAndIsNotInstalled(t *testing.T) {
+	t.Parallel()
+	f, a, z := leaveBehind(t)
+	f.restart("a", never)
+	f.sync("a")
+	f.settle(a)
+	f.await("one snapshot is left", func() bool { return len(a.snapshotFiles(f)) == 1 })
+	path := a.snapshotFiles(f)[0]
+	file, err := os.ReadFile(path)
+	f.must(err)
+	f.must(os.WriteFile(path, bytes.Replace(file, []byte("0000"), []byte("0100"), 1), 0o600))
+	f.between("z", everything)
+	if err := f.awaitStop(a); !errors.Is(err, ErrDamaged) {
+		t.Errorf("the leader stopped with %v; want ErrDamaged", err)
+	}
+	f.must(errors.Join(z.Err(), z.Close()))
+	if _, restores := z.machine.counts(); restores != 0 || len(z.snapshotFiles(f)) != 0 {
+		t.Errorf("z restored %d snapshots, and has %q; want none", restores, z.snapshotFiles(f))
+	}
+}
+
+func FuzzReadSnapshot(f *testing.F) {
+	for _, seed := range []string{"", "\x01", "\x02", "\x01\x07state", "\x01\xcf\xff", "\x01\xc6\xff\xff\xff\xff"} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, snapshot []byte) {
+		var state []byte
+		_, err := readSnapshot(t.Context(), bytes.NewReader(snapshot), func(r io.Reader) (err error) {
+			state, err = io.ReadAll(r)
+			return err
+		})
+		if header := len(snapshot) - len(state); err == nil && (header < 2 || header > 18 || !bytes.HasSuffix(snapshot, state)) {
+			t.Fatalf("the machine was given %q of %q", state, snapshot)
+		}
+	})
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -84,6 +85,10 @@ type soak struct {
 	refused  sync.Map // the commands that were said never to take effect
 	reads    atomic.Int64
 	restores atomic.Int64
+	changes  atomic.Int64
+
+	handovers int
+	endChange func() (reached []Member)
 }
 
 func (s *soak) reopen(id string) {
@@ -137,10 +142,58 @@ func (s *soak) work(ctx context.Context, id string, worker int, random *rand.Ran
 	}
 }
 
+// pursue works towards want in the background, from leader to leader, so that
+// other faults strike in the middle.
+func (s *soak) pursue(want []Member) {
+	ctx, cancel := context.WithCancel(s.ctx)
+	reached := make(chan []Member, 1)
+	s.endChange = func() []Member {
+		cancel()
+		return <-reached
+	}
+	go func() {
+		defer close(reached)
+		for i := 0; ctx.Err() == nil; i++ {
+			err := s.live[s.ids[i%len(s.ids)]].Load().group.Reconfigure(ctx, want)
+			if err == nil {
+				s.changes.Add(1)
+				reached <- want
+				return
+			}
+			if !errors.Is(err, ErrNotLeader) && ctx.Err() == nil {
+				s.Errorf("Reconfigure: %v", err)
+			}
+			sleep(ctx, time.Millisecond)
+		}
+	}()
+}
+
+// regroup draws new members. If the last change was finished, those that it left
+// out first lose their folders and take new ids.
+func (s *soak) regroup(random *rand.Rand) {
+	settled := s.endChange()
+	var want []Member
+	voters := 1 + random.IntN(5)
+	for _, i := range random.Perm(len(s.ids)) {
+		port := s.ids[i]
+		r := s.replicas[port]
+		if settled != nil && !includes(settled, r.config.ID) {
+			r.config.ID, r.config.Dir = fmt.Sprint(port, "/", random.Uint32()), filepath.Join(s.TempDir(), port)
+			s.must(Create(r.config.Dir, nil))
+			s.reopen(port)
+		}
+		if len(want) < voters || random.IntN(2) == 0 {
+			want = append(want, Member{ID: r.config.ID, Voter: len(want) < voters})
+		}
+	}
+	s.pursue(want)
+}
+
 func (s *soak) disturb(random *rand.Rand) {
 	pick := func() string { return s.ids[random.IntN(len(s.ids))] }
 	leader, _ := s.replicas[pick()].Leader()
-	switch random.IntN(8) {
+	leader = portID(leader)
+	switch random.IntN(12) {
 	case 0:
 		s.reopen(pick())
 	case 1:
@@ -153,6 +206,17 @@ func (s *soak) disturb(random *rand.Rand) {
 		s.between(leader, nothing)
 	case 4:
 		s.cables[[2]string{pick(), pick()}].set(nothing)
+	case 5, 6, 7:
+		s.regroup(random)
+	case 8:
+		if leader != "" {
+			ctx, cancel := context.WithTimeout(s.ctx, brisk)
+			defer cancel()
+			if s.replicas[leader].HandOver(ctx) == nil {
+				s.handovers++
+			}
+			s.reopen(leader)
+		}
 	default:
 		s.heal()
 	}
@@ -182,6 +246,9 @@ func runSoak(t *testing.T, seed uint64) {
 		s.reopen(id)
 	}
 
+	s.endChange = func() []Member { return nil }
+	defer func() { s.endChange() }()
+
 	var workers sync.WaitGroup
 	load, stop := context.WithCancel(s.ctx)
 	defer workers.Wait()
@@ -200,6 +267,12 @@ func runSoak(t *testing.T, seed uint64) {
 	workers.Wait()
 
 	s.heal()
+	s.endChange()
+	var everyone []Member
+	for i, id := range s.ids {
+		everyone = append(everyone, Member{ID: s.replicas[id].config.ID, Voter: i < 3})
+	}
+	s.reconfigure(everyone)
 	for _, id := range s.ids {
 		s.await(id+" has caught up", func() bool {
 			s.must(s.replicas[id].Err())
@@ -216,6 +289,6 @@ func runSoak(t *testing.T, seed uint64) {
 		}
 		seen[command] = true
 	}
-	t.Logf("%d commands, %d reads, %d snapshots installed on a live machine, %d terms",
-		len(seen), s.reads.Load(), s.restores.Load(), s.replicas["a"].raft.CurrentTerm())
+	t.Logf("%d commands, %d reads, %d snapshots installed on a live machine, %d terms, %d changes of members, %d handovers",
+		len(seen), s.reads.Load(), s.restores.Load(), s.replicas["a"].raft.CurrentTerm(), s.changes.Load(), s.handovers)
 }

@@ -57,7 +57,10 @@ func (c slowConn) Read(p []byte) (int, error) {
 }
 
 // newPipedPair is newPair on a link of the given rate.
-func newPipedPair(t *testing.T, rate int) *pair {
+func newPipedPair(t *testing.T, rate int) *pair { return newPipedPairWithin(t, rate, time.Hour) }
+
+// newPipedPairWithin sets the transport's timeout, though not Raft's.
+func newPipedPairWithin(t *testing.T, rate int, timeout time.Duration) *pair {
 	t.Cleanup(func() { time.Sleep(time.Minute) }) // the clock stops with the test, and others may be asleep
 	var follower *pipes
 	return newPairOn(t, func(_ *pair, id string) *Transport {
@@ -67,7 +70,7 @@ func newPipedPair(t *testing.T, rate int) *pair {
 			follower = l
 		}
 		return New(context.Background(), Config{
-			ID: id, Listener: l, Dial: follower.dial, Timeout: time.Hour,
+			ID: id, Listener: l, Dial: follower.dial, Timeout: timeout,
 			Logger: slog.New(slog.DiscardHandler), RaftLogger: hclog.NewNullLogger(),
 		})
 	})

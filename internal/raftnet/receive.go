@@ -15,6 +15,7 @@ const inboxSize = 64
 type notice struct {
 	leader       string
 	term, commit uint64
+	heard        time.Time
 }
 
 // Consumer returns the messages for Raft.
@@ -29,9 +30,12 @@ func (t *Transport) SetHeartbeatHandler(func(raft.RPC)) {}
 func (t *Transport) Notify(leader string, term, commit uint64) {
 	t.mu.Lock()
 	if term > t.notice.term || (term == t.notice.term && commit > t.notice.commit) {
-		t.notice = notice{leader, term, commit}
+		t.notice = notice{leader: leader, term: term, commit: commit}
 	}
 	current := term == t.notice.term
+	if current {
+		t.notice.heard = time.Now()
+	}
 	t.mu.Unlock()
 	if current {
 		select {
@@ -100,6 +104,7 @@ func (t *Transport) handle(rpc raft.RPC) raft.RPCResponse {
 		if !t.admitCandidate(&req.RPCHeader) {
 			return raft.RPCResponse{Response: new(raft.RequestPreVoteResponse)}
 		}
+		return t.preVote(rpc, t.bidOf(req))
 	case *raft.RequestVoteRequest:
 		if !t.admitCandidate(&req.RPCHeader) {
 			return raft.RPCResponse{Response: new(raft.RequestVoteResponse)}
@@ -109,6 +114,7 @@ func (t *Transport) handle(rpc raft.RPC) raft.RPCResponse {
 			return raft.RPCResponse{Response: new(raft.TimeoutNowResponse), Error: err}
 		}
 	case *raft.InstallSnapshotRequest:
+		rpc.Reader = incoming{t, req.Term, rpc.Reader}
 		// Raft would install it, and turn the machine back under its readers.
 		if req.Term == t.raft.CurrentTerm() &&
 			(req.LastLogIndex <= t.raft.AppliedIndex() || t.store.Holds(req.LastLogIndex, req.LastLogTerm)) {
@@ -116,9 +122,15 @@ func (t *Transport) handle(rpc raft.RPC) raft.RPCResponse {
 			return raft.RPCResponse{Response: &raft.InstallSnapshotResponse{Term: req.Term, Success: true}, Error: err}
 		}
 	}
+	return t.deliver(rpc)
+}
+
+func (t *Transport) preVote(rpc raft.RPC, b bid) raft.RPCResponse {
 	reply := t.deliver(rpc)
 	if vote, ok := reply.Response.(*raft.RequestPreVoteResponse); ok && vote.Granted {
-		t.backed.Store(new(time.Now()))
+		if vote.Granted = t.favour(b); vote.Granted {
+			t.backed.Store(new(time.Now()))
+		}
 	}
 	return reply
 }

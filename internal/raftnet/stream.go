@@ -12,8 +12,8 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// idleLimit ends an incoming connection that has gone silent. Raft reads a
-// snapshot on its main goroutine, and would wait for good on a vanished sender.
+// idleLimit ends an incoming connection that has gone silent, even if it
+// holds a snapshot whose sender still has a heartbeat.
 const idleLimit = 15 * time.Second
 
 // slowestRate is the bytes a second that a link must carry. A call is allowed
@@ -81,7 +81,7 @@ func (s *stream) peers() (dialed []raft.ServerAddress) {
 	return dialed
 }
 
-// hangUp ends every call to the peer.
+// hangUp ends every call to the peer, or with "" every incoming call.
 func (s *stream) hangUp(peer raft.ServerAddress) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

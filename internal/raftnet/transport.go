@@ -7,11 +7,14 @@
 //   - followers.go tracks what log each follower has, and still needs;
 //   - receive.go answers heartbeats while Raft is at the disk, brings the commit
 //     index forward, and keeps a follower from looping on snapshots;
-//   - election.go starts elections on time and keeps them from splitting;
+//   - install.go gives up on a snapshot whose sender has vanished;
+//   - election.go starts elections on time, and again if nobody wins;
+//   - favourite.go keeps them from splitting;
 //   - handover.go has another member stand at once.
 //
 // Raft's state is only ever changed by Raft, on its own goroutine, in answer
-// to a message that a correct leader could have sent.
+// to a message: one that a correct leader could have sent, or one that only
+// makes it a follower.
 package raftnet
 
 import (
@@ -72,10 +75,14 @@ type Transport struct {
 	inbox   chan raft.RPC             // waiting for their turn at Raft
 	noticed chan struct{}             // notice has changed
 	backed  atomic.Pointer[time.Time] // when this member last granted a pre-vote
-	retired atomic.Bool
+
+	campaign  atomic.Pointer[raft.RequestPreVoteRequest] // the latest
+	abandoned atomic.Uint64                              // the last term in which an election was cut short
+	retired   atomic.Bool
 
 	mu        sync.Mutex
 	notice    notice
+	favourite bid
 	followers map[raft.ServerID]follower
 	updated   chan struct{} // closed when followers next changes; nil if nobody waits
 }

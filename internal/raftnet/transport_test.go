@@ -153,7 +153,7 @@ func TestNoticeThatOutrunsItsEntriesCommitsThemOnArrival(t *testing.T) {
 func TestOnlyWhatAMessageVouchesForIsCommitted(t *testing.T) {
 	p := newPair(t)
 	p.mustSend(0, 0, "one", "two", "three")
-	p.follower.deliverNotice(notice{"next leader", term + 1, 3})
+	p.follower.deliverNotice(notice{leader: "next leader", term: term + 1, commit: 3})
 	p.awaitCommit(0)
 
 	p = newPair(t)
