@@ -98,46 +98,6 @@ func (c *Client) Close() error {
 	return nil
 }
 
-// Status describes a cluster as one of its servers sees it.
-type Status struct {
-	Servers []Server `json:"servers"`
-	Groups  []Group  `json:"groups"`
-	// MetadataLeader names the leader of the metadata group, if it has one.
-	MetadataLeader string `json:"metadata_leader"`
-}
-
-// Server is one server of a cluster.
-type Server struct {
-	Name string `json:"name"`
-	// Addr is the address that the server advertises to clients.
-	Addr  string `json:"addr"`
-	Group int    `json:"group"`
-	Up    bool   `json:"up"`
-}
-
-// Group is one Raft group.
-type Group struct {
-	ID int `json:"id"`
-	// Leader names one of Servers. It is empty during an election.
-	Leader  string   `json:"leader"`
-	Servers []string `json:"servers"`
-	// Slots lists the inclusive ranges of id slots whose home the group is.
-	Slots [][2]int `json:"slots"`
-}
-
-// Status describes the cluster.
-func (c *Client) Status(ctx context.Context) (Status, error) {
-	doc, err := ask[api.Status](ctx, c, &request{method: http.MethodGet, path: statusPath, brief: true})
-	if err != nil {
-		return Status{}, err
-	}
-	return Status{
-		Servers:        convert(doc.Servers, func(s api.Server) Server { return Server(s) }),
-		Groups:         convert(doc.Groups, func(g api.Group) Group { return Group(g) }),
-		MetadataLeader: doc.MetadataLeader,
-	}, nil
-}
-
 // Collections returns the names of the collections.
 func (c *Client) Collections(ctx context.Context) ([]string, error) {
 	doc, err := ask[api.Collections](ctx, c, &request{method: http.MethodGet, path: collectionsPath, brief: true})

@@ -60,7 +60,9 @@ type Description struct {
 	// Epoch rises with every repartition.
 	Epoch uint64 `json:"epoch"`
 	// Moving is set while a repartition is under way.
-	Moving  bool     `json:"moving"`
+	Moving bool `json:"moving"`
+	// Step is how far that has come: "filling", "retiring" or "sweeping".
+	Step    string   `json:"step,omitempty"`
 	Regions []Region `json:"regions"`
 	// Uneven is nil unless something keeps the load from being evened.
 	Uneven *Uneven `json:"uneven,omitempty"`
@@ -140,6 +142,7 @@ func (c *Collection) description(ctx context.Context, req *request) (Description
 		Repartition: Mode(doc.Repartition),
 		Epoch:       doc.Epoch,
 		Moving:      doc.Moving,
+		Step:        doc.Step,
 		Regions:     convert(doc.Regions, regionOf),
 		Uneven:      (*Uneven)(doc.Uneven),
 	}

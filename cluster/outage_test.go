@@ -112,13 +112,10 @@ func TestNearlyFullDiskTakesOnlyDeletes(t *testing.T) {
 	f.ok("GET fleet/records/a", "")
 	f.ok("DELETE fleet/records/a", "")
 	f.free.Store(1 << 40)
-	f.ok("PUT fleet/records/b", `{}`)
+	f.eventually("writes again", func() bool { return f.do("PUT fleet/records/b", `{}`).HTTP == 200 })
 }
 
-func TestAWatchThatCannotNameAnAttributeFailsInsteadOfIdling(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it waits out a watch's patience")
-	}
+func TestNewsOfTheCatalogSpreadsWithoutTheMetadataGroup(t *testing.T) {
 	t.Parallel()
 	f := start(t, 9)
 	f.ok("PUT fleet/records/a", `{"attrs":{"x":1}}`)
@@ -128,10 +125,10 @@ func TestAWatchThatCannotNameAnAttributeFailsInsteadOfIdling(t *testing.T) {
 	f.avoid(2)
 	f.ok("PUT fleet/records/a", `{"attrs":{"new":1}}`)
 	f.check(errors.Join(f.Stop(1), f.Stop(4), f.Stop(7), f.Restart(2))) // the voters of the metadata group
-	f.eventually("the restarted server ready", func() bool { return f.at(2, "GET /readyz", "").HTTP == 200 })
+	f.eventually("the new attribute known", func() bool { return f.at(2, "GET fleet/records/a?timeout=100ms", "").HTTP == 200 })
 
 	w.resume(2)
-	if e := w.expect("error"); e.Code != "unavailable" || !strings.Contains(e.Detail, "metadata group") {
-		t.Errorf("the watch ended with %s", e.text)
+	if e := w.expect("update"); string(e.Attrs) != `{"new":1}` {
+		t.Errorf("the watch gave %s", e.text)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"time"
 
 	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/node"
@@ -12,6 +13,9 @@ import (
 	"github.com/parterre-kv/parterre/internal/store"
 	"github.com/parterre-kv/parterre/raftgroup"
 )
+
+// handOverWithin bounds the wait for other servers to take the lead, at a stop.
+const handOverWithin = 2 * time.Second
 
 // run serves until ctx ends or a part fails, and then stops the parts in order.
 func (s *Server) run(ctx context.Context, clients net.Listener, cfg node.Config) error {
@@ -32,9 +36,15 @@ func (s *Server) run(ctx context.Context, clients net.Listener, cfg node.Config)
 			defer close(announced)
 			s.announceReady(ctx, n, cfg.Roster)
 		}()
-		err = n.Wait(ctx)
+		if err = n.Wait(ctx); errors.Is(err, node.ErrRemoved) {
+			s.log.Info("this server has left the cluster, and its data folder can be deleted")
+			err = nil
+		}
 		fail(err)
 		<-announced
+		handingOver, cancel := context.WithTimeout(context.Background(), handOverWithin)
+		n.HandOver(handingOver)
+		cancel()
 	}
 	fail(err)
 	devices.Close()
@@ -55,17 +65,19 @@ func form(ctx context.Context, cfg node.Config) (*node.Node, error) {
 	if err := cfg.Roster.Wait(ctx); err != nil {
 		return nil, err
 	}
-	return node.Start(cfg)
+	return node.Start(ctx, cfg)
 }
 
 func (s *Server) announceReady(ctx context.Context, n *node.Node, members *roster.Roster) {
 	if n.Ready(ctx) == nil {
-		self := members.Self()
-		s.log.Info("ready", "name", self.Name, "group", self.Group, "groups", n.Groups(), "servers", len(members.Members()))
+		group, groups, servers := n.Seat()
+		s.log.Info("ready", "name", members.Self().Name, "group", group, "groups", groups, "servers", servers)
 		close(s.ready)
 	}
 }
 
 func (cfg Config) node(members *roster.Roster, port *raftgroup.Port, log *slog.Logger) node.Config {
-	return node.Config{Dir: cfg.Dir, Roster: members, Port: port, Logger: log, FreeSpace: cfg.freeSpace}
+	return node.Config{
+		Dir: cfg.Dir, Roster: members, Port: port, Logger: log, FreeSpace: cfg.freeSpace, MaxMemory: cfg.MaxMemory, ReplaceAfter: cfg.ReplaceAfter,
+	}
 }

@@ -97,7 +97,7 @@ func TestServerThatWaitsForItsClusterSaysSo(t *testing.T) {
 func TestLostReplicaIsNotStartedAfresh(t *testing.T) {
 	dir := t.TempDir()
 	server := mustStart(t, alone(dir))
-	lost := filepath.Join(dir, "groups", "0")
+	lost := filepath.Join(dir, "groups", "0-2")
 	if err := errors.Join(server.WaitReady(t.Context()), server.Close(), os.RemoveAll(lost)); err != nil {
 		t.Fatal(err)
 	}

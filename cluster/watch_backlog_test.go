@@ -2,7 +2,6 @@ package cluster_test
 
 import (
 	"fmt"
-	"io/fs"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -117,21 +116,17 @@ func testResumingAfterRestart(t *testing.T, f *fixture) {
 	w.expect("enter a", "update a", "exit a expired")
 
 	snapshots := func() (names []string) {
-		_ = filepath.WalkDir(filepath.Join(f.dir, "s1", "groups", "0"), func(path string, _ fs.DirEntry, _ error) error {
-			if strings.HasSuffix(path, "meta.json") && !strings.Contains(path, ".tmp") {
-				names = append(names, path)
-			}
-			return nil
-		})
+		names, _ = filepath.Glob(filepath.Join(f.dir, "s1", "groups", "0-2", "snapshots", "*"))
 		return names
 	}
 	defer f.ok("DELETE ballast", "")
-	// One may have been under way, so the second is sure to hold the changes.
-	for range 2 {
+	// One may have been under way, and be seen twice, so the third is sure to hold the changes.
+	for range 3 {
 		before := snapshots()
 		f.eventually("a snapshot", func() bool {
 			f.ok("POST ballast/batch", batchOf(64, func(int) string { return bulky("a", 0, 64_000) }))
-			return slices.ContainsFunc(snapshots(), func(name string) bool { return !slices.Contains(before, name) })
+			now := snapshots()
+			return len(now) == 1 && !slices.Contains(before, now[0])
 		})
 	}
 	f.check(f.Restart(0))

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/report"
 )
 
@@ -115,11 +116,11 @@ func clusterStatus(ctx context.Context, c *call) error {
 
 	servers := table{{"SERVER", "ADDRESS", "GROUP", "STATE"}}
 	for _, s := range status.Servers {
-		state := "down"
-		if s.Up {
-			state = "up"
+		group := missing
+		if s.Group >= 0 {
+			group = strconv.Itoa(s.Group)
 		}
-		servers.add(plain(s.Name), plain(s.Addr), strconv.Itoa(s.Group), state)
+		servers.add(plain(s.Name), plain(s.Addr), group, showState(s))
 	}
 	servers.print(c.stdout)
 	fmt.Fprintln(c.stdout)
@@ -130,11 +131,30 @@ func clusterStatus(ctx context.Context, c *call) error {
 	}
 	groups.print(c.stdout)
 	fmt.Fprintf(c.stdout, "\nMetadata leader: %s\n", plain(cmp.Or(status.MetadataLeader, "(none)")))
+	for _, s := range status.Servers {
+		if s.Trouble != "" {
+			fmt.Fprintf(c.stdout, "Trouble on %s: %s\n", plain(s.Name), printableLines(s.Trouble))
+		}
+	}
+	if status.Regrouping != "" {
+		fmt.Fprintf(c.stdout, "Regrouping: at the step %s\n", plain(status.Regrouping))
+	}
 	if err == nil {
 		fmt.Fprintf(c.stdout, "Collections: %s\n", cmp.Or(list(names), "(none)"))
 		c.printEvenness(found)
 	}
 	return err
+}
+
+func showState(s client.Server) string {
+	state := "down"
+	if s.Up {
+		state = "up"
+	}
+	if s.State != api.Member {
+		state += ", " + plain(s.State)
+	}
+	return state
 }
 
 func list(names []string) string {

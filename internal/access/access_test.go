@@ -13,6 +13,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/seating"
 	"github.com/parterre-kv/parterre/internal/secret"
 )
 
@@ -58,7 +59,7 @@ type fixture struct {
 
 func bubble(t *testing.T, test func(*fixture)) {
 	synctest.Test(t, func(t *testing.T) {
-		f := &fixture{T: t, secret: secret.New(), catalog: &lagging{truth: meta.New(1), changed: make(chan struct{})}}
+		f := &fixture{T: t, secret: secret.New(), catalog: &lagging{truth: meta.New(&seating.Cluster{}), changed: make(chan struct{})}}
 		f.Tokens = NewTokens(f.secret, f.catalog)
 		go f.Tokens.Run(t.Context())
 		test(f)

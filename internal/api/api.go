@@ -88,6 +88,7 @@ type Collection struct {
 	Epoch       uint64            `json:"epoch"`
 	// Moving is set while a repartition is under way.
 	Moving  bool     `json:"moving"`
+	Step    string   `json:"step,omitempty"` // of that, or of a deletion
 	Regions []Region `json:"regions"`
 	Uneven  *Uneven  `json:"uneven,omitempty"`
 	// LastDecision is the latest repartition, if there has been one.

@@ -21,6 +21,8 @@ const segments = 1024
 type Logs struct {
 	budget, weight int
 	byCollection   map[uint64]*log
+	floor          uint64  // every log has been trimmed this far
+	fences         []Fence // only appended to, so readers share it
 }
 
 type log struct {
@@ -32,8 +34,16 @@ type log struct {
 	open strings.Builder
 }
 
-// New returns empty logs that may together weigh budget bytes.
-func New(budget int) *Logs { return &Logs{budget: budget, byCollection: make(map[uint64]*log)} }
+// New returns empty logs that may together weigh budget bytes, and begin past floor.
+func New(budget int, floor uint64) *Logs {
+	return &Logs{budget: budget, floor: floor, byCollection: make(map[uint64]*log)}
+}
+
+// Restart drops every entry, and has the logs begin past floor.
+func (ls *Logs) Restart(floor uint64) {
+	clear(ls.byCollection)
+	ls.weight, ls.floor = 0, floor
+}
 
 // Append adds an entry with a higher position than any before it.
 func (ls *Logs) Append(collection uint64, e Entry) {
@@ -86,48 +96,58 @@ func (l *log) trim() int {
 	return oldest.weight
 }
 
-// Head returns the position of a collection's last change, or 0.
+// Head returns the position of a collection's last change, or of a later fence.
 func (ls *Logs) Head(collection uint64) uint64 {
 	switch l := ls.byCollection[collection]; {
 	case l == nil:
-		return 0
+		return ls.Base()
 	case len(l.segments) == 0:
-		return l.floor
+		return max(ls.Base(), l.floor)
 	default:
-		return l.segments[len(l.segments)-1].last
+		return max(ls.Base(), l.segments[len(l.segments)-1].last)
 	}
 }
 
-// Forget drops a collection's log.
-func (ls *Logs) Forget(collection uint64) {
-	if l := ls.byCollection[collection]; l != nil {
-		ls.weight -= l.weight
-		delete(ls.byCollection, collection)
+// Retain drops the log of every collection for which live is false.
+func (ls *Logs) Retain(live func(collection uint64) bool) {
+	for id, l := range ls.byCollection {
+		if !live(id) {
+			ls.weight -= l.weight
+			delete(ls.byCollection, id)
+		}
 	}
 }
 
-// Saved is one collection's log as a snapshot holds it.
+// Saved is the logs as a snapshot holds them.
 type Saved struct {
+	Floor  uint64
+	Fences []Fence
+	Logs   []savedLog
+}
+
+type savedLog struct {
 	Collection, Floor uint64
 	Segments          []packed
 }
 
 // Save returns a view of the logs that later changes leave alone.
-func (ls *Logs) Save() (all []Saved) {
+func (ls *Logs) Save() Saved {
+	all := Saved{Floor: ls.floor, Fences: slices.Clip(ls.fences)}
 	for _, id := range slices.Sorted(maps.Keys(ls.byCollection)) {
 		l := ls.byCollection[id]
-		saved := Saved{Collection: id, Floor: l.floor}
+		saved := savedLog{Collection: id, Floor: l.floor}
 		for _, s := range l.segments {
 			saved.Segments = append(saved.Segments, s.entries)
 		}
-		all = append(all, saved)
+		all.Logs = append(all.Logs, saved)
 	}
 	return all
 }
 
 // Restore fills empty logs with what Save returned.
-func (ls *Logs) Restore(all []Saved) {
-	for _, saved := range all {
+func (ls *Logs) Restore(all Saved) {
+	ls.floor, ls.fences = all.Floor, all.Fences
+	for _, saved := range all.Logs {
 		ls.byCollection[saved.Collection] = &log{floor: saved.Floor}
 		for _, entries := range saved.Segments {
 			for entries != "" {

@@ -22,13 +22,13 @@ func never() bool { return false }
 func TestALogSkipsNothingOrSaysSo(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		budget := rapid.SampledFrom([]int{0, 500, 150_000}).Draw(t, "budget")
-		logs, all := New(budget), make([][]Entry, 3)
-		twin := New(budget)
+		logs, all := New(budget, 0), make([][]Entry, 3)
+		twin := New(budget, 0)
 		for position := range rapid.Uint64Range(0, 60).Draw(t, "entries") {
 			c, e := rapid.Uint64Range(0, 2).Draw(t, "collection"), entry(position+1, rapid.SampledFrom([]int{0, 0, 90, 20_000}).Draw(t, "size"))
 			if rapid.Bool().Draw(t, "restart") {
 				saved := twin.Save()
-				twin = New(budget)
+				twin = New(budget, 0)
 				twin.Restore(saved)
 			}
 			logs.Append(c, e)
@@ -66,7 +66,7 @@ func TestALogSkipsNothingOrSaysSo(t *testing.T) {
 
 func TestABusyCollectionCostsAQuietOneNothing(t *testing.T) {
 	const quiet, busy, next = 1, 2, 3
-	logs := New(100_000)
+	logs := New(100_000, 0)
 	logs.Append(quiet, entry(1, 1000))
 	for position := uint64(2); position < 10_000; position++ {
 		logs.Append(busy, entry(position, 100))
@@ -74,14 +74,14 @@ func TestABusyCollectionCostsAQuietOneNothing(t *testing.T) {
 	if logs.After(quiet, 0).Trimmed() || !logs.After(busy, 0).Trimmed() || logs.After(busy, 9500).Trimmed() {
 		t.Error("the wrong entries were trimmed")
 	}
-	logs.Forget(busy)
+	logs.Retain(func(collection uint64) bool { return collection != busy })
 	if logs.Append(next, entry(10_000, 60_000)); logs.After(next, 0).Trimmed() {
 		t.Error("a log that was forgotten still takes room")
 	}
 }
 
 func TestAPageEndsAtItsLimitOrWhenStopped(t *testing.T) {
-	logs := New(1 << 20)
+	logs := New(1<<20, 0)
 	for position := range uint64(5) {
 		logs.Append(1, entry(position+1, 1000))
 	}

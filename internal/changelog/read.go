@@ -22,6 +22,7 @@ type Page struct {
 	// Trimmed is set if the log no longer reaches back to where the stretch was
 	// to begin. There are then no entries, and Through is the log's head.
 	Trimmed bool
+	Fences  []Fence `msgpack:",omitempty"` // in the stretch
 }
 
 // Tail is the end of a log as it once stood. It can be read while the log changes.
@@ -29,18 +30,16 @@ type Tail struct {
 	after, head uint64
 	trimmed     bool
 	segments    []packed
+	fences      []Fence
 }
 
 // After returns a collection's entries past a position.
 func (ls *Logs) After(collection, position uint64) Tail {
 	l := ls.byCollection[collection]
-	switch {
-	case l == nil:
-		return Tail{after: position}
-	case position < l.floor:
-		return Tail{after: position, head: ls.Head(collection), trimmed: true}
+	tail := Tail{after: position, head: ls.Head(collection), fences: fencesAfter(ls.fences, position)}
+	if tail.trimmed = position < ls.floor || l != nil && position < l.floor; tail.trimmed || l == nil {
+		return tail
 	}
-	tail := Tail{after: position, head: ls.Head(collection)}
 	first := sort.Search(len(l.segments), func(i int) bool { return l.segments[i].last > position })
 	for _, s := range l.segments[first:] {
 		tail.segments = append(tail.segments, s.entries)
@@ -48,7 +47,7 @@ func (ls *Logs) After(collection, position uint64) Tail {
 	return tail
 }
 
-// Head returns the position of the log's last change, or 0.
+// Head returns the position of the log's last change or fence.
 func (t Tail) Head() uint64 { return t.head }
 
 // Trimmed reports whether the log no longer reaches back to where the tail was
@@ -73,17 +72,16 @@ func (t Tail) All() iter.Seq[Entry] {
 // Page returns the first entries that concern f. It ends once they weigh limit
 // or stop returns true, but always gets past one entry if there is any.
 func (t Tail) Page(f *cql.Filter, limit int, stop func() bool) Page {
-	if t.trimmed {
-		return Page{Through: t.head, Trimmed: true}
-	}
-	page := Page{Through: t.after}
+	page := Page{Through: max(t.after, t.head), Trimmed: t.trimmed}
 	for e := range t.All() {
-		if page.Through = e.Position; e.Concerns(f) {
+		if e.Concerns(f) {
 			page.Entries, limit = append(page.Entries, e.Clone()), limit-e.Weight()
 		}
 		if limit <= 0 || stop() {
+			page.Through = e.Position
 			break
 		}
 	}
+	page.Fences = t.Fences(page.Through)
 	return page
 }

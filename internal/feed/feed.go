@@ -7,6 +7,7 @@
 package feed
 
 import (
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
 )
@@ -14,14 +15,16 @@ import (
 // Kind says what an item asks of a region. The numbers are stored.
 type Kind uint8
 
-// The first two kinds carry a record. The others mark the steps of a
-// repartition, and carry the epoch of its new map.
+// The first two kinds carry a record. The next three mark the steps of a
+// repartition, and carry the epoch of its new map. The last two have no collection.
 const (
-	Put    Kind = iota + 1 // index the record
-	Remove                 // forget the record's id
-	Begun                  // the home now feeds under two maps
-	Filled                 // the home has sent all that the new map puts here
-	Swept                  // the home has removed all that only the old map put here
+	Put     Kind = iota + 1 // index the record
+	Remove                  // forget the record's id
+	Begun                   // the home now feeds under two maps
+	Filled                  // the home has sent all that the new map puts here
+	Swept                   // the home has removed all that only the old map put here
+	Adopted                 // the home has taken over slots
+	Audited                 // the home has noted its records, for the audit that Epoch names
 )
 
 // Item is one step of a feed.
@@ -31,6 +34,7 @@ type Item struct {
 	Collection uint64
 	Kind       Kind
 	Epoch      uint64
+	Homes      int // how many send this marker
 	// Record is the new version. A Remove without exits has only its id.
 	Record record.Record
 	// Exits lists the maps under which this change takes the record from the
@@ -55,7 +59,7 @@ type Batch struct {
 	// Moves has an entry for each collection among the items.
 	Moves []Moves
 	// Confirmed holds, for every region, a position that it has committed.
-	Confirmed []uint64
+	Confirmed layout.Positions
 }
 
 // Moves holds, for every region, the position of the last change that moved one
@@ -63,7 +67,7 @@ type Batch struct {
 type Moves struct {
 	_msgpack   struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
 	Collection uint64
-	Last       []uint64
+	Last       layout.Positions
 }
 
 // Locate returns the region that m assigns to r, whose id has the given hash.

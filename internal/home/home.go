@@ -7,9 +7,12 @@
 package home
 
 import (
+	"slices"
+
 	"github.com/tidwall/btree"
 
 	"github.com/parterre-kv/parterre/internal/changelog"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/table"
 	"github.com/parterre-kv/parterre/regions"
@@ -32,6 +35,7 @@ type Home struct {
 
 	group  int
 	limits Limits
+	slots  layout.Slots
 
 	// position numbers the last thing fed. A write's position is also its
 	// version, so versions rise through delete and re-creation.
@@ -40,6 +44,12 @@ type Home struct {
 	outboxes    []outbox // by region
 	deadlines   *btree.BTreeG[deadline]
 	keys        keys
+	unfed       uint64 // the epoch up to which Reset has done away with maps
+
+	outgoing *parcel
+	incoming map[int]Piece           // by sender
+	received layout.Positions        // by sender, of its last parcel
+	archives map[int]*changelog.Logs // by group
 }
 
 type collection struct {
@@ -47,28 +57,33 @@ type collection struct {
 	placement
 	slots [regions.Slots]table.Table
 	count int
-	moves []uint64 // by region; see feed.Moves
+	moves layout.Positions // by region; see feed.Moves
 }
 
-// New returns the empty home of one of k groups.
-func New(group, k int, limits Limits) *Home {
+// New returns the empty home of a group.
+func New(birth layout.Birth, limits Limits) *Home {
 	return &Home{
-		Changes:     changelog.New(limits.Changes),
-		group:       group,
+		Changes:     changelog.New(limits.Changes, birth.Logged),
+		group:       birth.Group,
 		limits:      limits,
+		slots:       birth.Slots,
+		position:    birth.Positions.At(birth.Group),
 		collections: make(map[uint64]*collection),
-		outboxes:    make([]outbox, k),
 		deadlines:   btree.NewBTreeGOptions(deadline.before, btree.Options{NoLocks: true}),
+		incoming:    make(map[int]Piece),
+		received:    slices.Clone(birth.Positions),
+		archives:    make(map[int]*changelog.Logs),
 	}
 }
 
-// open returns a collection, making it on first use. Its id is also its first
-// epoch, so no message is needed to tell a home of a new collection.
+// open returns a collection, making it on first use.
 func (h *Home) open(id uint64) *collection {
 	c := h.collections[id]
 	if c == nil {
-		k := len(h.outboxes)
-		c = &collection{id: id, placement: placement{Map: regions.Uncut(id, k)}, moves: make([]uint64, k)}
+		c = &collection{id: id}
+		if first := layout.FirstMap(id); first.Epoch() > h.unfed {
+			c.Map = first
+		}
 		h.collections[id] = c
 	}
 	return c
@@ -116,8 +131,11 @@ func (h *Home) Retain(live func(collection uint64) bool) {
 				h.unschedule(id, r)
 			}
 		}
-		h.Changes.Forget(id)
 		delete(h.collections, id)
+	}
+	h.Changes.Retain(live)
+	for _, logs := range h.archives {
+		logs.Retain(live)
 	}
 }
 

@@ -8,13 +8,17 @@ import (
 	"testing"
 
 	"github.com/parterre-kv/parterre/internal/feed"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
 )
 
 // The simulation covers a home among its regions. These tests cover its limits.
 
-const things = 1
+var things = layout.Collection(1, 1)
+
+// everything returns a home of all slots.
+func everything(limits Limits) *Home { return New(layout.First(0, 1), limits) }
 
 var roomy = Limits{Backlog: 1 << 20, Keys: 1 << 20, Output: 1 << 20, Step: 1000}
 
@@ -22,17 +26,22 @@ func put(id string, x int64) Op {
 	return Op{Verb: Put, Record: record.New(id, []record.Field{{Value: record.IntValue(x)}}, "")}
 }
 
-func write(key byte, ops ...Op) *Write { return &Write{Collection: things, Key: Key{key}, Ops: ops} }
+func write(key byte, ops ...Op) *Write {
+	for i := range ops {
+		ops[i].Index = i
+	}
+	return &Write{Collection: things, Key: Key{key}, Ops: ops}
+}
 
-// cutHome returns home 0 of three, with x cut at 10 and 20 and nothing queued.
+// cutHome returns a home that feeds three regions, with x cut at 10 and 20, and nothing queued.
 func cutHome(t *testing.T, limits Limits) *Home {
 	t.Helper()
 	m, err := regions.Cut(2, 0, []regions.Point{{Value: string(record.IntValue(10))}, {Value: string(record.IntValue(20))}})
 	if err != nil {
 		t.Fatal(err)
 	}
-	h := New(0, 3, limits)
-	for _, step := range []func() bool{func() bool { return h.Fill(things, m, 0) }, func() bool { return h.Sweep(things, 2, 0) }} {
+	h := everything(limits)
+	for _, step := range []func() bool{func() bool { return h.Fill(things, m, 3, 0) }, func() bool { return h.Sweep(things, 2, 0) }} {
 		if !step() {
 			t.Fatal("the repartition stalled")
 		}
@@ -44,7 +53,7 @@ func cutHome(t *testing.T, limits Limits) *Home {
 }
 
 func TestKeysLastForKeyAges(t *testing.T) {
-	h := New(0, 1, roomy)
+	h := everything(roomy)
 	first := h.Write(write(1, put("a", 1))).Results
 	for age := 1; age <= KeyAges; age++ {
 		h.Age()
@@ -56,7 +65,7 @@ func TestKeysLastForKeyAges(t *testing.T) {
 }
 
 func TestFullKeysHoldBackOnlyNewRequests(t *testing.T) {
-	h := New(0, 1, Limits{Backlog: 1 << 20, Keys: 1})
+	h := everything(Limits{Backlog: 1 << 20, Keys: 1})
 	h.Write(write(1, put("a", 1)))
 	if retry, fresh := h.Write(write(1, put("a", 1))), h.Write(write(2, put("b", 1))); retry.Refusal != 0 || fresh.Refusal != KeysFull || h.Get(things, "b") != "" {
 		t.Errorf("got %+v and %+v", retry, fresh)
@@ -69,9 +78,16 @@ func TestFullKeysHoldBackOnlyNewRequests(t *testing.T) {
 	}
 }
 
-func TestResultsPack(t *testing.T) {
-	results := []Result{{Version: 1 << 50}, {Version: 1<<50 + 1}, {Status: Absent}, {Status: ConditionFailed, Version: 7}, {Status: TooLarge, Version: 3}}
-	if got := unpackResults(packResults(results)); !slices.Equal(got, results) {
+func TestReceiptsPack(t *testing.T) {
+	want := []receipt{
+		{0, 1023, Result{Version: 1 << 50}}, {9999, 0, Result{Version: 1<<50 + 1}}, {3, 64, Result{Status: Absent}},
+		{4, 5, Result{Status: ConditionFailed, Version: 7}}, {5, 5, Result{Status: TooLarge, Version: 3}},
+	}
+	var w receiptWriter
+	for _, r := range want {
+		w.add(r)
+	}
+	if got := slices.Collect(w.packed.all()); !slices.Equal(got, want) {
 		t.Errorf("got %v", got)
 	}
 }
@@ -90,7 +106,7 @@ func TestBacklogHoldsBackOnlyWritesToThatRegion(t *testing.T) {
 	if out := h.Write(write(101, put("other", 15))); out.Refusal != 0 || out.Await[2] != 0 {
 		t.Errorf("a write that does not concern the full region gave %+v", out)
 	}
-	if h.Fill(things, regions.Uncut(3, 3), 0) {
+	if h.Fill(things, regions.Uncut(3, 3), 3, 0) {
 		t.Error("a repartition added to the backlog")
 	}
 	h.Delivered(2, math.MaxUint64)
@@ -120,7 +136,7 @@ func TestWriteAwaitsEarlierChangesToItsID(t *testing.T) {
 	left := h.Write(write(2, put("a", 15))).Results[0].Version
 	h.Delivered(2, left-1)
 	out := h.Write(write(3, put("a", 16)))
-	if want := []uint64{0, out.Results[0].Version, left}; !slices.Equal(out.Await, want) {
+	if want := (layout.Positions{0, out.Results[0].Version, left}); !slices.Equal(out.Await, want) {
 		t.Errorf("it awaits %v, want %v", out.Await, want)
 	}
 	if failed := h.Write(write(4, Op{Verb: Delete, Record: put("a", 0).Record, IfAbsent: true})); slices.Max(failed.Await) != 0 {
@@ -133,15 +149,15 @@ func TestWriteAwaitsEarlierChangesToItsID(t *testing.T) {
 }
 
 func TestExpiryFollowsTheLatestWrite(t *testing.T) {
-	h := New(0, 1, roomy)
+	h := everything(roomy)
 	for i, id := range []string{"patched", "replaced", "renewed", "dropped"} {
 		op := put(id, 1)
 		op.TTL = 100
-		h.Write(&Write{Collection: things + uint64(i/3), Key: Key{byte(i)}, Now: 1000, Ops: []Op{op}})
+		h.Write(&Write{Collection: layout.Collection(uint64(1+i/3), 1), Key: Key{byte(i)}, Now: 1000, Ops: []Op{op}})
 	}
 	h.Retain(func(collection uint64) bool { return collection == things })
 	patch := func(id string, ttl int64) Op { return Op{Verb: Patch, Record: put(id, 2).Record, TTL: ttl} }
-	h.Write(&Write{Collection: things, Key: Key{9}, Now: 1050, Ops: []Op{patch("patched", 0), put("replaced", 2), patch("renewed", 100)}})
+	h.Write(&Write{Collection: things, Key: Key{9}, Now: 1050, Ops: write(9, patch("patched", 0), put("replaced", 2), patch("renewed", 100)).Ops})
 
 	for _, step := range []struct {
 		now  int64
@@ -164,7 +180,7 @@ func TestExpiryFollowsTheLatestWrite(t *testing.T) {
 }
 
 func TestNoCommandDeletesEnoughToOverrunTheChangeLog(t *testing.T) {
-	h := New(0, 1, Limits{Backlog: 1 << 20, Keys: 1 << 20, Output: 2500, Step: 1000})
+	h := everything(Limits{Backlog: 1 << 20, Keys: 1 << 20, Output: 2500, Step: 1000})
 	var deletes []Op
 	for i := range byte(10) {
 		id := string('a' + rune(i))
@@ -180,11 +196,11 @@ func TestNoCommandDeletesEnoughToOverrunTheChangeLog(t *testing.T) {
 }
 
 func TestWriteStopsShortOfMakingTooMuch(t *testing.T) {
-	h := New(0, 1, Limits{Backlog: 1 << 20, Keys: 1 << 20, Output: 2500})
+	h := everything(Limits{Backlog: 1 << 20, Keys: 1 << 20, Output: 2500})
 	h.Write(write(1, Op{Verb: Put, Record: record.New("a", nil, strings.Repeat("x", 1000))}))
 	patches := write(2, slices.Repeat([]Op{{Verb: Patch, Record: record.New("a", nil, "")}}, 100)...)
 	first, again := h.Write(patches), h.Write(patches)
-	if len(first.Results) != 2 || !slices.Equal(first.Results, again.Results) || h.Get(things, "a").Version() != 3 {
+	if len(first.Results) != 2 || len(again.Results) != 4 || !slices.Equal(first.Results, again.Results[:2]) || h.Get(things, "a").Version() != 5 {
 		t.Errorf("got %v, then %v", first.Results, again.Results)
 	}
 	tooLarge := Op{Verb: Patch, Record: record.New("a", nil, strings.Repeat("x", record.MaxSize+1)), WithData: true}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/parterre-kv/parterre/internal/feed"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
 )
@@ -20,6 +21,9 @@ type outbox struct {
 type debt struct{ collection, hash uint64 }
 
 func (h *Home) send(region int, it feed.Item, hash uint64) {
+	for len(h.outboxes) <= region {
+		h.outboxes = append(h.outboxes, outbox{})
+	}
 	box := &h.outboxes[region]
 	box.Push(it)
 	// The home's own region applies its items in the same commit.
@@ -39,20 +43,21 @@ type route struct {
 
 const nowhere = -1
 
+func locate(m regions.Map, r record.Record, hash uint64) int {
+	if r == "" || m.Regions() == 0 {
+		return nowhere
+	}
+	return feed.Locate(m, r, hash)
+}
+
 // routes appends a route for each map under which the home feeds this id.
 func (c *collection) routes(into []route, hash uint64, old, next record.Record) []route {
-	locate := func(m regions.Map, r record.Record) int {
-		if r == "" {
-			return nowhere
-		}
-		return feed.Locate(m, r, hash)
-	}
 	useOld, useNext := c.feeds(regions.Slot(hash))
 	if useOld {
-		into = append(into, route{c.Map.Epoch(), locate(c.Map, old), locate(c.Map, next)})
+		into = append(into, route{c.Map.Epoch(), locate(c.Map, old, hash), locate(c.Map, next, hash)})
 	}
 	if useNext {
-		into = append(into, route{c.Next.Epoch(), locate(c.Next, old), locate(c.Next, next)})
+		into = append(into, route{c.Next.Epoch(), locate(c.Next, old, hash), locate(c.Next, next, hash)})
 	}
 	return into
 }
@@ -71,7 +76,7 @@ func (h *Home) feedChange(c *collection, hash uint64, old, next record.Record) {
 				concerned = append(concerned, region)
 			}
 			if r.from != nowhere && r.from != r.to {
-				c.moves[region] = h.position
+				c.moves.Raise(region, h.position)
 			}
 		}
 	}
@@ -95,8 +100,8 @@ func idOnly(r record.Record) record.Record { return record.New(r.ID(), nil, "") 
 
 // owed returns, by region, the last position still queued for any id that ops
 // have changed.
-func (h *Home) owed(c *collection, ops []Op, results []Result) []uint64 {
-	await := make([]uint64, len(h.outboxes))
+func (h *Home) owed(c *collection, ops []Op, results []Result) layout.Positions {
+	await := make(layout.Positions, len(h.outboxes))
 	for region := range h.outboxes {
 		last := h.outboxes[region].last
 		for i := 0; i < len(results) && len(last) > 0; i++ {
@@ -141,6 +146,9 @@ func (h *Home) longestBacklog() int {
 // Pending returns the next batch for a region that has applied the given
 // position. It ends once it weighs limit, and is empty if nothing is queued.
 func (h *Home) Pending(region int, applied uint64, limit int) feed.Batch {
+	if region >= len(h.outboxes) {
+		return feed.Batch{}
+	}
 	box := &h.outboxes[region]
 	items := box.After(applied)
 	if len(items) == 0 {
@@ -150,7 +158,7 @@ func (h *Home) Pending(region int, applied uint64, limit int) feed.Batch {
 	for weight := 0; n < len(items) && weight < limit; n++ {
 		weight += items[n].Weight()
 	}
-	b := feed.Batch{Home: h.group, After: max(applied, box.Floor()), Items: items[:n:n], Confirmed: make([]uint64, len(h.outboxes))}
+	b := feed.Batch{Home: h.group, After: max(applied, box.Floor()), Items: items[:n:n], Confirmed: make(layout.Positions, len(h.outboxes))}
 	for r := range b.Confirmed {
 		b.Confirmed[r] = h.Confirmed(r)
 	}
@@ -166,8 +174,8 @@ func (h *Home) Pending(region int, applied uint64, limit int) feed.Batch {
 }
 
 // Queued returns, by region, the position of the last item that awaits it, or 0.
-func (h *Home) Queued() []uint64 {
-	last := make([]uint64, len(h.outboxes))
+func (h *Home) Queued() layout.Positions {
+	last := make(layout.Positions, len(h.outboxes))
 	for region := range h.outboxes {
 		if items := h.outboxes[region].After(0); len(items) > 0 {
 			last[region] = items[len(items)-1].Position
@@ -177,10 +185,23 @@ func (h *Home) Queued() []uint64 {
 }
 
 // Confirmed returns the last position that Delivered has released for a region.
-func (h *Home) Confirmed(region int) uint64 { return h.outboxes[region].Floor() }
+func (h *Home) Confirmed(region int) uint64 {
+	if region >= len(h.outboxes) {
+		return 0
+	}
+	return h.outboxes[region].Floor()
+}
+
+// Releases reports whether Delivered would release anything.
+func (h *Home) Releases(region int, through uint64) bool {
+	return region < len(h.outboxes) && len(h.outboxes[region].After(through)) < len(h.outboxes[region].After(0))
+}
 
 // Delivered releases the items that a region has committed.
 func (h *Home) Delivered(region int, through uint64) {
+	if region >= len(h.outboxes) {
+		return
+	}
 	box := &h.outboxes[region]
 	dropped := box.DropThrough(through)
 	if box.Weight() == 0 {

@@ -24,6 +24,7 @@ const (
 type placement struct {
 	Map, Next regions.Map
 	Stage     stage
+	Groups    int // that take part
 	Walked    int // slots that this stage has been through
 	Moved     int // records that filling has copied
 }
@@ -34,20 +35,20 @@ func (p *placement) feeds(slot int) (old, next bool) {
 }
 
 // Fill starts feeding a collection under the next map as well, or takes that a
-// step further: about so many records, or with 0 the home's limit. It may be
-// repeated or arrive late, and reports whether it did anything.
-func (h *Home) Fill(collection uint64, next regions.Map, step int) bool {
+// step further: about so many records, or with 0 the home's limit. All k groups
+// must do so. It may be repeated or arrive late, and reports whether it did anything.
+func (h *Home) Fill(collection uint64, next regions.Map, k, step int) bool {
 	c := h.open(collection)
 	if c.Stage == settled && next.Epoch() > c.Map.Epoch() {
-		c.placement = placement{Map: c.Map, Next: next, Stage: filling}
-		h.mark(c, feed.Begun)
+		c.placement = placement{Map: c.Map, Next: next, Stage: filling, Groups: k}
+		h.mark(c.id, feed.Begun, next.Epoch(), k)
 	}
 	if c.Stage != filling || c.Next.Epoch() != next.Epoch() || !h.walk(c, step) {
 		return false
 	}
 	if c.Walked == regions.Slots {
 		c.Stage, c.Walked = filled, 0
-		h.mark(c, feed.Filled)
+		h.mark(c.id, feed.Filled, next.Epoch(), c.Groups)
 	}
 	return true
 }
@@ -72,7 +73,7 @@ func (h *Home) Sweep(collection, epoch uint64, step int) bool {
 		return false
 	}
 	if c.Walked == regions.Slots {
-		h.mark(c, feed.Swept)
+		h.mark(c.id, feed.Swept, epoch, c.Groups)
 		c.placement = placement{Map: c.Next}
 	}
 	return true
@@ -96,7 +97,7 @@ func (h *Home) walk(c *collection, step int) bool {
 		for r := range c.slots[c.Walked].All() {
 			seen++
 			hash := regions.Hash(r.ID())
-			if from, to := feed.Locate(c.Map, r, hash), feed.Locate(c.Next, r, hash); from != to {
+			if from, to := locate(c.Map, r, hash), locate(c.Next, r, hash); from != to && (from != nowhere || c.Stage == filling) {
 				movers = append(movers, mover{r, hash, from, to})
 				weight += len(r)
 			}
@@ -116,10 +117,10 @@ func (h *Home) walk(c *collection, step int) bool {
 	return true
 }
 
-// mark tells every region that the home has reached a step.
-func (h *Home) mark(c *collection, kind feed.Kind) {
+// mark tells each of k regions that the home has reached a step.
+func (h *Home) mark(collection uint64, kind feed.Kind, epoch uint64, k int) {
 	h.position++
-	for region := range h.outboxes {
-		h.send(region, feed.Item{Position: h.position, Collection: c.id, Kind: kind, Epoch: c.Next.Epoch()}, 0)
+	for region := range k {
+		h.send(region, feed.Item{Position: h.position, Collection: collection, Kind: kind, Epoch: epoch, Homes: k}, 0)
 	}
 }

@@ -1,13 +1,14 @@
 package home
 
 import (
-	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/feed"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
 )
@@ -19,35 +20,43 @@ type saved struct {
 	KeyAge      uint64
 	Requests    []request
 	Collections []savedCollection
-	Changes     []changelog.Saved
+	Changes     changelog.Saved
+	Slots       layout.Slots
+	Unfed       uint64
+	Outgoing    *parcel
+	Incoming    map[int]Piece
+	Received    layout.Positions
+	Archives    map[int]changelog.Saved
 }
 
 type savedCollection struct {
 	ID        uint64
 	Placement placement
-	Moves     []uint64
+	Moves     layout.Positions
 }
 
 // Snapshot captures the home, and returns a function that writes it out beside
 // later commands. Records are immutable, so capturing copies only pointers.
 func (h *Home) Snapshot() func(*msgpack.Encoder) error {
-	head := saved{Position: h.position, KeyAge: h.keys.age, Requests: h.keys.requests, Changes: h.Changes.Save()}
+	head := saved{
+		Position: h.position, KeyAge: h.keys.age, Requests: h.keys.requests, Changes: h.Changes.Save(), Slots: h.slots, Unfed: h.unfed,
+		Outgoing: h.outgoing, Incoming: maps.Clone(h.incoming), Received: h.received, Archives: make(map[int]changelog.Saved),
+	}
+	for group, logs := range h.archives {
+		head.Archives[group] = logs.Save()
+	}
 	for i := range h.outboxes {
 		head.Outboxes = append(head.Outboxes, h.outboxes[i].Save())
 	}
-	var records [][]record.Record
-	for id, c := range h.collections {
-		head.Collections = append(head.Collections, savedCollection{id, c.placement, slices.Clone(c.moves)})
-		all := make([]record.Record, 0, c.count)
-		for slot := range c.slots {
-			all = slices.AppendSeq(all, c.slots[slot].All())
-		}
-		records = append(records, all)
+	holdings := h.Holdings()
+	for _, held := range holdings {
+		c := h.collections[held.Collection]
+		head.Collections = append(head.Collections, savedCollection{c.id, c.placement, slices.Clone(c.moves)})
 	}
 	return func(enc *msgpack.Encoder) error {
 		err := enc.Encode(&head)
-		for i := 0; i < len(records) && err == nil; i++ {
-			err = feed.WriteRecords(enc, records[i])
+		for i := 0; i < len(holdings) && err == nil; i++ {
+			err = feed.WriteRecords(enc, holdings[i].Records)
 		}
 		return err
 	}
@@ -59,10 +68,12 @@ func (h *Home) Restore(dec *msgpack.Decoder) error {
 	if err := dec.Decode(&head); err != nil {
 		return err
 	}
-	if len(head.Outboxes) != len(h.outboxes) {
-		return fmt.Errorf("it is from a cluster of %d groups, not %d", len(head.Outboxes), len(h.outboxes))
+	h.position, h.keys.age, h.slots, h.unfed = head.Position, head.KeyAge, head.Slots, head.Unfed
+	h.outgoing, h.received, h.outboxes = head.Outgoing, head.Received, make([]outbox, len(head.Outboxes))
+	maps.Copy(h.incoming, head.Incoming)
+	for group, logs := range head.Archives {
+		h.archive(group, logs)
 	}
-	h.position, h.keys.age = head.Position, head.KeyAge
 	h.Changes.Restore(head.Changes)
 	for _, r := range head.Requests {
 		h.keys.add(r)

@@ -2,6 +2,7 @@ package home
 
 import (
 	"github.com/parterre-kv/parterre/internal/changelog"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
 )
@@ -19,6 +20,7 @@ const (
 // Op is a write to one id.
 type Op struct {
 	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
+	Index    int      // its place in its request
 	Verb     Verb
 	Record   record.Record // for a delete, only the id
 	WithData bool          // a patch replaces the opaque value
@@ -29,13 +31,14 @@ type Op struct {
 	IfPresent bool
 }
 
-// Write is a request's ops for one home, applied in order.
+// Write is some of a request's ops for one home, applied in order.
 type Write struct {
 	Collection uint64
 	Key        Key
 	// Fingerprint tells a retry from another request that uses the same key.
 	Fingerprint uint64
-	Now         int64 // Unix milliseconds at the proposer
+	Now         int64  // Unix milliseconds at the proposer
+	Above       uint64 `msgpack:",omitempty"` // its versions are to be higher than this
 	Ops         []Op
 }
 
@@ -65,17 +68,18 @@ const (
 	KeyReused Refusal = iota + 1
 	Backlogged
 	KeysFull
+	Misplaced // this is not the home of its first id
 )
 
 // Written is the outcome of a Write.
 type Written struct {
 	Refusal Refusal
-	// Results may cover only the first ops. The rest were not tried, and belong
-	// in a Write with another key.
+	// Results may cover only the first ops. The rest were not tried.
 	Results []Result
+	Slots   layout.Slots `msgpack:"-"` // the home's
 	// Await holds, by region, the position that it must apply before the write
 	// is searchable. That covers earlier changes to the same ids too.
-	Await []uint64 `msgpack:"-"`
+	Await layout.Positions `msgpack:"-"`
 	// Changes is what happened just now, which for a retry is nothing.
 	Changes []record.Change `msgpack:"-"`
 }
@@ -83,30 +87,34 @@ type Written struct {
 // Refuses says why Write would not try w, or returns 0. A leader asks first, so
 // that a write which is held back costs no commit.
 func (h *Home) Refuses(w *Write) Refusal {
+	if len(w.Ops) == 0 {
+		return 0
+	}
 	switch earlier, repeated := h.keys.find(w.Key); {
+	case !h.Owns(w.Ops[0].Record.ID()):
+		return Misplaced
 	case repeated && earlier.Fingerprint != w.Fingerprint:
 		return KeyReused
-	case repeated:
-	case h.keys.weight > h.limits.Keys:
+	case !repeated && h.keys.weight > h.limits.Keys:
 		return KeysFull
-	case len(w.Ops) > 0 && h.collections[w.Collection].concerns(w.Ops[0], h.fullOutboxes()):
-		return Backlogged
+	case h.collections[w.Collection].concerns(w.Ops[0], h.fullOutboxes()):
+		if _, done := h.keys.recall(w.Key)[w.Ops[0].Index]; !done {
+			return Backlogged
+		}
 	}
 	return 0
 }
 
-// Write applies w, unless its key shows that it already has been.
+// Write applies the ops of w that have not been applied under its key before.
 func (h *Home) Write(w *Write) Written {
 	c := h.open(w.Collection)
-	out := Written{Refusal: h.Refuses(w)}
+	out := Written{Refusal: h.Refuses(w), Slots: h.slots}
 	if out.Refusal != 0 {
 		return out
 	}
-	if earlier, repeated := h.keys.find(w.Key); repeated {
-		out.Results = unpackResults(earlier.Results)
-	} else {
-		out.Results, out.Changes = h.applyAll(c, w)
-		h.keys.add(request{Key: w.Key, Fingerprint: w.Fingerprint, Results: packResults(out.Results), Born: h.keys.age})
+	h.position = max(h.position, w.Above)
+	if done := h.applyAll(c, w, &out); len(done) > 0 {
+		h.keys.add(request{Key: w.Key, Fingerprint: w.Fingerprint, Receipts: done, Born: h.keys.age})
 	}
 	out.Await = h.owed(c, w.Ops, out.Results)
 	return out
@@ -116,26 +124,36 @@ func (h *Home) Write(w *Write) Written {
 // concern only other regions go on while one is down. It also stops once it has
 // made enough, since a few bytes of patch or delete can each copy a large record,
 // and watches must get to read the change log before it is overrun.
-func (h *Home) applyAll(c *collection, w *Write) ([]Result, []record.Change) {
-	results, changes := make([]Result, 0, len(w.Ops)), make([]record.Change, 0, len(w.Ops))
-	full, made := h.fullOutboxes(), 0
+func (h *Home) applyAll(c *collection, w *Write, out *Written) receipts {
+	out.Results, out.Changes = make([]Result, 0, len(w.Ops)), make([]record.Change, 0, len(w.Ops))
+	done := receiptWriter{packed: make(receipts, 0, 4*len(w.Ops)+4)}
+	earlier, full, made := h.keys.recall(w.Key), h.fullOutboxes(), 0
 	for _, op := range w.Ops {
+		hash := regions.Hash(op.Record.ID())
+		if h.slots.Home(regions.Slot(hash)) != h.group {
+			break
+		}
+		if result, ok := earlier[op.Index]; ok {
+			out.Results = append(out.Results, result)
+			continue
+		}
 		if made > h.limits.Output || c.concerns(op, full) {
 			break
 		}
-		result, change := h.apply(c, op, w.Now)
-		switch results = append(results, result); result.Status {
+		result, change := h.apply(c, op, hash, w.Now)
+		done.add(receipt{op.Index, regions.Slot(hash), result})
+		switch out.Results = append(out.Results, result); result.Status {
 		case Applied:
-			changes, made = append(changes, change), made+len(change.Old)+len(change.New)
+			out.Changes, made = append(out.Changes, change), made+len(change.Old)+len(change.New)
 		case TooLarge:
 			made += record.MaxSize
 		}
 	}
-	return results, changes
+	return done.packed
 }
 
-func (h *Home) apply(c *collection, op Op, now int64) (Result, record.Change) {
-	hash, old := c.find(op.Record.ID())
+func (h *Home) apply(c *collection, op Op, hash uint64, now int64) (Result, record.Change) {
+	old := c.slots[regions.Slot(hash)].Get(op.Record.ID())
 	next, status := op.on(old)
 	if status != Applied {
 		return Result{Status: status, Version: versionOf(old)}, record.Change{}

@@ -104,6 +104,10 @@ func splitPath(escaped string) (path, collection, id string) {
 		id, _ = url.PathUnescape(name) // No token has an empty name.
 		return tokenPath, "", id
 	}
+	if name, ok := strings.CutPrefix(escaped, serversPrefix); ok {
+		id, _ = url.PathUnescape(name)
+		return serverPath, "", id
+	}
 	rest, ok := strings.CutPrefix(escaped, collectionsPrefix)
 	if !ok {
 		return escaped, "", ""

@@ -17,12 +17,14 @@ const module = "github.com/parterre-kv/parterre/"
 var layers = [][]string{
 	{"internal/pack", "internal/record", "internal/geo"},
 	{"gk", "regions", "internal/cql", "internal/index", "internal/table"},
+	{"internal/layout"},
+	{"internal/seating"},
 	{"edgeindex", "internal/changelog", "internal/filterindex", "partition", "internal/feed", "internal/meta"},
 	{"internal/home", "internal/region", "internal/demand"},
 	{"internal/shard", "internal/search", "internal/tap", "internal/plan"},
 	// The layers above do no I/O.
 	{"internal/disk", "internal/inbox", "internal/page"},
-	{"internal/secret", "internal/headroom"},
+	{"internal/secret", "internal/headroom", "internal/lobby"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
 	{"internal/access", "internal/backup"},
 	{"raftgroup", "internal/watch", "client", "internal/httpapi", "internal/basil/wire"},
@@ -44,7 +46,7 @@ var layers = [][]string{
 	{"cmd/parterre", "examples/quiz", "internal/sim", "internal/layers", "torture"},
 }
 
-const pureLayers = 5
+const pureLayers = 7
 
 func list(t *testing.T, args ...string) []string {
 	t.Helper()
@@ -87,7 +89,7 @@ func TestImportsRunDownward(t *testing.T) {
 }
 
 func TestClientPullsInNoServer(t *testing.T) {
-	allowed := []string{"client", "regions", "internal/api", "internal/record", "internal/pack"}
+	allowed := []string{"client", "regions", "internal/api", "internal/record", "internal/pack", "internal/backup", "internal/secret"}
 	for _, path := range list(t, "-deps", module+"client") {
 		own, ours := strings.CutPrefix(path, module)
 		if ours && !slices.Contains(allowed, own) || strings.Contains(path, "raft") || strings.Contains(path, "bolt") {
@@ -103,6 +105,7 @@ func TestBasilPullsInNoServer(t *testing.T) {
 	own := []string{
 		"basil", "internal/basil/wire", "internal/basil/shelf", "internal/basil/folder", "internal/basil/transfer",
 		"client", "regions", "internal/api", "internal/record", "internal/pack", "internal/disk", "internal/clientvalue",
+		"internal/backup", "internal/secret",
 	}
 	others := []string{"github.com/coder/websocket", "github.com/hashicorp/yamux", "github.com/vmihailenco/", "github.com/cespare/xxhash"}
 	// With -deps, listing fails if any package has no files for the platform.

@@ -27,39 +27,66 @@ type Config struct {
 }
 
 // Cluster is a set of servers named s1, s2 and so on. Its methods, apart from
-// Addrs, must not be called side by side.
+// Addrs and PeerAddr, must not be called side by side.
 type Cluster struct {
+	cfg     Config
 	configs []cluster.Config
 	servers []*cluster.Server // nil while stopped
 }
 
 // Start starts the servers, and waits until all are ready.
 func Start(ctx context.Context, cfg Config) (*Cluster, error) {
-	c := &Cluster{}
-	for i := range cfg.Servers {
-		name := fmt.Sprint("s", i+1)
-		sc := cluster.Config{Name: name, Dir: filepath.Join(cfg.Dir, name), Expect: cfg.Servers}
-		if cfg.Logger != nil {
-			sc.Logger = cfg.Logger.With("server", name)
-		}
-		if i == 0 {
-			sc.Listen = cfg.Listen
-		} else {
-			sc.Join = []string{c.configs[0].PeerListen}
-		}
-		if cfg.Adjust != nil {
-			cfg.Adjust(i, &sc)
-		}
-		server, err := startOnFreePorts(&sc)
-		if err != nil {
+	c := &Cluster{cfg: cfg}
+	for range cfg.Servers {
+		if err := c.add(cfg.Servers); err != nil {
 			return nil, errors.Join(err, c.Close())
 		}
-		c.configs, c.servers = append(c.configs, sc), append(c.servers, server)
 	}
 	if err := c.WaitReady(ctx); err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
 	return c, nil
+}
+
+// Add starts one more server, which joins through the first. It does not wait
+// for it to be ready.
+func (c *Cluster) Add() error { return c.add(0) }
+
+func (c *Cluster) add(expect int) error {
+	i := len(c.configs)
+	name := fmt.Sprint("s", i+1)
+	sc := cluster.Config{Name: name, Dir: filepath.Join(c.cfg.Dir, name), Expect: expect}
+	if c.cfg.Logger != nil {
+		sc.Logger = c.cfg.Logger.With("server", name)
+	}
+	if i == 0 {
+		sc.Listen = c.cfg.Listen
+	} else {
+		sc.Join = []string{c.configs[0].PeerListen}
+	}
+	if c.cfg.Adjust != nil {
+		c.cfg.Adjust(i, &sc)
+	}
+	server, err := startOnFreePorts(&sc)
+	if err == nil {
+		c.configs, c.servers = append(c.configs, sc), append(c.servers, server)
+	}
+	return err
+}
+
+// Settings returns those with which server i will next be started.
+func (c *Cluster) Settings(i int) *cluster.Config { return &c.configs[i] }
+
+// Server returns server i, or nil while it is stopped.
+func (c *Cluster) Server(i int) *cluster.Server { return c.servers[i] }
+
+// Move is Restart, on new ports.
+func (c *Cluster) Move(i int) (err error) {
+	if err = c.Stop(i); err == nil {
+		c.configs[i].Listen = ""
+		c.servers[i], err = startOnFreePorts(&c.configs[i])
+	}
+	return err
 }
 
 // startOnFreePorts picks ports below the range that systems hand out to

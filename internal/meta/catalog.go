@@ -1,5 +1,6 @@
-// Package meta is the state machine of the metadata group: the collections,
-// their schemas and maps, and how far each repartition has come.
+// Package meta is the state machine of the metadata group: the servers and their
+// groups, the collections with their schemas and maps, the access tokens, and how
+// far each repartition or regrouping has come.
 //
 // It is deterministic and does no I/O. Apply and Restore run alone; the other
 // methods may run beside each other.
@@ -7,12 +8,11 @@ package meta
 
 import (
 	"cmp"
-	"io"
 	"maps"
 	"slices"
 
-	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/seating"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -31,10 +31,15 @@ const (
 	Dropping       // groups forget the collection, and then the catalog does
 )
 
+func (p Phase) String() string {
+	return [...]string{"", "filling", "retiring", "sweeping", "dropping"}[min(p, Dropping)]
+}
+
 // Collection is one state of one collection. The catalog replaces it rather
 // than change it, so it may be kept and read without a lock.
 type Collection struct {
-	ID         uint64 // also its first epoch
+	ID         uint64 // see layout.Collection
+	Revision   uint64 // of the catalog, when this state was made
 	Name       string
 	Attributes []record.Attribute
 	Lat, Lon   string // as declared, or ""
@@ -42,6 +47,7 @@ type Collection struct {
 	Manual     bool
 	Map, Next  regions.Map
 	Phase      Phase
+	Groups     int        // that take part in the repartition under way
 	Decisions  []Decision // the latest, oldest first
 	// Repartitions and RecordsMoved count those that are forgotten too.
 	Repartitions, RecordsMoved uint64
@@ -70,19 +76,26 @@ func (c *Collection) Axis() (record.Attr, bool) {
 	return 0, false
 }
 
-// Catalog holds every collection of a cluster.
+// Catalog is the state of the metadata group, or a copy of it.
 type Catalog struct {
-	groups   int
 	epoch    uint64 // the last one issued; they never repeat
 	revision uint64
 	byName   map[string]*Collection
 	byID     map[uint64]*Collection
 	tokens   []Token
+	cluster  *seating.Cluster
+	// reformed and granted are the revisions at which cluster and tokens last changed.
+	reformed, granted uint64
 }
 
-// New returns the empty catalog of a cluster of k groups.
-func New(k int) *Catalog {
-	return &Catalog{groups: k, byName: make(map[string]*Collection), byID: make(map[uint64]*Collection)}
+// New returns the first catalog of a cluster. With nil it returns an empty one,
+// which takes no command before Seed.
+func New(cluster *seating.Cluster) *Catalog {
+	c := &Catalog{cluster: cluster, byName: make(map[string]*Collection), byID: make(map[uint64]*Collection)}
+	if cluster != nil {
+		c.revision, c.reformed = 1, 1
+	}
+	return c
 }
 
 // Revision counts the commands applied, and so tells the newer of two copies.
@@ -100,40 +113,6 @@ func (c *Catalog) All() []*Collection {
 }
 
 func (c *Catalog) store(col *Collection) {
+	col.Revision = c.revision
 	c.byName[col.Name], c.byID[col.ID] = col, col
-}
-
-var snapshotFormat = pack.Format{Name: "metadata snapshot", Version: 1}
-
-type saved struct {
-	Epoch, Revision uint64
-	Collections     []*Collection
-	Tokens          []Token
-}
-
-// Snapshot captures the catalog, and returns a function that writes it out.
-func (c *Catalog) Snapshot() func(io.Writer) error {
-	s := saved{c.epoch, c.revision, c.All(), c.tokens}
-	return func(w io.Writer) error {
-		_, err := w.Write(pack.Marshal(snapshotFormat, &s))
-		return err
-	}
-}
-
-// Restore fills a new catalog from a snapshot.
-func (c *Catalog) Restore(r io.Reader) error {
-	data, err := io.ReadAll(r)
-	if err != nil {
-		return err
-	}
-	s, err := pack.Unmarshal[saved](snapshotFormat, data)
-	if err != nil {
-		return err
-	}
-	c.epoch, c.revision, c.tokens = s.Epoch, s.Revision, s.Tokens
-	for _, col := range s.Collections {
-		col.Schema = record.NewSchema(col.Attributes, col.Lat, col.Lon)
-		c.store(col)
-	}
-	return nil
 }

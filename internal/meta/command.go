@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/seating"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -16,6 +18,8 @@ var commandFormat = pack.Format{Name: "metadata command", Version: 1}
 // Command is one change to the catalog. Exactly one field is set, and every
 // command is safe to repeat.
 type Command struct {
+	Seed    *Update   `msgpack:",omitempty"` // all that a new metadata group starts with
+	Reform  *Reform   `msgpack:",omitempty"`
 	Declare *Declare  `msgpack:",omitempty"`
 	Move    *Move     `msgpack:",omitempty"`
 	Advance *Advance  `msgpack:",omitempty"`
@@ -53,8 +57,9 @@ type Move struct {
 	ByID       bool // go back to a map with no cuts
 	// Automatic marks the planner's own move, which yields to whatever a user has
 	// declared since the planner looked.
-	Automatic bool
-	Grounds   Grounds
+	Automatic  bool
+	Regrouping bool // it is a part of one
+	Grounds    Grounds
 }
 
 // Advance reports that every group has finished a phase.
@@ -89,8 +94,17 @@ func refuse(refusal Refusal, format string, args ...any) Outcome {
 
 // Apply carries out a command. An error means that it is not one.
 func (c *Catalog) Apply(cmd Command) (Outcome, error) {
+	switch {
+	case cmd.Seed != nil && c.cluster == nil:
+		*c = *c.With(cmd.Seed)
+		return Outcome{}, nil
+	case cmd.Seed != nil || c.cluster == nil:
+		return refuse(Busy, "the metadata group is starting"), nil
+	}
 	c.revision++
 	switch {
+	case cmd.Reform != nil && cmd.Reform.Cluster != nil:
+		return c.reform(cmd.Reform), nil
 	case cmd.Declare != nil:
 		return c.declare(cmd.Declare), nil
 	case cmd.Move != nil:
@@ -102,8 +116,10 @@ func (c *Catalog) Apply(cmd Command) (Outcome, error) {
 	case cmd.Drop != 0:
 		c.drop(cmd.Drop)
 	case cmd.Grant != nil:
+		c.granted = c.revision
 		return c.grant(cmd.Grant), nil
 	case cmd.Revoke != nil:
+		c.granted = c.revision
 		c.revoke(*cmd.Revoke)
 	default:
 		return Outcome{}, errors.New("metadata command is empty")
@@ -112,10 +128,13 @@ func (c *Catalog) Apply(cmd Command) (Outcome, error) {
 }
 
 func (c *Catalog) declare(d *Declare) Outcome {
-	col := Collection{ID: c.epoch + 1, Name: d.Name, Map: regions.Uncut(c.epoch+1, c.groups), Schema: record.NewSchema(nil, "", "")}
+	id := layout.Collection(c.epoch+1, c.firstRegions())
+	col := Collection{ID: id, Name: d.Name, Map: layout.FirstMap(id), Schema: record.NewSchema(nil, "", "")}
 	switch old := c.byName[d.Name]; {
 	case old == nil && len(c.byID) >= MaxCollections:
 		return refuse(Full, "a cluster may have at most %d collections", MaxCollections)
+	case old == nil && c.cluster.Step.Recovering():
+		return refuse(Busy, "the cluster is being recovered")
 	case old == nil:
 	case old.Phase == Dropping:
 		return refuse(Busy, "collection %s is being deleted", record.Quote(d.Name))
@@ -125,7 +144,7 @@ func (c *Catalog) declare(d *Declare) Outcome {
 	if out := col.extend(d); out.Refusal != 0 {
 		return out
 	}
-	c.epoch = max(c.epoch, col.ID)
+	c.epoch = max(c.epoch, layout.FirstMap(col.ID).Epoch())
 	c.store(&col)
 	return Outcome{}
 }
@@ -177,25 +196,27 @@ func (col *Collection) extend(d *Declare) Outcome {
 }
 
 func (c *Catalog) move(m *Move) Outcome {
-	old := c.byID[m.Collection]
+	old, k := c.byID[m.Collection], c.cluster.Slots.To
 	switch {
 	case old == nil || old.Phase == Dropping:
 		return refuse(Unknown, "the collection was deleted")
 	case old.Phase != Steady || old.Map.Epoch() != m.From:
 		return refuse(Busy, "another repartition came first")
+	case c.cluster.Step != seating.Settled && (c.cluster.Step != seating.Recutting || old.Map.Regions() == k || !m.Regrouping):
+		return refuse(Busy, "the number of groups is changing")
 	case m.Automatic && (old.Manual || old.AxisName != "" && (m.ByID || old.AxisName != old.Attributes[m.Axis].Name)):
 		return refuse(Conflict, "a user has decided otherwise")
 	}
 	next, err := regions.Cut(c.epoch+1, int(m.Axis), m.Cuts)
 	if m.ByID {
-		next = regions.Uncut(c.epoch+1, c.groups)
+		next = regions.Uncut(c.epoch+1, k)
 	}
-	if err != nil || next.Regions() != c.groups {
-		return refuse(Conflict, "%d regions need %d cuts, in rising order", c.groups, c.groups-1)
+	if err != nil || next.Regions() != k {
+		return refuse(Conflict, "%d regions need %d cuts, in rising order", k, k-1)
 	}
 	c.epoch++
 	col := *old
-	col.Next, col.Phase = next, Filling
+	col.Next, col.Phase, col.Groups = next, Filling, len(c.cluster.Groups)
 	col.decide(Decision{Grounds: m.Grounds, Map: next})
 	if m.Chosen {
 		col.AxisName = col.Attributes[m.Axis].Name

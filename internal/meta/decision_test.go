@@ -10,9 +10,9 @@ import (
 	"github.com/parterre-kv/parterre/regions"
 )
 
-// twoAttributes returns a catalog of two groups, whose collection 1 is a, with x and y.
+// twoAttributes returns a catalog of two groups, whose first collection is a, with x and y.
 func twoAttributes(t *testing.T) *Catalog {
-	c := New(2)
+	c := ofGroups(2)
 	apply(t, c, declare("a", x, record.Attribute{Name: "y", Type: record.Int}))
 	return c
 }
@@ -20,7 +20,7 @@ func twoAttributes(t *testing.T) *Catalog {
 // begin starts m from a's present epoch, with one cut unless it is by id.
 func begin(t *testing.T, c *Catalog, m Move) Outcome {
 	t.Helper()
-	if m.Collection, m.From = 1, c.Named("a").Map.Epoch(); !m.ByID {
+	if m.Collection, m.From = firstOfTwo, c.Named("a").Map.Epoch(); !m.ByID {
 		m.Cuts = make([]regions.Point, 1)
 	}
 	return apply(t, c, Command{Move: &m})
@@ -48,7 +48,7 @@ func TestDecisionIsCompletedAsResultsComeIn(t *testing.T) {
 	finish(t, c, 40)
 	begin(t, c, Move{Axis: 1})
 	finish(t, c, 2)
-	for _, r := range []Review{{1, first, 0.9}, {1, 99, 0.1}, {99, first, 0.1}} {
+	for _, r := range []Review{{firstOfTwo, first, 0.9}, {firstOfTwo, 99, 0.1}, {99, first, 0.1}} {
 		apply(t, c, Command{Review: &r})
 	}
 
@@ -61,7 +61,7 @@ func TestDecisionIsCompletedAsResultsComeIn(t *testing.T) {
 		t.Errorf("a state that a reader holds was changed to %+v", d)
 	}
 	var snapshot bytes.Buffer
-	restored := New(2)
+	restored := New(nil)
 	if err := errors.Join(c.Snapshot()(&snapshot), restored.Restore(&snapshot)); err != nil || !reflect.DeepEqual(a, restored.Named("a")) {
 		t.Errorf("restored %+v from %+v: %v", restored.Named("a"), a, err)
 	}

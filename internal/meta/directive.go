@@ -1,8 +1,7 @@
 package meta
 
 import (
-	"slices"
-
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -12,26 +11,15 @@ import (
 type Directive struct {
 	Collection uint64
 	Phase      Phase
-	Map        regions.Map // the one being brought in
-	Survivors  Survivors   // when Dropping
+	Era        uint64
+	Groups     int              // that are given it
+	Map        regions.Map      // the one being brought in
+	Survivors  layout.Survivors // when Dropping
 	// Step, unless 0, is how many records a home may walk, in place of its limit.
 	Step int `msgpack:",omitempty"`
 }
 
-// Survivors says which collections still exist, in bounded space however many
-// have been deleted.
-type Survivors struct {
-	Through uint64   // ids above this are too new to judge
-	IDs     []uint64 // sorted
-}
-
-// Live reports whether a collection may still be used.
-func (s *Survivors) Live(id uint64) bool {
-	_, listed := slices.BinarySearch(s.IDs, id)
-	return listed || id > s.Through
-}
-
-// Task is a phase in progress: repeat Directive at every group until each
+// Task is a phase in progress: repeat Directive at its groups until each
 // reports it done, then commit Then.
 type Task struct {
 	Directive Directive
@@ -40,24 +28,28 @@ type Task struct {
 
 // Tasks returns a task for each collection that is not steady.
 func (c *Catalog) Tasks() []Task {
+	if c.cluster == nil || c.cluster.Step.Recovering() {
+		return nil
+	}
 	var tasks []Task
 	for _, col := range c.All() {
-		d := Directive{Collection: col.ID, Phase: col.Phase, Map: col.Map}
+		d := Directive{Collection: col.ID, Phase: col.Phase, Era: c.cluster.Slots.Era, Groups: col.Groups, Map: col.Map}
 		switch col.Phase {
 		case Steady:
 			continue
 		case Filling:
 			d.Map = col.Next
 		case Dropping:
-			d.Survivors = c.survivors()
+			d.Groups, d.Survivors = len(c.cluster.Groups), c.Survivors()
 		}
 		tasks = append(tasks, Task{d, Advance{Collection: col.ID, Epoch: col.Map.Epoch(), Phase: col.Phase}})
 	}
 	return tasks
 }
 
-func (c *Catalog) survivors() Survivors {
-	s := Survivors{Through: c.epoch}
+// Survivors returns the collections that exist and are not being deleted.
+func (c *Catalog) Survivors() layout.Survivors {
+	s := layout.Survivors{Through: c.epoch}
 	for _, col := range c.All() {
 		if col.Phase != Dropping {
 			s.IDs = append(s.IDs, col.ID)

@@ -7,8 +7,10 @@ import (
 	"reflect"
 	"testing"
 
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/seating"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -25,6 +27,17 @@ func apply(t *testing.T, c *Catalog, command Command) Outcome {
 	return out
 }
 
+// ofGroups returns the first catalog of a cluster of one or two groups.
+func ofGroups(k int) *Catalog {
+	cards := make([]seating.Card, 3*k)
+	for i := range cards {
+		cards[i] = seating.Card{ID: fmt.Sprint(i), Name: fmt.Sprint(i)}
+	}
+	return New(seating.Form(cards))
+}
+
+var firstOfTwo = layout.Collection(1, 2)
+
 func declare(name string, attributes ...record.Attribute) Command {
 	return Command{Declare: &Declare{Name: name, Attributes: attributes}}
 }
@@ -32,9 +45,9 @@ func declare(name string, attributes ...record.Attribute) Command {
 var x = record.Attribute{Name: "x", Type: record.Int}
 
 func TestRepartitionTakesEachPhaseOnce(t *testing.T) {
-	c := New(2)
+	c := ofGroups(2)
 	apply(t, c, declare("a", x))
-	move := Command{Move: &Move{Collection: 1, From: 1, Cuts: make([]regions.Point, 1)}}
+	move := Command{Move: &Move{Collection: firstOfTwo, From: 1, Cuts: make([]regions.Point, 1)}}
 	apply(t, c, move)
 	var done []Command
 	for _, phase := range []Phase{Filling, Retiring, Sweeping} {
@@ -57,10 +70,10 @@ func TestRepartitionTakesEachPhaseOnce(t *testing.T) {
 }
 
 func TestEpochsNeverRepeat(t *testing.T) {
-	c := New(1)
+	c := ofGroups(1)
 	apply(t, c, declare("a"))
 	apply(t, c, declare("b"))
-	apply(t, c, Command{Drop: 2})
+	apply(t, c, Command{Drop: c.Named("b").ID})
 	if out := apply(t, c, declare("b")); out.Refusal != Busy {
 		t.Errorf("a name was reused while groups may still serve it: %+v", out)
 	}
@@ -68,18 +81,18 @@ func TestEpochsNeverRepeat(t *testing.T) {
 	apply(t, c, Command{Advance: &task.Then})
 
 	var snapshot bytes.Buffer
-	restored := New(1)
+	restored := New(nil)
 	if err := errors.Join(c.Snapshot()(&snapshot), restored.Restore(&snapshot)); err != nil || !reflect.DeepEqual(c, restored) {
 		t.Fatalf("restored %+v from %+v: %v", restored, c, err)
 	}
 	apply(t, restored, declare("b"))
-	if s, id := task.Directive.Survivors, restored.Named("b").ID; !s.Live(1) || s.Live(2) || !s.Live(id) {
+	if s, id := task.Directive.Survivors, restored.Named("b").ID; !s.Live(layout.Collection(1, 1)) || s.Live(layout.Collection(2, 1)) || !s.Live(id) {
 		t.Errorf("the second b has id %d, and the survivors are %+v", id, s)
 	}
 }
 
 func TestImpliedAttributesGiveWay(t *testing.T) {
-	c := New(1)
+	c := ofGroups(1)
 	apply(t, c, declare("a", x))
 	before := c.Named("a")
 	implied := &Declare{Name: "a", Implied: true, Attributes: []record.Attribute{{Name: "x", Type: record.Float}}}
@@ -93,7 +106,7 @@ func TestImpliedAttributesGiveWay(t *testing.T) {
 }
 
 func TestCollectionsAreLimited(t *testing.T) {
-	c := New(1)
+	c := ofGroups(1)
 	for i := range MaxCollections {
 		apply(t, c, declare(fmt.Sprint(i)))
 	}
@@ -104,7 +117,7 @@ func TestCollectionsAreLimited(t *testing.T) {
 
 func TestNewerFormatsAreRefused(t *testing.T) {
 	_, commandErr := Decode([]byte{2, 0x80})
-	for _, err := range []error{commandErr, New(1).Restore(bytes.NewReader([]byte{2, 0x80}))} {
+	for _, err := range []error{commandErr, ofGroups(1).Restore(bytes.NewReader([]byte{2, 0x80}))} {
 		if !errors.Is(err, pack.ErrNewerFormat) {
 			t.Errorf("got %v", err)
 		}

@@ -8,7 +8,7 @@ import (
 )
 
 func TestTokensAreSafeToRepeatAndOutliveASnapshot(t *testing.T) {
-	c := New(1)
+	c := ofGroups(1)
 	first := Token{Name: "a", Hash: [32]byte{1}, Role: "read"}
 	second := Token{Name: "a", Hash: [32]byte{2}, Issuer: first.Issuer, Role: "write", Collections: []string{"c"}, Namespaces: []string{"n"}, Created: 7}
 	for i, step := range []struct {
@@ -31,14 +31,14 @@ func TestTokensAreSafeToRepeatAndOutliveASnapshot(t *testing.T) {
 		}
 	}
 	var snapshot bytes.Buffer
-	restored := New(1)
+	restored := New(nil)
 	if c.Snapshot()(&snapshot) != nil || restored.Restore(&snapshot) != nil || !reflect.DeepEqual(restored.Tokens(), c.Tokens()) {
 		t.Errorf("restored %+v", restored.Tokens())
 	}
 }
 
 func TestTokensAreBoundedUntilTheSecretChanges(t *testing.T) {
-	c := New(1)
+	c := ofGroups(1)
 	c.tokens = make([]Token, MaxTokens)
 	next := Token{Name: "next", Hash: [32]byte{1}}
 	if out := apply(t, c, Command{Grant: &next}); out.Refusal != Full {

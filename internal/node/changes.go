@@ -3,10 +3,13 @@ package node
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/changelog"
+	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/region"
 	"github.com/parterre-kv/parterre/internal/search"
 	"github.com/parterre-kv/parterre/internal/shard"
@@ -15,44 +18,93 @@ import (
 // changesBytes is the weight at which a page of changes ends.
 const changesBytes = 512 << 10
 
+// archive names the change logs of a group that is gone, and where they end.
+type archive struct {
+	Group  int
+	Logged uint64
+}
+
+// toLog aims at whoever has a home's changes past a position.
+func toLog(group int, after uint64) aim {
+	return func(t *topology, req *request) int {
+		logged := t.cluster.Logged.At(group)
+		if req.Archive = nil; after < logged || logged > 0 && group >= t.serving() {
+			req.Archive = &archive{group, logged}
+			return home.Keeper
+		}
+		return group
+	}
+}
+
+func logsOf(s *shard.Shard, a *archive) *changelog.Logs {
+	if a != nil {
+		return s.Home.Archive(a.Group, a.Logged)
+	}
+	return s.Home.Changes
+}
+
 type headRequest struct {
 	Collection uint64
 	Settled    bool
 }
 
+// head is the end of one home's log.
+type head struct {
+	Position uint64
+	Follows  layout.Positions // see changelog.Fence
+	Slots    layout.Slots
+}
+
 // Heads returns, for each home, a position that covers every change to a
 // collection committed before the call. With settled, it also waits until the
 // regions have applied those. The error is search.ErrDropped or *Unreachable.
-func (n *Node) Heads(ctx context.Context, collection uint64, settled bool) ([]uint64, error) {
-	heads := make([]uint64, n.Groups())
-	return heads, inParallel(len(heads), func(home int) error {
-		resp, err := n.call(ctx, n.routes[home], &request{Head: &headRequest{collection, settled}})
-		switch {
-		case err != nil:
-			return err
-		case resp.Dropped:
-			return search.ErrDropped
+func (n *Node) Heads(ctx context.Context, collection uint64, settled bool) (layout.Positions, error) {
+	for {
+		t := n.topology.Load()
+		ends := make([]*head, t.serving())
+		err := inParallel(len(ends), func(group int) error {
+			resp, err := n.call(ctx, toLog(group, ^uint64(0)), request{Head: &headRequest{collection, settled}})
+			switch {
+			case err != nil:
+				return err
+			case resp.Dropped:
+				return search.ErrDropped
+			}
+			ends[group] = resp.Head
+			return nil
+		})
+		if err != nil {
+			return nil, err
 		}
-		heads[home] = resp.Head
-		return nil
-	})
+		heads := slices.Clone(t.cluster.Logged)
+		for group, end := range ends {
+			heads.Raise(group, end.Position)
+			heads.Merge(end.Follows)
+		}
+		// A home may have handed slots to a group that was not asked.
+		if !slices.ContainsFunc(ends, func(end *head) bool { return end.Slots.After(t.cluster.Slots) && end.Slots.Groups() > len(ends) }) {
+			return heads, nil
+		}
+		if err := n.until(ctx, &n.copy.changed, func() bool { return n.topology.Load() != t }); err != nil {
+			return nil, &Unreachable{Group: "a new group", Cause: unknownGroup().Cause}
+		}
+	}
 }
 
-func (n *Node) serveHead(ctx context.Context, req *headRequest) *response {
+func (h *host) serveHead(ctx context.Context, req *headRequest, a *archive) *response {
 	var resp response
-	var queued []uint64
-	n.data.view(func(s *shard.Shard) {
-		resp.Head, resp.Dropped, queued = s.Home.Changes.Head(req.Collection), !s.Live(req.Collection), s.Home.Queued()
+	var queued layout.Positions
+	h.view(func(s *shard.Shard) {
+		logs := logsOf(s, a)
+		resp.Head = &head{logs.Head(req.Collection), logs.Follows(), s.Home.Slots()}
+		if resp.Dropped = !s.Live(req.Collection); req.Settled {
+			queued = s.Home.Queued()
+		}
 	})
-	for region, f := range n.feeders {
-		if f == nil || !req.Settled {
-			continue
-		}
-		if err := n.awaitDelivery(ctx, f, queued[region]); err != nil {
-			failed := fail(err, false)
-			failed.Failure.Cause, failed.Failure.Telling = fmt.Sprintf("group %d has yet to index its writes", region), true
-			return failed
-		}
+	if region, err := h.awaitDeliveries(ctx, queued); err != nil {
+		failed := fail(err, false)
+		failed.Failure.Cause, failed.Failure.Telling = fmt.Sprintf("group %d has yet to index its writes", region), true
+		return failed
 	}
 	return &resp
 }
@@ -68,18 +120,25 @@ type ChangesRequest struct {
 
 // Changes reads a page of a log at any replica of its home, by choice this
 // server's own. The error is search.ErrDropped or an *Unreachable.
-func (n *Node) Changes(ctx context.Context, home int, req ChangesRequest) (changelog.Page, error) {
+func (n *Node) Changes(ctx context.Context, home int, changes ChangesRequest) (changelog.Page, error) {
 	var resp *response
-	err := n.retry(ctx, n.routes[home], func() *failure {
-		from := n.readers[home].nearest(n.self.ID)
-		resp = n.send(ctx, from.Member, &request{Changes: &req})
+	err := n.retry(ctx, func() (int, *failure) {
+		t, req := n.topology.Load(), request{Changes: &changes}
+		group := toLog(home, changes.After)(t, &req)
+		r := t.route(group)
+		if r == nil || req.Archive != nil && changes.After >= req.Archive.Logged {
+			return home, unknownGroup()
+		}
+		from := r.readers.nearest(n.self)
+		req.Group = r.serial
+		resp = n.send(ctx, from.id, &req)
 		f := resp.Failure
 		if f != nil {
-			if f.Cause = from.Name + ": " + f.Cause; !f.Late {
+			if f.Cause = from.name + ": " + f.Cause; !f.Late {
 				from.shunned.Store(true)
 			}
 		}
-		return f
+		return group, f
 	})
 	switch {
 	case err != nil:
@@ -90,20 +149,24 @@ func (n *Node) Changes(ctx context.Context, home int, req ChangesRequest) (chang
 	return *resp.Changes, nil
 }
 
-func (n *Node) serveChanges(ctx context.Context, req *ChangesRequest) *response {
-	tail, dropped := n.tail(req.Collection, req.After)
-	if tail.Head() < req.Reach && !dropped {
-		if err := n.readBarrier(ctx); err != nil {
+func (h *host) serveChanges(ctx context.Context, req *ChangesRequest, a *archive) *response {
+	tail, dropped := h.tail(req.Collection, req.After, a)
+	// A replica that lacks an archive may be only behind.
+	if (tail.Head() < req.Reach || tail.Trimmed()) && !dropped {
+		if err := h.readBarrier(ctx); err != nil {
 			return fail(err, false)
 		}
-		tail, dropped = n.tail(req.Collection, req.After)
+		tail, dropped = h.tail(req.Collection, req.After, a)
+	}
+	if refusal := h.recovering(); refusal != nil {
+		return refusal
 	}
 	var late atomic.Bool
 	defer time.AfterFunc(longestView, func() { late.Store(true) }).Stop()
 	return &response{Changes: new(tail.Page(req.Filter.Filter, min(req.Bytes, changesBytes), late.Load)), Dropped: dropped}
 }
 
-func (n *Node) tail(collection, after uint64) (tail changelog.Tail, dropped bool) {
-	n.data.view(func(s *shard.Shard) { tail, dropped = s.Home.Changes.After(collection, after), !s.Live(collection) })
+func (h *host) tail(collection, after uint64, a *archive) (tail changelog.Tail, dropped bool) {
+	h.view(func(s *shard.Shard) { tail, dropped = logsOf(s, a).After(collection, after), !s.Live(collection) })
 	return tail, dropped
 }

@@ -16,6 +16,7 @@ import (
 
 // tracker is what this server has seen of one collection's load.
 type tracker struct {
+	regions int
 	meter   *demand.Meter
 	sampler *demand.Sampler
 }
@@ -47,18 +48,18 @@ func (n *Node) tracker(id uint64) (*tracker, *meta.Collection) {
 	t := &n.trackers
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.byID[id] == nil {
+	if k, old := c.Map.Regions(), t.byID[id]; old == nil || old.regions != k {
 		maps.DeleteFunc(t.byID, func(id uint64, _ *tracker) bool { return n.Numbered(id) == nil })
 		if t.byID == nil {
 			t.byID = make(map[uint64]*tracker)
 		}
-		t.byID[id] = &tracker{demand.NewMeter(n.Groups()), demand.NewSampler(rand.Uint64())}
+		t.byID[id] = &tracker{k, demand.NewMeter(k), demand.NewSampler(rand.Uint64())}
 	}
 	return t.byID[id], c
 }
 
 // plans reports whether anyone will ask for samples. One region has no cuts.
-func (n *Node) plans() bool { return n.Groups() > 1 }
+func (t *tracker) plans() bool { return t.regions > 1 }
 
 func (n *Node) noteUpdates(collection uint64, changes []record.Change) {
 	t, c := n.tracker(collection)
@@ -66,7 +67,7 @@ func (n *Node) noteUpdates(collection uint64, changes []record.Change) {
 		return
 	}
 	now := time.Now()
-	if t.meter.Updated(now, c.Map, changes); n.plans() {
+	if t.meter.Updated(now, c.Map, changes); t.plans() {
 		t.sampler.Updated(now, changes)
 	}
 }
@@ -86,30 +87,27 @@ func (n *Node) NoteSearch(q *region.Query) {
 		boxes = func() []cql.Box { return nil }
 	}
 	now := time.Now()
-	if t.meter.Asked(now); n.plans() {
+	if t.meter.Asked(now); t.plans() {
 		t.sampler.Asked(now, boxes)
 	}
 }
 
-func (n *Node) noteAnswer(req *region.Request, returned []record.Record) {
+func (n *Node) noteAnswer(from int, req *region.Request, returned []record.Record) {
 	t, _ := n.tracker(req.Query.Collection)
 	if t == nil || req.Query.Internal {
 		return
 	}
 	now := time.Now()
-	if t.meter.Received(now, 1); len(returned) == 0 {
+	if t.meter.Received(now, 1); len(returned) == 0 || req.Query.Map.Regions() != t.regions {
 		return
 	}
-	if t.meter.Answered(now, req.Query.Map.Epoch(), n.self.Group, len(returned)); n.plans() {
+	if t.meter.Answered(now, req.Query.Map.Epoch(), from, len(returned)); t.plans() {
 		t.sampler.Answered(now, returned)
 	}
 }
 
-// noteApplied counts a message for each change that this replica applies.
-func (n *Node) noteApplied(command shard.Command, out shard.Outcome) {
-	if !n.caughtUp.Load() {
-		return // it is replaying its log
-	}
+// noteMessages counts a message for each change that a replica applies.
+func (n *Node) noteMessages(command shard.Command, out shard.Outcome) {
 	received := func(collection uint64, messages int) {
 		if t, _ := n.tracker(collection); t != nil && messages > 0 {
 			t.meter.Received(time.Now(), messages)

@@ -9,9 +9,10 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/pack"
-	"github.com/parterre-kv/parterre/internal/roster"
 	"github.com/parterre-kv/parterre/internal/rpc"
+	"github.com/parterre-kv/parterre/internal/seating"
 	"github.com/parterre-kv/parterre/raftgroup"
 )
 
@@ -51,9 +52,15 @@ type peer func(context.Context, *request) *response
 
 // before returns a node whose region 0 is held by the peers, named a, b and so on.
 func before(t *testing.T, peers ...peer) *Node {
-	n := &Node{peers: make(map[string]*rpc.Client), routes: []*route{{name: "group 0"}}, readers: []*readers{{}}}
+	n, addrs := &Node{}, make(map[string]string)
+	n.peers.dial = func(ctx context.Context, id string) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, "tcp", addrs[id])
+	}
+	t.Cleanup(n.peers.close)
+	var cards []seating.Card
 	for i, serve := range peers {
 		name, listener := string(rune('a'+i)), listen(t)
+		cards, addrs[name] = append(cards, seating.Card{ID: name, Name: name}), listener.Addr().String()
 		server := rpc.Serve(listener, func(ctx context.Context, data []byte) []byte {
 			req, err := pack.Unmarshal[request](messageFormat, data)
 			if err != nil {
@@ -62,12 +69,8 @@ func before(t *testing.T, peers ...peer) *Node {
 			return pack.Marshal(messageFormat, serve(ctx, &req))
 		})
 		t.Cleanup(func() { server.Close() })
-		n.peers[name] = rpc.NewClient(func(ctx context.Context) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "tcp", listener.Addr().String())
-		})
-		t.Cleanup(n.peers[name].Close)
-		n.readers[0].all = append(n.readers[0].all, &reader{Member: roster.Member{ID: name, Name: name}})
 	}
+	n.install(meta.New(seating.Form(cards)))
 	return n
 }
 
@@ -79,14 +82,14 @@ func alone[M machine[C, O], C, O any](t *testing.T, decode func([]byte) (C, erro
 	port := raftgroup.NewPort(listen(t), loneID, func(string) (string, bool) { return "", false })
 	t.Cleanup(func() { port.Close() })
 	cfg := raftgroup.Config{Name: "group", Dir: t.TempDir() + "/group", ID: loneID, Port: port, Logger: slog.New(slog.DiscardHandler)}
-	if err := create(cfg.Dir, []raftgroup.Member{{ID: loneID, Voter: true}}); err != nil {
+	if err := raftgroup.Create(cfg.Dir, []raftgroup.Member{{ID: loneID, Voter: true}}); err != nil {
 		t.Fatal(err)
 	}
 	r, err := openReplica[M, C, O](cfg, decode, empty, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { _ = r.close() })
+	t.Cleanup(func() { _ = r.group.Close() })
 	eventually(t, "a leader", func() bool { return r.leader() == loneID })
 	return r
 }

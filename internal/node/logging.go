@@ -12,20 +12,20 @@ import (
 // are all that Raft knows them by.
 type naming struct {
 	slog.Handler
-	names *strings.Replacer
+	roster *roster.Roster
 }
 
 func withNames(log *slog.Logger, r *roster.Roster) *slog.Logger {
-	pairs := []string{r.ClusterID() + "/", ""}
-	for _, m := range r.Members() {
-		pairs = append(pairs, m.ID, m.Name)
-	}
-	return slog.New(naming{log.Handler(), strings.NewReplacer(pairs...)})
+	return slog.New(naming{log.Handler(), r})
 }
 
 func (h naming) rename(a slog.Attr) slog.Attr {
 	if kind := a.Value.Kind(); kind == slog.KindString || kind == slog.KindAny {
-		a.Value = slog.StringValue(h.names.Replace(a.Value.String()))
+		text := strings.ReplaceAll(a.Value.String(), h.roster.ClusterID()+"/", "")
+		for _, m := range h.roster.Members() {
+			text = strings.ReplaceAll(text, m.ID, m.Name)
+		}
+		a.Value = slog.StringValue(text)
 	}
 	return a
 }
@@ -43,5 +43,5 @@ func (h naming) WithAttrs(attrs []slog.Attr) slog.Handler {
 	for i, a := range attrs {
 		renamed[i] = h.rename(a)
 	}
-	return naming{h.Handler.WithAttrs(renamed), h.names}
+	return naming{h.Handler.WithAttrs(renamed), h.roster}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/plan"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/seating"
 	"github.com/parterre-kv/parterre/internal/shard"
 )
 
@@ -52,9 +53,10 @@ func (n *Node) look(ctx context.Context, w *watch, forUser uint64) {
 		ids, turn = []uint64{forUser}, 0
 	}
 	collections, req := n.questions(ids, within)
-	members, responses := n.askAll(ctx, surveyWithin, &request{Look: &req})
+	cluster := n.cluster()
+	responses := n.askAll(ctx, cluster, surveyWithin, &request{Look: &req})
 	now := time.Now()
-	n.noteLeaders(now, w, n.leadersAmong(members, responses))
+	n.noteLeaders(now, w, leadersAmong(cluster, responses))
 
 	w.queue = w.queue[turn:]
 	for _, resp := range responses {
@@ -69,14 +71,14 @@ func (n *Node) look(ctx context.Context, w *watch, forUser uint64) {
 		// First cuts need not wait: until then records lie by hash, and any
 		// group's touches stand for all.
 		_, cut := c.Map.Axis()
-		mayMove := forUser == 0 && !slices.Contains(w.leaders, "") && (now.Sub(w.since) >= Settling || !cut && c.AxisName != "")
+		mayMove := forUser == 0 && cluster.Step == seating.Settled && !slices.Contains(w.leaders, "") && (now.Sub(w.since) >= Settling || !cut && c.AxisName != "")
 		commands, busy := n.consider(now, c, i, responses, mayMove)
 		if busy {
 			w.enqueue(c.ID)
 		}
 		for _, command := range commands {
 			// If a move is refused or lost, a later look sees the same cause.
-			if out := n.serveAmend(ctx, &command).Amended; out != nil && out.Refusal == 0 && command.Move != nil {
+			if out, err := n.Amend(ctx, command); err == nil && out.Refusal == 0 && command.Move != nil {
 				g := command.Move.Grounds
 				n.log.Info("repartitioning", "collection", c.Name, "epoch", out.Epoch, "reason", g.Reason, "detail", g.Detail, "jfi", g.Before, "planned", g.Planned)
 			}
@@ -99,15 +101,15 @@ func (n *Node) questions(ids []uint64, within time.Duration) (collections []*met
 	defer p.mu.Unlock()
 	for _, id := range ids {
 		c := n.Numbered(id)
-		if c == nil {
+		if c == nil || c.Map.Regions() == 1 {
 			continue
 		}
 		f := p.followed[id]
-		if f == nil {
+		if f == nil || f.view.Map.Regions() != c.Map.Regions() {
 			f = &followed{active: time.Now()}
 			p.followed[id] = f
 		}
-		f.view = viewOf(c, f.view.Records, len(n.peers)+1)
+		f.view = viewOf(c, f.view.Records, len(n.cluster().Servers))
 		collections = append(collections, c)
 		req.Collections, req.Questions = append(req.Collections, id), append(req.Questions, f.planner.Question(&f.view, within))
 	}
@@ -155,15 +157,18 @@ func (n *Node) consider(now time.Time, c *meta.Collection, i int, responses []*r
 }
 
 func (n *Node) serveLook(req *lookRequest) *response {
-	resp, trackers := n.roles(), n.trackers.all()
+	resp, trackers := &response{Pulse: n.pulse()}, n.trackers.all()
 	resp.Sight = &sight{Served: n.served.Swap(false), Records: make([]int, len(req.Collections))}
 	for i, id := range req.Collections {
 		q := req.Questions[i]
 		var census []record.Record
-		if resp.Leads {
-			n.data.view(func(s *shard.Shard) {
-				if resp.Sight.Records[i] = s.Home.Count(id); q.Census {
-					census = s.Home.Sample(id, demand.CensusSize/n.Groups())
+		for _, r := range n.seats.all() {
+			if r.data == nil || !r.leads() {
+				continue
+			}
+			r.data.view(func(s *shard.Shard) {
+				if resp.Sight.Records[i] += s.Home.Count(id); q.Census {
+					census = append(census, s.Home.Sample(id, demand.CensusSize/q.Map.Regions())...)
 				}
 			})
 		}

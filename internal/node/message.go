@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/changelog"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/plan"
@@ -18,8 +19,16 @@ import (
 
 var messageFormat = pack.Format{Name: "peer message", Version: 1}
 
-// request is what one server asks of another, or of itself. One field is set.
+// request is what one server asks of another, or of itself. Beside Group and
+// Archive, one field is set.
 type request struct {
+	Group uint64 `msgpack:",omitempty"` // its serial, unless the request is for any server
+	// Archive turns Head, Poll and Changes to the logs of a group that is gone.
+	Archive *archive `msgpack:",omitempty"`
+
+	// For the leader of any group.
+	Barrier bool `msgpack:",omitempty"`
+
 	// For the leader of a data group.
 	Write   *writeRequest  `msgpack:",omitempty"`
 	Get     *getRequest    `msgpack:",omitempty"`
@@ -27,20 +36,24 @@ type request struct {
 	Census  *censusRequest `msgpack:",omitempty"`
 	Head    *headRequest   `msgpack:",omitempty"`
 	Poll    *pollRequest   `msgpack:",omitempty"`
-	Barrier bool           `msgpack:",omitempty"`
 
 	// For any server of a data group.
 	Search  *region.Request `msgpack:",omitempty"`
 	Changes *ChangesRequest `msgpack:",omitempty"`
+	Tally   *tallyRequest   `msgpack:",omitempty"`
 	CatchUp bool            `msgpack:",omitempty"`
 
 	// For the leader of the metadata group.
-	Amend   *meta.Command   `msgpack:",omitempty"`
-	Propose *proposeRequest `msgpack:",omitempty"`
+	Amend    *amendRequest   `msgpack:",omitempty"`
+	Follow   *followRequest  `msgpack:",omitempty"`
+	Propose  *proposeRequest `msgpack:",omitempty"`
+	Petition *petition       `msgpack:",omitempty"` // any other server passes it on
 
 	// For any server.
 	Survey *surveyRequest `msgpack:",omitempty"`
 	Look   *lookRequest   `msgpack:",omitempty"`
+	Pull   *uint64        `msgpack:",omitempty"` // its catalog, for a copy at this revision
+	Push   *meta.Update   `msgpack:",omitempty"` // a whole catalog
 	Ping   bool           `msgpack:",omitempty"`
 }
 
@@ -48,31 +61,41 @@ type request struct {
 type response struct {
 	Failure *failure `msgpack:",omitempty"`
 
-	Outcome   *shard.Outcome    `msgpack:",omitempty"`
-	Record    record.Record     `msgpack:",omitempty"`
-	Dropped   bool              `msgpack:",omitempty"`
-	Reply     *region.Reply     `msgpack:",omitempty"`
-	Head      uint64            `msgpack:",omitempty"`
-	Changes   *changelog.Page   `msgpack:",omitempty"`
-	Tapped    *tap.Reply        `msgpack:",omitempty"`
-	Amended   *meta.Outcome     `msgpack:",omitempty"`
-	Census    *partition.Demand `msgpack:",omitempty"`
-	Proposed  *plan.Move        `msgpack:",omitempty"`
-	Loads     []load            `msgpack:",omitempty"`
-	Sight     *sight            `msgpack:",omitempty"`
-	Leads     bool              `msgpack:",omitempty"`
-	LeadsMeta bool              `msgpack:",omitempty"`
+	Outcome  *shard.Outcome    `msgpack:",omitempty"`
+	Record   record.Record     `msgpack:",omitempty"`
+	Dropped  bool              `msgpack:",omitempty"`
+	Reply    *region.Reply     `msgpack:",omitempty"`
+	Head     *head             `msgpack:",omitempty"`
+	Changes  *changelog.Page   `msgpack:",omitempty"`
+	Tapped   *tap.Reply        `msgpack:",omitempty"`
+	Tally    *tally            `msgpack:",omitempty"`
+	Amended  *meta.Outcome     `msgpack:",omitempty"`
+	Update   *meta.Update      `msgpack:",omitempty"` // unless the caller's copy is as new
+	Shortage string            `msgpack:",omitempty"`
+	Refused  string            `msgpack:",omitempty"` // a petition, for this reason
+	Census   *partition.Demand `msgpack:",omitempty"`
+	Proposed *plan.Move        `msgpack:",omitempty"`
+	Loads    []load            `msgpack:",omitempty"`
+	Sight    *sight            `msgpack:",omitempty"`
+	Pulse    *pulse            `msgpack:",omitempty"`
+
+	inDoubt bool // an earlier attempt may yet take effect
 }
 
 // failure ends one attempt. Another, perhaps at another server, may succeed.
 type failure struct {
 	Cause          string
 	Leader         string // who to try instead, if known
+	Leads          bool   // the server does, and is the one to ask again
 	Late           bool   // the caller's time ran out
 	Telling        bool   // though Late, Cause says what the time went on
 	Unanswered     bool   // the server said nothing
 	Overloaded     bool
+	Final          bool // trying again at once is no use
 	MayHaveApplied bool
+
+	Slots    *layout.Slots // the home's, if an id is not its own
+	Revision uint64        // of the server's catalog
 }
 
 func fail(err error, mayHaveApplied bool) *response {
@@ -88,7 +111,7 @@ func redirect(leader string) *response {
 	if leader == "" {
 		return &response{Failure: &failure{Cause: "it knows of no leader"}}
 	}
-	return &response{Failure: &failure{Cause: "it is not the leader", Leader: leader}}
+	return &response{Failure: &failure{Cause: "it is not the leader", Leader: serverOf(leader)}}
 }
 
 func (n *Node) servePeer(ctx context.Context, data []byte) []byte {
@@ -102,65 +125,42 @@ func (n *Node) servePeer(ctx context.Context, data []byte) []byte {
 		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-min(time.Until(deadline)/10, 100*time.Millisecond)))
 		defer cancel()
 	}
-	return pack.Marshal(messageFormat, n.handle(ctx, &req))
+	resp := n.handle(ctx, &req)
+	if resp.Failure != nil {
+		resp.Failure.Revision = n.catalog().Revision()
+	}
+	return pack.Marshal(messageFormat, resp)
 }
 
-func (n *Node) roles() *response {
-	return &response{Leads: n.data.leader() == n.self.ID, LeadsMeta: n.meta.leader() == n.self.ID}
-}
+var (
+	errNoReplica  = errors.New("it is running no replica of that group")
+	errBadRequest = errors.New("it does not know this request")
+)
 
 func (n *Node) handle(ctx context.Context, req *request) *response {
-	if req.Write != nil || req.Get != nil || req.Search != nil && !req.Search.Query.Internal {
-		n.served.Store(true)
-	}
 	switch {
+	case req.Group != 0:
+		r := n.seats.find(req.Group)
+		switch {
+		case r == nil:
+			return fail(errNoReplica, false)
+		case r.data != nil:
+			return r.data.handle(ctx, req)
+		}
+		return r.meta.handle(ctx, req)
 	case req.Ping:
-		return n.roles()
+		return &response{Pulse: n.pulse()}
 	case req.Survey != nil:
 		return n.serveSurvey(req.Survey)
 	case req.Look != nil:
 		return n.serveLook(req.Look)
-	case req.Propose != nil:
-		return n.servePropose(ctx, req.Propose)
-	case req.Amend != nil:
-		return n.serveAmend(ctx, req.Amend)
-	case req.Search != nil:
-		return n.serveSearch(ctx, req.Search)
-	case req.Changes != nil:
-		return n.serveChanges(ctx, req.Changes)
-	case req.CatchUp:
-		if err := n.readBarrier(ctx); err != nil {
-			return fail(err, false)
-		}
+	case req.Pull != nil:
+		return &response{Update: n.updateFor(*req.Pull)}
+	case req.Push != nil:
+		n.learn(req.Push)
 		return &response{}
+	case req.Petition != nil:
+		return n.passOn(ctx, req.Petition)
 	}
-
-	if leader := n.data.leader(); leader != n.self.ID {
-		return redirect(leader)
-	}
-	switch {
-	case req.Write != nil:
-		return n.serveWrite(ctx, req.Write)
-	case req.Poll != nil:
-		return n.servePoll(ctx, req.Poll)
-	case req.Command != nil && req.Command.Directive != nil:
-		return n.serveDirective(ctx, req.Command, longestDelivery)
-	case req.Command != nil:
-		return n.propose(ctx, *req.Command)
-	}
-
-	if err := n.data.group.Read(ctx); err != nil {
-		return fail(err, false)
-	}
-	switch {
-	case req.Get != nil:
-		return n.serveGet(req.Get)
-	case req.Census != nil:
-		return n.serveCensus(req.Census)
-	case req.Head != nil:
-		return n.serveHead(ctx, req.Head)
-	case req.Barrier:
-		return &response{}
-	}
-	return fail(errors.New("it does not know this request"), false)
+	return fail(errBadRequest, false)
 }

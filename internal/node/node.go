@@ -1,32 +1,29 @@
 // Package node runs the state machines of one server. It puts them on Raft,
 // carries requests to the leader of any group, and does what a leader owes:
-// feeding regions, expiring records, and planning and driving repartitions.
+// feeding regions, expiring records, planning and driving repartitions, and
+// keeping the groups manned.
 //
 // Everything with a clock, a goroutine or a socket is here, and nothing that
 // decides what the data is.
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"io/fs"
 	"log/slog"
-	"net"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/headroom"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/roster"
 	"github.com/parterre-kv/parterre/internal/rpc"
-	"github.com/parterre-kv/parterre/internal/shard"
 	"github.com/parterre-kv/parterre/raftgroup"
-	"github.com/parterre-kv/parterre/regions"
 )
 
-// Config is what a node needs of a cluster that has formed.
+// Config is what a node needs of a server that has found its cluster.
 type Config struct {
 	Dir    string
 	Roster *roster.Roster
@@ -34,167 +31,103 @@ type Config struct {
 	Logger *slog.Logger
 	// FreeSpace says how many bytes may still be written in a folder.
 	FreeSpace func(dir string) (uint64, error)
+	MaxMemory int64
+	// ReplaceAfter is how long a server may be down and keep its seats.
+	ReplaceAfter time.Duration
 }
 
-// Node is one running server: a replica of its data group and of the metadata
-// group, in which most servers have no vote and which is their cache.
+const defaultReplaceAfter = 5 * time.Minute
+
+// ErrRemoved reports that the server is no longer a member of its cluster.
+var ErrRemoved = errors.New("this server has been removed from its cluster; to join again, it needs an empty data folder")
+
+// Node is one running server: a copy of the catalog, and a replica for each seat
+// that the catalog gives it. At rest that is one in a data group, and for a few
+// servers one in the metadata group.
 type Node struct {
-	roster    *roster.Roster
-	self      roster.Member
-	log       *slog.Logger
-	dir       string
-	freeSpace func(dir string) (uint64, error)
+	cfg     Config
+	roster  *roster.Roster
+	self    string // its id
+	service string
+	log     *slog.Logger
 
-	data         *replica[*shard.Shard, shard.Command, shard.Outcome]
-	meta         *replica[*meta.Catalog, meta.Command, meta.Outcome]
-	savedCatalog *meta.Catalog // as this server last knew it before it started
+	copy     catalogCopy
+	topology atomic.Pointer[topology]
+	hint     atomic.Pointer[layout.Slots] // the newest that a home has shown
+	peers    peers
+	server   *rpc.Server
 
-	peers     map[string]*rpc.Client // by id; fixed
-	routes    []*route               // by group
-	metaRoute *route
-	readers   []*readers // by group
-	server    *rpc.Server
-	feeders   []*feeder // by region; nil for this server's own
-	taps      taps
-	trackers  trackers
-	planning  planning
-	scans     chan struct{} // a place for each costly search that may run
-	diskLow   atomic.Bool
-	served    atomic.Bool // a user, since the planner last looked
-	caughtUp  atomic.Bool // the data replica has been up to date since it started
-	wasReady  atomic.Bool
+	seats     seats
+	reforming sync.Mutex
+	room      *headroom.Monitor
+	shortage  shortage
+
+	trackers trackers
+	planning planning
+	scans    chan struct{} // a place for each costly search that may run
+	served   atomic.Bool   // a user, since the planner last looked
+	wasReady atomic.Bool
 
 	started time.Time
 	stop    context.CancelFunc
 	stopped <-chan struct{}
+	faults  chan error // holds the first that the server cannot go on from
 	workers sync.WaitGroup
 }
 
-// Start opens the server's replicas, making them on its first start, and
-// begins to serve its peers.
-func Start(cfg Config) (*Node, error) {
-	ctx, stop := context.WithCancel(context.Background())
+// Start begins to open the server's replicas and to serve its peers. A newcomer
+// first asks to be admitted, until ctx ends.
+func Start(ctx context.Context, cfg Config) (*Node, error) {
+	cfg.ReplaceAfter = cmp.Or(cfg.ReplaceAfter, defaultReplaceAfter)
+	life, stop := context.WithCancel(context.Background())
 	n := &Node{
-		roster: cfg.Roster, self: cfg.Roster.Self(), log: withNames(cfg.Logger, cfg.Roster),
-		dir: cfg.Dir, freeSpace: cfg.FreeSpace, scans: make(chan struct{}, maxScans), stop: stop, stopped: ctx.Done(),
+		cfg: cfg, roster: cfg.Roster, self: cfg.Roster.ID(), service: cfg.Roster.ClusterID() + "/node", log: withNames(cfg.Logger, cfg.Roster),
+		room:  headroom.New(headroom.Config{Dir: cfg.Dir, MaxMemory: cfg.MaxMemory, FreeSpace: cfg.FreeSpace}),
+		scans: make(chan struct{}, maxScans), stop: stop, stopped: life.Done(), faults: make(chan error, 1),
 	}
 	n.planning.proposals = make(chan proposal)
-	n.taps.byID = make(map[uint64]*lockedTap)
-	service := cfg.Roster.ClusterID() + "/node"
-	n.connect(cfg.Port, service)
+	n.copy.newer = make(chan string, 1)
+	n.peers.dial = n.dialPeer
 
-	var err error
-	if n.savedCatalog, err = n.loadCatalog(); err == nil {
-		err = n.openReplicas(cfg)
+	err := n.loadCatalog()
+	if err == nil && n.cluster() == nil {
+		err = n.join(ctx)
 	}
-	var listener net.Listener
-	if err == nil {
-		listener, err = cfg.Port.Listen(service)
+	if err == nil && n.cluster().Server(n.self) == nil {
+		err = ErrRemoved
 	}
 	if err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
-	n.feeders = make([]*feeder, n.Groups())
-	for region := range n.feeders {
-		if region != n.self.Group {
-			f := &feeder{region: region}
-			n.feeders[region] = f
-			n.workers.Go(func() { n.data.whileLeading(ctx, func(ctx context.Context) { n.feed(ctx, f) }) })
-		}
-	}
-	n.workers.Go(func() { n.caughtUp.Store(n.catchUp(ctx, n.routes[n.self.Group], n.data.group.Read) == nil) })
-	n.workers.Go(func() { n.data.whileLeading(ctx, n.keepHome) })
-	n.workers.Go(func() { n.saveCatalog(ctx) })
-	n.workers.Go(func() { n.meta.whileLeading(ctx, n.driveTasks) })
-	n.workers.Go(func() { n.recallReaders(ctx) })
-	n.workers.Go(func() { n.sweepTaps(ctx) })
-	if n.plans() {
-		n.workers.Go(func() { n.meta.whileLeading(ctx, n.followDemand) })
+	listener, err := cfg.Port.Listen(n.service)
+	if err != nil {
+		return nil, errors.Join(err, n.Close())
 	}
 	n.started = time.Now()
+	for _, work := range []func(context.Context){n.keepSeats, n.followCatalog, n.gossip, n.keepCatalogSaved, n.recallReaders, n.room.Run} {
+		n.workers.Go(func() { work(life) })
+	}
 	n.server = rpc.Serve(listener, n.servePeer)
 	return n, nil
-}
-
-// connect sets up a client for each other server and a route to each group.
-func (n *Node) connect(port *raftgroup.Port, service string) {
-	members := n.roster.Members()
-	n.peers = make(map[string]*rpc.Client, len(members))
-	n.metaRoute = &route{name: "the metadata group"}
-	for group := range regions.Groups(len(members)) {
-		n.routes = append(n.routes, &route{name: fmt.Sprintf("group %d", group)})
-		n.readers = append(n.readers, &readers{})
-	}
-	for _, m := range members {
-		if m.ID != n.self.ID {
-			n.peers[m.ID] = rpc.NewClient(func(ctx context.Context) (net.Conn, error) { return port.Dial(ctx, m.ID, service) })
-		}
-		n.readers[m.Group].all = append(n.readers[m.Group].all, &reader{Member: m})
-		if m.Voter {
-			n.routes[m.Group].voters = append(n.routes[m.Group].voters, m)
-		}
-		if m.MetaVoter {
-			n.metaRoute.voters = append(n.metaRoute.voters, m)
-		}
-	}
-}
-
-func (n *Node) openReplicas(cfg Config) (err error) {
-	config := func(name string) raftgroup.Config {
-		return raftgroup.Config{
-			Name: n.roster.ClusterID() + "/" + name, Dir: filepath.Join(cfg.Dir, "groups", name),
-			ID: n.self.ID, Port: cfg.Port, Logger: n.log,
-		}
-	}
-	dataConfig, metaConfig := config(fmt.Sprint(n.self.Group)), config("metadata")
-	var dataMembers, metaMembers []raftgroup.Member
-	for _, m := range n.roster.Members() {
-		metaMembers = append(metaMembers, raftgroup.Member{ID: m.ID, Voter: m.MetaVoter})
-		if m.Group == n.self.Group {
-			dataMembers = append(dataMembers, raftgroup.Member{ID: m.ID, Voter: m.Voter})
-		}
-	}
-	err = n.roster.Prepare(func() error {
-		return errors.Join(create(dataConfig.Dir, dataMembers), create(metaConfig.Dir, metaMembers))
-	})
-	if err != nil {
-		return err
-	}
-	n.meta, err = openReplica(metaConfig, meta.Decode, func() *meta.Catalog { return meta.New(n.Groups()) }, nil)
-	if err != nil {
-		return err
-	}
-	empty := func() *shard.Shard { return shard.New(n.self.Group, n.Groups(), shard.Standard()) }
-	n.data, err = openReplica(dataConfig, shard.Decode, empty, func(command shard.Command, out shard.Outcome) {
-		n.taps.announce(command)
-		n.noteApplied(command, out)
-	})
-	return err
-}
-
-// create makes a replica's folder, unless a start that was cut short did.
-func create(dir string, members []raftgroup.Member) error {
-	if err := raftgroup.Create(dir, members); !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	return nil
 }
 
 // ClusterID tells this cluster from any other.
 func (n *Node) ClusterID() string { return n.roster.ClusterID() }
 
-// Groups returns how many data groups the cluster has.
-func (n *Node) Groups() int { return len(n.routes) }
-
-// Wait returns why a replica stopped by itself, or nil when ctx ends first.
+// Wait returns why the server cannot go on, or nil when ctx ends first.
 func (n *Node) Wait(ctx context.Context) error {
 	select {
-	case <-n.data.group.Done():
-		return fmt.Errorf("the replica of group %d stopped: %w", n.self.Group, n.data.group.Err())
-	case <-n.meta.group.Done():
-		return fmt.Errorf("the replica of the metadata group stopped: %w", n.meta.group.Err())
+	case err := <-n.faults:
+		return err
 	case <-ctx.Done():
 		return nil
+	}
+}
+
+func (n *Node) giveUp(cause error) {
+	select {
+	case n.faults <- cause:
+	default:
 	}
 }
 
@@ -204,11 +137,9 @@ func (n *Node) Close() error {
 	if n.server != nil {
 		n.server.Close()
 	}
-	for _, peer := range n.peers {
-		peer.Close()
-	}
+	n.peers.close()
 	n.workers.Wait()
-	return errors.Join(n.data.close(), n.meta.close())
+	return nil
 }
 
 var errStopping = errors.New("the server is stopping")
@@ -225,6 +156,23 @@ func (n *Node) pause(ctx context.Context, d time.Duration) error {
 	}
 }
 
+// until waits for holds, which it asks again at each signal.
+func (n *Node) until(ctx context.Context, s *signal, holds func() bool) error {
+	for {
+		fired := s.next()
+		if holds() {
+			return nil
+		}
+		select {
+		case <-fired:
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-n.stopped:
+			return errStopping
+		}
+	}
+}
+
 // inParallel calls do for 0 to count-1 side by side, and returns the errors.
 func inParallel(count int, do func(i int) error) error {
 	errs := make([]error, count)
@@ -237,4 +185,12 @@ func inParallel(count int, do func(i int) error) error {
 	}
 	running.Wait()
 	return errors.Join(errs...)
+}
+
+// together runs jobs side by side, until all have returned.
+func together(ctx context.Context, jobs ...func(context.Context)) {
+	_ = inParallel(len(jobs), func(i int) error {
+		jobs[i](ctx)
+		return nil
+	})
 }

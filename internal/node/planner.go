@@ -11,6 +11,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/plan"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/seating"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -52,7 +53,7 @@ func (p *planning) obstacle(c *meta.Collection) *plan.Obstacle {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	f := p.followed[c.ID]
-	if f == nil || c.Phase == meta.Filling {
+	if f == nil || c.Phase == meta.Filling || f.view.Map.Regions() != c.Map.Regions() {
 		return nil
 	}
 	// The map may have changed since the last look, with no demand to bring another.
@@ -87,7 +88,9 @@ func (n *Node) followDemand(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-ticks:
-			n.look(ctx, &w, 0)
+			if len(n.cluster().Groups) > 1 {
+				n.look(ctx, &w, 0)
+			}
 			p.mu.Lock()
 			maps.DeleteFunc(p.followed, func(id uint64, f *followed) bool { return time.Since(f.active) > plan.Memory || n.Numbered(id) == nil })
 			p.mu.Unlock()
@@ -145,10 +148,10 @@ type proposal struct {
 // Propose has the planner complete a user's move; see plan.Planner.Propose. The
 // error is always an *Unreachable.
 func (n *Node) Propose(ctx context.Context, collection uint64, axis record.Attr, cuts []regions.Point) (plan.Move, error) {
-	if !n.plans() {
+	if len(n.cluster().Groups) == 1 {
 		return plan.Move{Axis: axis, Cuts: cuts}, nil
 	}
-	resp, err := n.call(ctx, n.metaRoute, &request{Propose: &proposeRequest{collection, axis, cuts}})
+	resp, err := n.call(ctx, at(seating.Metadata), request{Propose: &proposeRequest{collection, axis, cuts}})
 	if err != nil {
 		return plan.Move{}, err
 	}
@@ -157,13 +160,13 @@ func (n *Node) Propose(ctx context.Context, collection uint64, axis record.Attr,
 
 var errNoPlanner = errors.New("its planner is not running")
 
-func (n *Node) servePropose(ctx context.Context, req *proposeRequest) *response {
-	leader, changed := n.meta.group.Leader()
-	if leader != n.self.ID {
+func (r *registry) servePropose(ctx context.Context, req *proposeRequest) *response {
+	leader, changed := r.group.Leader()
+	if leader != r.self {
 		return redirect(leader)
 	}
 	asked := proposal{*req, make(chan plan.Move, 1)}
-	for proposals := n.planning.proposals; ; {
+	for proposals := r.n.planning.proposals; ; {
 		select {
 		case proposals <- asked:
 			proposals = nil

@@ -6,16 +6,16 @@ import (
 	"testing"
 
 	"github.com/parterre-kv/parterre/internal/meta"
-	"github.com/parterre-kv/parterre/internal/roster"
 )
 
 func TestUserDoesNotWaitOutASlowLook(t *testing.T) {
-	n := &Node{self: roster.Member{ID: loneID}}
-	n.meta = alone[*meta.Catalog, meta.Command, meta.Outcome](t, meta.Decode, func() *meta.Catalog { return meta.New(2) })
+	n := &Node{}
+	r := &registry{n: n}
+	r.replica = alone[*meta.Catalog, meta.Command, meta.Outcome](t, meta.Decode, func() *meta.Catalog { return meta.New(nil) })
 	n.planning.proposals = make(chan proposal)
 	ctx, cancel := context.WithCancel(t.Context())
 	answered := make(chan *response, 1)
-	go func() { answered <- n.servePropose(ctx, &proposeRequest{Collection: 1}) }()
+	go func() { answered <- r.servePropose(ctx, &proposeRequest{Collection: 1}) }()
 
 	<-n.planning.proposals
 	cancel()

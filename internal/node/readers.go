@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/region"
-	"github.com/parterre-kv/parterre/internal/roster"
 )
 
 const (
@@ -30,13 +30,16 @@ type readers struct {
 }
 
 type reader struct {
-	roster.Member
-	busy    atomic.Int32 // with this server's searches
-	shunned atomic.Bool  // it has failed, and not answered since
+	id, name string
+	busy     atomic.Int32 // with this server's searches
+	shunned  atomic.Bool  // it has failed, and not answered since
 }
 
 func (rs *readers) find(id string) *reader {
-	return rs.all[slices.IndexFunc(rs.all, func(r *reader) bool { return r.ID == id })]
+	if i := slices.IndexFunc(rs.all, func(r *reader) bool { return r.id == id }); i >= 0 {
+		return rs.all[i]
+	}
+	return nil
 }
 
 // pick takes the replicas in turn. It passes over those that have failed, unless
@@ -64,7 +67,7 @@ func (rs *readers) pick() *reader {
 // nearest is pick for a server that would rather read its own replica.
 func (rs *readers) nearest(self string) *reader {
 	for _, r := range rs.all {
-		if r.ID == self && !r.shunned.Load() {
+		if r.id == self && !r.shunned.Load() {
 			return r
 		}
 	}
@@ -76,34 +79,57 @@ func (rs *readers) nearest(self string) *reader {
 func (n *Node) read(ctx context.Context, req *region.Request, from *reader) (reply region.Reply, _ *reader, err error) {
 	// A large reply on a slow link delays a ping too, so only one is given up on.
 	mayLeave := true
-	err = n.retry(ctx, n.routes[req.Region], func() *failure {
-		if from == nil {
-			from = n.readers[req.Region].pick()
+	err = n.retry(ctx, func() (int, *failure) {
+		r := n.topology.Load().route(req.Region)
+		if r == nil {
+			return req.Region, n.redirectSearch(req, &reply)
 		}
-		resp, left := n.readFrom(ctx, from, req, mayLeave)
+		if from == nil {
+			from = r.readers.pick()
+		}
+		resp, left := n.readFrom(ctx, from, &request{Group: r.serial, Search: req}, mayLeave)
 		if left {
 			resp, mayLeave = fail(errSilent, false), false
 		}
 		f := resp.Failure
 		if f == nil {
-			reply = *resp.Reply
-			return nil
+			switch reply = *resp.Reply; {
+			case reply.Refusal == region.Retired && reply.Current == nil:
+				return req.Region, n.redirectSearch(req, &reply)
+			case reply.Refusal == region.Behind && !req.Query.Stale && req.Seen == nil:
+				return req.Region, &failure{Cause: "its region is being filled again after a recovery"}
+			}
+			return req.Region, nil
 		}
 		// A caller's short deadline, or its costly filter, is no fault of the replica.
 		if !f.Late {
 			from.shunned.Store(true)
 		}
-		f.Cause, from = from.Name+": "+f.Cause, nil
-		return f
+		f.Cause, from = from.name+": "+f.Cause, nil
+		return req.Region, f
 	})
 	return reply, from, err
+}
+
+// redirectSearch refuses a search on behalf of a region that has gone, or that
+// does not know today's map. It fails until this server's catalog does.
+func (n *Node) redirectSearch(req *region.Request, reply *region.Reply) *failure {
+	switch c := n.Numbered(req.Query.Collection); {
+	case c == nil || c.Phase == meta.Dropping:
+		*reply = region.Reply{Refusal: region.Dropped}
+	case c.Map.Epoch() > req.Query.Map.Epoch():
+		*reply = region.Reply{Refusal: region.Retired, Current: &c.Map}
+	default:
+		return &failure{Cause: "this server has yet to hear of the collection's new regions"}
+	}
+	return nil
 }
 
 var errSilent = errors.New("it has gone silent")
 
 // readFrom makes one attempt, and shuns a replica that turns out to be silent.
 // If it may, it then leaves without waiting for the answer.
-func (n *Node) readFrom(ctx context.Context, from *reader, req *region.Request, mayLeave bool) (resp *response, left bool) {
+func (n *Node) readFrom(ctx context.Context, from *reader, req *request, mayLeave bool) (resp *response, left bool) {
 	from.busy.Add(1)
 	defer from.busy.Add(-1)
 	attempt, leave := context.WithCancel(ctx)
@@ -111,13 +137,13 @@ func (n *Node) readFrom(ctx context.Context, from *reader, req *region.Request, 
 	doubt := time.AfterFunc(doubtAfter, func() {
 		ping, cancel := context.WithTimeout(context.WithoutCancel(ctx), silentAfter)
 		defer cancel()
-		if n.send(ping, from.Member, &request{Ping: true}).Failure != nil {
+		if n.send(ping, from.id, &request{Ping: true}).Failure != nil {
 			if from.shunned.Store(true); mayLeave {
 				leave()
 			}
 		}
 	})
-	resp = n.send(attempt, from.Member, &request{Search: req})
+	resp = n.send(attempt, from.id, req)
 	// The doubt outlives a caller who gave up, or short deadlines would never find out.
 	if resp.Failure == nil || !resp.Failure.Unanswered || !resp.Failure.Late {
 		doubt.Stop()
@@ -130,17 +156,18 @@ func (n *Node) readFrom(ctx context.Context, from *reader, req *region.Request, 
 func (n *Node) recallReaders(ctx context.Context) {
 	for n.pause(ctx, recallEvery) == nil {
 		var shunned []*reader
-		for _, rs := range n.readers {
-			for _, r := range rs.all {
+		var groups []uint64
+		for _, route := range n.topology.Load().groups {
+			for _, r := range route.readers.all {
 				if r.shunned.Load() {
-					shunned = append(shunned, r)
+					shunned, groups = append(shunned, r), append(groups, route.serial)
 				}
 			}
 		}
 		_ = inParallel(len(shunned), func(i int) error {
 			ctx, cancel := context.WithTimeout(ctx, 2*longestLag)
 			defer cancel()
-			if n.send(ctx, shunned[i].Member, &request{CatchUp: true}).Failure == nil {
+			if n.send(ctx, shunned[i].id, &request{Group: groups[i], CatchUp: true}).Failure == nil {
 				shunned[i].shunned.Store(false)
 			}
 			return nil
@@ -151,13 +178,13 @@ func (n *Node) recallReaders(ctx context.Context) {
 var errLagging = errors.New("it is too far behind its leader")
 
 // readBarrier waits until this server's replica has every committed command.
-func (n *Node) readBarrier(ctx context.Context) error {
-	if n.data.leader() == n.self.ID {
-		return n.data.group.Read(ctx)
+func (h *host) readBarrier(ctx context.Context) error {
+	if h.leads() {
+		return h.group.Read(ctx)
 	}
 	bounded, cancel := context.WithTimeout(ctx, longestLag)
 	defer cancel()
-	err := n.data.group.Read(bounded)
+	err := h.group.Read(bounded)
 	if err != nil && bounded.Err() != nil && ctx.Err() == nil {
 		return errLagging
 	}

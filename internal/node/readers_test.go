@@ -60,9 +60,9 @@ func silent(t *testing.T) peer {
 func TestSearchLeavesABadReplica(t *testing.T) {
 	for name, bad := range map[string]peer{"lagging": failing(errLagging), "silent": silent(t)} {
 		n := before(t, bad, counting(7))
-		first := n.readers[0].all[0]
+		first := n.topology.Load().groups[0].readers.all[0]
 		reply, from, err := n.read(patient(t), &region.Request{}, first)
-		if err != nil || reply.Count != 7 || from.Name != "b" || !first.shunned.Load() || first.busy.Load() != 0 {
+		if err != nil || reply.Count != 7 || from.name != "b" || !first.shunned.Load() || first.busy.Load() != 0 {
 			t.Errorf("%s: got %+v from %+v, and %v", name, reply, from, err)
 		}
 	}
@@ -70,7 +70,7 @@ func TestSearchLeavesABadReplica(t *testing.T) {
 
 func TestShortDeadlinesFindASilentReplica(t *testing.T) {
 	n := before(t, silent(t), counting(7))
-	first := n.readers[0].all[0]
+	first := n.topology.Load().groups[0].readers.all[0]
 	eventually(t, "it shunned", func() bool {
 		ctx, cancel := context.WithTimeout(t.Context(), doubtAfter/5)
 		defer cancel()
@@ -131,7 +131,7 @@ func TestDeparturesAreAskedWhereTheRecordsWereRead(t *testing.T) {
 	for range 4 {
 		ask := n.Asker(patient(t))
 		records, err := ask([]region.Request{{}})
-		departures, again := ask([]region.Request{{Seen: make([][]region.Progress, 1)}})
+		departures, again := ask([]region.Request{{Seen: make([]region.Progresses, 1)}})
 		if err != nil || again != nil || records[0].Count != departures[0].Count {
 			t.Errorf("got %+v (%v), and then %+v (%v)", records, err, departures, again)
 		}

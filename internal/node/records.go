@@ -2,100 +2,105 @@ package node
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/search"
 	"github.com/parterre-kv/parterre/internal/shard"
-	"github.com/parterre-kv/parterre/raftgroup"
 	"github.com/parterre-kv/parterre/regions"
 )
-
-// HomeOf returns the group that owns an id.
-func (n *Node) HomeOf(id string) int { return regions.Home(regions.Slot(regions.Hash(id)), n.Groups()) }
 
 type writeRequest struct {
 	Write  home.Write
 	Stored bool
 }
 
-// Write applies w at a home and, unless stored is set, waits until it is
-// searchable. The error is search.ErrDropped or an *Unreachable.
-func (n *Node) Write(ctx context.Context, group int, w home.Write, stored bool) (home.Written, error) {
-	resp, err := n.call(ctx, n.routes[group], &request{Write: &writeRequest{w, stored}})
+// Write applies w at the home of its first id and, unless stored is set, waits
+// until it is searchable. With inDoubt, a lost attempt may yet apply the ops that
+// have no result. The error is search.ErrDropped or an *Unreachable.
+func (n *Node) Write(ctx context.Context, w home.Write, stored bool) (_ home.Written, inDoubt bool, _ error) {
+	toHome := func(*topology, *request) int { return n.Slots().HomeOf(w.Ops[0].Record.ID()) }
+	resp, err := n.call(ctx, toHome, request{Write: &writeRequest{w, stored}})
 	switch {
 	case err != nil:
-		return home.Written{}, err
+		return home.Written{}, false, err
 	case resp.Outcome.Dropped:
-		return home.Written{}, search.ErrDropped
+		return home.Written{}, false, search.ErrDropped
 	}
-	return resp.Outcome.Written, nil
+	return resp.Outcome.Written, resp.inDoubt, nil
 }
 
-func (n *Node) serveWrite(ctx context.Context, req *writeRequest) *response {
+func (h *host) serveWrite(ctx context.Context, req *writeRequest) *response {
 	w := req.Write
 	w.Now = time.Now().UnixMilli()
-	var refusal home.Refusal
-	var repeated bool
-	n.data.view(func(s *shard.Shard) { refusal, repeated = s.Home.Refuses(&w), s.Home.Remembers(w.Key) })
-	if n.diskLow.Load() && !repeated && slices.ContainsFunc(w.Ops, func(op home.Op) bool { return op.Verb != home.Delete }) {
-		return holdBack(fmt.Sprintf("its disk has less than %d MiB free", diskReserve>>20))
+	var refusal *response
+	h.view(func(s *shard.Shard) {
+		if refusal = holdBack(s.Home.Refuses(&w), s.Home.Slots()); refusal != nil {
+			return
+		}
+		grows := func(op home.Op) bool { return op.Verb != home.Delete }
+		if short := h.n.short(); short != "" && slices.ContainsFunc(w.Ops, grows) && !s.Home.Remembers(&w) {
+			refusal = &response{Failure: &failure{Cause: short, Overloaded: true, Final: true}}
+		}
+	})
+	if refusal != nil {
+		return refusal
 	}
-	if cause, ok := heldBack[refusal]; ok {
-		return holdBack(cause)
-	}
-	resp := n.propose(ctx, shard.Command{Write: &w})
+	resp := h.propose(ctx, shard.Command{Write: &w})
 	if resp.Failure != nil {
 		return resp
 	}
 	written := resp.Outcome.Written
-	if cause, ok := heldBack[written.Refusal]; ok {
-		return holdBack(cause)
+	if refusal := holdBack(written.Refusal, written.Slots); refusal != nil {
+		return refusal
 	}
-	n.noteUpdates(w.Collection, written.Changes)
-	for region, position := range written.Await {
-		if position == 0 || req.Stored {
-			continue
-		}
-		if err := n.awaitDelivery(ctx, n.feeders[region], position); err != nil {
-			resp = fail(err, true)
-			resp.Failure.Cause, resp.Failure.Telling = fmt.Sprintf("the write is stored, but group %d has yet to index it", region), true
-			break
-		}
+	h.n.noteUpdates(w.Collection, written.Changes)
+	if req.Stored {
+		return resp
+	}
+	if region, err := h.awaitDeliveries(ctx, written.Await); err != nil {
+		resp = fail(err, true)
+		resp.Failure.Cause, resp.Failure.Telling = fmt.Sprintf("the write is stored, but group %d has yet to index it", region), true
 	}
 	return resp
 }
 
-var heldBack = map[home.Refusal]string{
-	home.Backlogged: "a region is too far behind its writes",
-	home.KeysFull:   "it remembers as many request keys as it can",
-}
-
-func holdBack(cause string) *response {
-	return &response{Failure: &failure{Cause: cause, Overloaded: true}}
-}
-
-func (n *Node) propose(ctx context.Context, command shard.Command) *response {
-	out, err := n.data.group.Propose(ctx, command.Encode())
-	if err != nil {
-		return fail(err, !errors.Is(err, raftgroup.ErrNotApplied))
+// holdBack returns the answer to a write that is worth sending again, or nil.
+func holdBack(refusal home.Refusal, slots layout.Slots) *response {
+	switch refusal {
+	case home.Backlogged:
+		return &response{Failure: &failure{Cause: "a region is too far behind its writes", Overloaded: true}}
+	case home.KeysFull:
+		return &response{Failure: &failure{Cause: "it remembers as many request keys as it can", Overloaded: true}}
+	case home.Misplaced:
+		return misplaced(slots)
 	}
-	return &response{Outcome: &out}
+	return nil
+}
+
+func misplaced(slots layout.Slots) *response {
+	return &response{Failure: &failure{Cause: "the id's slot is moving between groups", Leads: true, Slots: &slots}}
 }
 
 type getRequest struct {
 	Collection uint64
 	ID         string
+	Slots      layout.Slots // by which the caller chose this home
+	// Released asks for the record as it was when the home gave up its slot.
+	Released bool `msgpack:",omitempty"`
 }
 
 // Get reads a record at its home, linearizably, and returns "" if there is
 // none. The error is search.ErrDropped or an *Unreachable.
 func (n *Node) Get(ctx context.Context, collection uint64, id string) (record.Record, error) {
-	resp, err := n.call(ctx, n.routes[n.HomeOf(id)], &request{Get: &getRequest{collection, id}})
+	resp, err := n.call(ctx, func(_ *topology, req *request) int {
+		req.Get.Slots = n.Slots()
+		return req.Get.Slots.HomeOf(id)
+	}, request{Get: &getRequest{Collection: collection, ID: id}})
 	switch {
 	case err != nil:
 		return "", err
@@ -105,10 +110,39 @@ func (n *Node) Get(ctx context.Context, collection uint64, id string) (record.Re
 	return resp.Record, nil
 }
 
-func (n *Node) serveGet(req *getRequest) *response {
-	var resp response
-	n.data.view(func(s *shard.Shard) {
-		resp.Record, resp.Dropped = s.Home.Get(req.Collection, req.ID), !s.Live(req.Collection)
+func (h *host) serveGet(ctx context.Context, req *getRequest) *response {
+	resp := h.lookUp(req)
+	if f := resp.Failure; f == nil || req.Released || !req.Slots.After(*f.Slots) {
+		return resp
+	}
+	// The slot is on its way here. If it still has not come after the old home has
+	// been read, nothing can have changed the record.
+	released := *req
+	released.Released = true
+	oldHome := regions.Home(regions.Slot(regions.Hash(req.ID)), req.Slots.From)
+	old, err := h.n.call(ctx, at(oldHome), request{Get: &released})
+	if err := h.group.Read(ctx); err != nil {
+		return fail(err, false)
+	}
+	if resp = h.lookUp(req); err == nil && resp.Failure != nil && req.Slots.After(*resp.Failure.Slots) {
+		return old
+	}
+	return resp
+}
+
+func (h *host) lookUp(req *getRequest) *response {
+	resp := &response{}
+	h.view(func(s *shard.Shard) {
+		var here bool
+		if req.Released {
+			resp.Record, here = s.Home.Released(req.Collection, req.ID)
+		} else {
+			resp.Record, here = s.Home.Get(req.Collection, req.ID), s.Home.Owns(req.ID)
+		}
+		if resp.Dropped = !s.Live(req.Collection); !here && !resp.Dropped {
+			resp = misplaced(s.Home.Slots())
+			resp.Failure.Final = req.Released
+		}
 	})
-	return &resp
+	return resp
 }

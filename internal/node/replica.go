@@ -40,13 +40,6 @@ func openReplica[M machine[C, O], C, O any](cfg raftgroup.Config, decode func([]
 	return r, nil
 }
 
-func (r *replica[M, C, O]) close() error {
-	if r == nil {
-		return nil
-	}
-	return r.group.Close()
-}
-
 // Apply implements raftgroup.Machine.
 func (r *replica[M, C, O]) Apply(encoded [][]byte) (outcomes []O, err error) {
 	commands := make([]C, len(encoded))
@@ -108,6 +101,8 @@ func (r *replica[M, C, O]) leader() string {
 	id, _ := r.group.Leader()
 	return id
 }
+
+func (r *replica[M, C, O]) leads() bool { return r.leader() == r.self }
 
 // whileLeading runs duty whenever this server leads the group, until ctx ends.
 // A duty's context ends with the leadership, but a little late, so a duty must

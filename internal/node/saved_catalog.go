@@ -16,40 +16,39 @@ import (
 	"github.com/parterre-kv/parterre/internal/meta"
 )
 
-// After a restart, Raft applies its log only once the group has a leader. So
-// that data flows while the metadata group has none, each server also keeps the
-// catalog in a file: a snapshot, the cluster's id, and the CRC-32 of both.
+// So that data flows after a restart while the metadata group is down, each server
+// keeps its copy of the catalog in a file: a snapshot, the cluster's id, and the
+// CRC-32 of both.
 const catalogFile = "catalog"
 
-// viewCatalog calls read with the newest catalog that this server knows.
-func (n *Node) viewCatalog(read func(*meta.Catalog)) {
-	n.meta.view(func(catalog *meta.Catalog) {
-		if n.savedCatalog.Revision() > catalog.Revision() {
-			catalog = n.savedCatalog
-		}
-		read(catalog)
-	})
-}
-
-// loadCatalog passes over a file that is missing, damaged or another cluster's,
-// since the log has all that this cluster's held.
-func (n *Node) loadCatalog() (*meta.Catalog, error) {
-	catalog := meta.New(n.Groups())
+// loadCatalog passes over a file that is missing, damaged or another cluster's.
+// The roster has enough to find the metadata group.
+func (n *Node) loadCatalog() error {
+	kept := n.roster.Seating()
+	if kept != nil && kept.Revision == 1 {
+		n.install(meta.New(kept))
+	} else {
+		n.install(meta.New(nil).With(&meta.Update{Cluster: kept}))
+	}
 	snapshot, err := n.readCatalog()
 	if err != nil {
 		if !errors.Is(err, fs.ErrNotExist) {
 			n.log.Warn("ignoring the saved copy of the catalog", "error", err)
 		}
-		return catalog, nil
+		return nil
 	}
-	if err := catalog.Restore(bytes.NewReader(snapshot)); err != nil {
-		return nil, fmt.Errorf("read %s: %w", filepath.Join(n.dir, catalogFile), err)
+	saved := meta.New(nil)
+	if err := saved.Restore(bytes.NewReader(snapshot)); err != nil {
+		return fmt.Errorf("read %s: %w", filepath.Join(n.cfg.Dir, catalogFile), err)
 	}
-	return catalog, nil
+	n.learn(saved.Since(0))
+	n.copy.saved = n.catalog().Revision()
+	n.wasReady.Store(saved.Revision() > 1)
+	return nil
 }
 
 func (n *Node) readCatalog() (snapshot []byte, err error) {
-	data, err := os.ReadFile(filepath.Join(n.dir, catalogFile))
+	data, err := os.ReadFile(filepath.Join(n.cfg.Dir, catalogFile))
 	if err != nil {
 		return nil, err
 	}
@@ -64,33 +63,33 @@ func (n *Node) readCatalog() (snapshot []byte, err error) {
 	return snapshot, nil
 }
 
-// saveCatalog keeps the file up to date, until ctx ends and once more then.
-func (n *Node) saveCatalog(ctx context.Context) {
-	for saved := n.savedCatalog.Revision(); ; {
-		changed, last := n.meta.changed.next(), ctx.Err() != nil
-		var revision uint64
-		var write func(io.Writer) error
-		n.meta.view(func(catalog *meta.Catalog) {
-			if revision = catalog.Revision(); revision > saved {
-				write = catalog.Snapshot()
-			}
-		})
-		if write != nil {
-			if err := n.writeCatalog(write); err != nil {
-				n.log.Warn("cannot save a copy of the catalog", "error", err)
-			} else {
-				saved = revision
-			}
-		}
-		if last {
-			return
-		}
-		select {
-		case <-changed:
+// keepCatalogSaved keeps the file up to date, until ctx ends and once more then.
+func (n *Node) keepCatalogSaved(ctx context.Context) {
+	defer n.saveCatalog()
+	for ctx.Err() == nil {
+		known := n.catalog()
+		if n.saveCatalog() {
+			_ = n.until(ctx, &n.copy.changed, func() bool { return n.catalog() != known })
 			_ = n.pause(ctx, upkeepEvery) // changes come in runs
-		case <-ctx.Done():
+		} else {
+			_ = n.pause(ctx, 5*lastReopen)
 		}
 	}
+}
+
+func (n *Node) saveCatalog() (ok bool) {
+	n.copy.saving.Lock()
+	defer n.copy.saving.Unlock()
+	c := n.catalog()
+	if c.Revision() <= n.copy.saved {
+		return true
+	}
+	if err := n.writeCatalog(c.Snapshot()); err != nil {
+		n.log.Warn("cannot save a copy of the catalog", "error", err)
+		return false
+	}
+	n.copy.saved = c.Revision()
+	return true
 }
 
 func (n *Node) writeCatalog(write func(io.Writer) error) error {
@@ -99,5 +98,5 @@ func (n *Node) writeCatalog(write func(io.Writer) error) error {
 		return err
 	}
 	data := append(snapshot.Bytes(), n.roster.ClusterID()...)
-	return disk.Replace(filepath.Join(n.dir, catalogFile), binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(data)))
+	return disk.Replace(filepath.Join(n.cfg.Dir, catalogFile), binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(data)))
 }

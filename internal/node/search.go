@@ -22,16 +22,19 @@ const (
 // by side. It asks for a region's departures where it read its records, since
 // another replica may not have come as far.
 func (n *Node) Asker(ctx context.Context) search.Ask {
-	asked := make([]*reader, n.Groups())
+	var asked []*reader // by region
 	return func(requests []region.Request) ([]region.Reply, error) {
 		replies := make([]region.Reply, len(requests))
+		for _, req := range requests {
+			asked = append(asked, make([]*reader, max(0, req.Region+1-len(asked)))...)
+		}
 		return replies, inParallel(len(requests), func(i int) (err error) {
 			req := &requests[i]
 			from := &asked[req.Region]
-			switch {
+			switch r := n.topology.Load().route(req.Region); {
 			case req.Seen != nil:
-			case req.Query.Stale && req.Region == n.self.Group:
-				*from = n.readers[req.Region].find(n.self.ID)
+			case req.Query.Stale && r != nil:
+				*from = r.readers.find(n.self)
 			default:
 				*from = nil
 			}
@@ -41,41 +44,44 @@ func (n *Node) Asker(ctx context.Context) search.Ask {
 	}
 }
 
-func (n *Node) serveSearch(ctx context.Context, req *region.Request) *response {
+func (h *host) serveSearch(ctx context.Context, req *region.Request) *response {
 	// Departures need no barrier: a replica too far behind to answer for them says so.
 	if !req.Query.Stale && req.Seen == nil {
-		if err := n.readBarrier(ctx); err != nil {
+		if err := h.readBarrier(ctx); err != nil {
 			return fail(err, false)
 		}
 	}
-	if req.Query.Stale && !n.caughtUp.Load() {
+	if refusal := h.recovering(); refusal != nil {
+		return refusal
+	}
+	if req.Query.Stale && !h.caughtUp.Load() {
 		// Just after a restart, the state may lack far more than recent writes.
 		return &response{Reply: &region.Reply{Refusal: region.Behind}}
 	}
 	var reply region.Reply
-	n.data.view(func(s *shard.Shard) {
+	h.view(func(s *shard.Shard) {
 		var late atomic.Bool
 		defer time.AfterFunc(longestView, func() { late.Store(true) }).Stop()
 		reply = s.Search(req, func() bool { return late.Load() || ctx.Err() != nil })
 	})
 	if reply.Refusal == region.Interrupted {
-		if reply = n.scan(ctx, req); reply.Refusal == region.Interrupted {
+		if reply = h.scan(ctx, req); reply.Refusal == region.Interrupted {
 			return &response{Failure: &failure{Cause: "the search needs longer than its deadline allows", Late: true, Telling: true}}
 		}
 	}
-	n.noteAnswer(req, reply.Touched)
+	h.n.noteAnswer(h.number, req, reply.Touched)
 	return &response{Reply: &reply}
 }
 
 // scan answers a costly search without holding anything else up.
-func (n *Node) scan(ctx context.Context, req *region.Request) region.Reply {
+func (h *host) scan(ctx context.Context, req *region.Request) region.Reply {
 	select {
-	case n.scans <- struct{}{}:
-		defer func() { <-n.scans }()
+	case h.n.scans <- struct{}{}:
+		defer func() { <-h.n.scans }()
 	case <-ctx.Done():
 		return region.Reply{Refusal: region.Interrupted}
 	}
 	var scan region.Scan
-	n.data.view(func(s *shard.Shard) { scan = s.Scan(req) })
+	h.view(func(s *shard.Shard) { scan = s.Scan(req) })
 	return scan.Run(func() bool { return ctx.Err() != nil })
 }

@@ -6,6 +6,9 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/layout"
+	"github.com/parterre-kv/parterre/internal/seating"
+	"github.com/parterre-kv/parterre/raftgroup"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -15,6 +18,45 @@ const (
 	// before it calls them down.
 	settling = 3 * time.Second
 )
+
+// pulse is how a server is.
+type pulse struct {
+	Replicas    []replicaPulse
+	Revision    uint64 // of its catalog
+	Failing     bool   // it has a seat for which it cannot run a replica
+	Short       string // see headroom.Monitor
+	OutOfMemory bool
+}
+
+type replicaPulse struct {
+	Group, Seat uint64
+	Leads       bool
+	Term, Index uint64
+	Members     []raftgroup.Member
+}
+
+func (n *Node) pulse() *pulse {
+	p := &pulse{Revision: n.catalog().Revision(), Failing: n.seats.failing.Load() > 0, Short: n.room.Short(), OutOfMemory: n.room.MemoryShort()}
+	for _, r := range n.seats.all() {
+		term, index := r.Progress()
+		p.Replicas = append(p.Replicas, replicaPulse{r.group.Serial, r.Serial, r.leads(), term, index, r.Members()})
+	}
+	return p
+}
+
+func (p *pulse) leads(group uint64) bool {
+	return slices.ContainsFunc(p.Replicas, func(r replicaPulse) bool { return r.Group == group && r.Leads })
+}
+
+// leaderAmong returns the server that said it leads a group, or nil.
+func leaderAmong(c *seating.Cluster, g *seating.Group, responses []*response) *seating.Server {
+	for i, resp := range responses {
+		if resp != nil && resp.Pulse.leads(g.Serial) {
+			return &c.Servers[i]
+		}
+	}
+	return nil
+}
 
 // Status asks every server how it is. It needs no group to have a leader.
 func (n *Node) Status(ctx context.Context) api.Status {
@@ -30,36 +72,83 @@ func (n *Node) Status(ctx context.Context) api.Status {
 }
 
 func (n *Node) status(ctx context.Context) api.Status {
-	status := api.Status{Groups: make([]api.Group, n.Groups())}
-	for slot := range regions.Slots {
-		id := regions.Home(slot, n.Groups())
-		g := &status.Groups[id]
-		if g.Slots == nil {
-			g.ID, g.Slots = id, [][2]int{{slot, slot}}
+	c := n.cluster()
+	responses := n.askAll(ctx, c, pingWithin, &request{Ping: true})
+	status := api.Status{Settled: c.AtRest(), Regrouping: c.Step.String()}
+	cards := n.roster.Members()
+	for i, s := range c.Servers {
+		shown := api.Server{Name: s.Name, Addr: s.Addr, Group: c.GroupOf(s.ID), Up: responses[i] != nil, State: stateOf(c, s)}
+		if j := slices.IndexFunc(cards, func(card seating.Card) bool { return card.ID == s.ID }); j >= 0 {
+			shown.Addr = cards[j].Addr
 		}
-		g.Slots[0][1] = slot
+		if shown.Up {
+			if shown.Trouble = responses[i].Pulse.Short; responses[i].Pulse.Failing {
+				shown.Trouble = "it cannot run a replica; its log says why"
+			}
+			status.Settled = status.Settled && !s.Lost
+		}
+		status.Servers = append(status.Servers, shown)
 	}
-	members, responses := n.askAll(ctx, pingWithin, &request{Ping: true})
-	for i, m := range members {
-		resp, g := responses[i], &status.Groups[m.Group]
-		status.Servers = append(status.Servers, api.Server{Name: m.Name, Addr: m.Addr, Group: m.Group, Up: resp != nil})
-		g.Servers = append(g.Servers, m.Name)
-		if resp != nil && resp.Leads {
-			g.Leader = m.Name
+	for _, g := range c.AllGroups() {
+		shown := api.Group{ID: g.Number, Slots: slotRuns(c.Slots, g.Number), Servers: []string{}, Voters: []string{}}
+		if leader := leaderAmong(c, g, responses); leader != nil {
+			shown.Leader = leader.Name
 		}
-		if resp != nil && resp.LeadsMeta {
-			status.MetadataLeader = m.Name
+		for _, s := range c.Servers {
+			if seat := g.Seat(s.ID); seat != nil {
+				if shown.Servers = append(shown.Servers, s.Name); seat.Voter {
+					shown.Voters = append(shown.Voters, s.Name)
+				}
+			}
+		}
+		if g.Number == seating.Metadata {
+			status.MetadataLeader, status.MetadataVoters = shown.Leader, shown.Voters
+		} else {
+			status.Groups = append(status.Groups, shown)
 		}
 	}
 	return status
+}
+
+func stateOf(c *seating.Cluster, s seating.Server) string {
+	switch group := c.GroupOf(s.ID); {
+	case s.Leaving:
+		return api.Leaving
+	case s.Lost:
+		return api.Lost
+	case group < 0 || !c.Groups[group].Seat(s.ID).Filled:
+		return api.Joining
+	}
+	return api.Member
+}
+
+func slotRuns(slots layout.Slots, group int) [][2]int {
+	runs := [][2]int{}
+	for slot := range regions.Slots {
+		switch last := len(runs) - 1; {
+		case slots.Home(slot) != group:
+		case last >= 0 && runs[last][1] == slot-1:
+			runs[last][1] = slot
+		default:
+			runs = append(runs, [2]int{slot, slot})
+		}
+	}
+	return runs
+}
+
+// Seat returns the server's data group, or -1, and the size of the cluster.
+func (n *Node) Seat() (group, groups, servers int) {
+	c := n.cluster()
+	return c.GroupOf(n.self), len(c.Groups), len(c.Servers)
 }
 
 // Ready waits until reads and writes can be served. In a new cluster that takes
 // every group. Later, and after a restart, it takes only this server's own, so
 // that trouble elsewhere does not make a load balancer drop every server.
 func (n *Node) Ready(ctx context.Context) error {
-	if n.wasReady.Load() || n.savedCatalog.Revision() > 0 {
-		return n.barrier(ctx, n.self.Group)
+	if n.wasReady.Load() {
+		_, err := n.call(ctx, func(t *topology, _ *request) int { return max(t.cluster.GroupOf(n.self), 0) }, request{Barrier: true})
+		return err
 	}
 	if err := n.Refresh(ctx); err != nil {
 		return err
@@ -73,10 +162,8 @@ func (n *Node) Ready(ctx context.Context) error {
 
 // AwaitGroups waits until every data group has shown that it has a leader.
 func (n *Node) AwaitGroups(ctx context.Context) error {
-	return inParallel(n.Groups(), func(group int) error { return n.barrier(ctx, group) })
-}
-
-func (n *Node) barrier(ctx context.Context, group int) error {
-	_, err := n.call(ctx, n.routes[group], &request{Barrier: true})
-	return err
+	return inParallel(n.topology.Load().serving(), func(group int) error {
+		_, err := n.call(ctx, func(t *topology, _ *request) int { return min(group, len(t.groups)-1) }, request{Barrier: true})
+		return err
+	})
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/changelog"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/search"
 	"github.com/parterre-kv/parterre/internal/shard"
@@ -32,11 +33,17 @@ const (
 // taps holds a tap for each collection whose log is polled at this server.
 type taps struct {
 	mu     sync.Mutex
-	byID   map[uint64]*lockedTap
+	byLog  map[logName]*lockedTap
 	weight atomic.Int64
 	// grown keeps a write to one collection from waking the polls of all the
 	// others. Two that share a signal only look in vain.
 	grown [meta.MaxCollections]signal
+}
+
+// logName is a collection, at this home or in one of its archives.
+type logName struct {
+	collection uint64
+	archive    archive
 }
 
 type lockedTap struct {
@@ -45,13 +52,16 @@ type lockedTap struct {
 	users int // guarded by taps.mu
 }
 
-// use calls do with a collection's tap, which nobody else uses meanwhile.
-func (ts *taps) use(collection uint64, do func(t *tap.Tap, room int)) {
+// use calls do with a log's tap, which nobody else uses meanwhile.
+func (ts *taps) use(log logName, do func(t *tap.Tap, room int)) {
 	ts.mu.Lock()
-	t := ts.byID[collection]
+	if ts.byLog == nil {
+		ts.byLog = make(map[logName]*lockedTap)
+	}
+	t := ts.byLog[log]
 	if t == nil {
 		t = &lockedTap{Tap: tap.New(changesBytes, func() uint64 { return rand.Uint64() | 1 })}
-		ts.byID[collection] = t
+		ts.byLog[log] = t
 	}
 	t.users++
 	ts.mu.Unlock()
@@ -65,22 +75,22 @@ func (ts *taps) use(collection uint64, do func(t *tap.Tap, room int)) {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
 	if t.users--; t.users == 0 && t.Empty() {
-		delete(ts.byID, collection)
+		delete(ts.byLog, log)
 	}
 }
 
-func (n *Node) sweepTaps(ctx context.Context) {
-	for n.pause(ctx, sweepEvery) == nil {
-		n.taps.mu.Lock()
-		collections := slices.Collect(maps.Keys(n.taps.byID))
-		n.taps.mu.Unlock()
-		for _, collection := range collections {
-			n.taps.use(collection, func(t *tap.Tap, _ int) { t.Sweep() })
-		}
+func (ts *taps) sweep() {
+	ts.mu.Lock()
+	logs := slices.Collect(maps.Keys(ts.byLog))
+	ts.mu.Unlock()
+	for _, log := range logs {
+		ts.use(log, func(t *tap.Tap, _ int) { t.Sweep() })
 	}
 }
 
-func (ts *taps) signal(collection uint64) *signal { return &ts.grown[collection%uint64(len(ts.grown))] }
+func (ts *taps) signal(collection uint64) *signal {
+	return &ts.grown[layout.FirstMap(collection).Epoch()%uint64(len(ts.grown))]
+}
 
 // announce wakes the polls of the logs that a command may have changed.
 func (ts *taps) announce(command shard.Command) {
@@ -89,7 +99,7 @@ func (ts *taps) announce(command shard.Command) {
 		ts.signal(command.Write.Collection).fire()
 	case command.Directive != nil && command.Directive.Phase == meta.Dropping:
 		ts.signal(command.Directive.Collection).fire()
-	case command.Expire != 0:
+	case command.Expire != 0 || command.Order != nil || command.Piece != nil:
 		for i := range ts.grown {
 			ts.grown[i].fire()
 		}
@@ -105,8 +115,8 @@ type pollRequest struct {
 // must ask the same one for a change to be matched only once. Without edits, it
 // waits a while for changes. The error is search.ErrDropped or an *Unreachable.
 func (n *Node) Poll(ctx context.Context, home int, collection uint64, poll tap.Poll) (tap.Reply, error) {
-	poll.Server = n.self.ID
-	resp, err := n.call(ctx, n.routes[home], &request{Poll: &pollRequest{collection, poll}})
+	poll.Server = n.self
+	resp, err := n.call(ctx, toLog(home, poll.After), request{Poll: &pollRequest{collection, poll}})
 	switch {
 	case err != nil:
 		return tap.Reply{}, err
@@ -116,33 +126,37 @@ func (n *Node) Poll(ctx context.Context, home int, collection uint64, poll tap.P
 	return *resp.Tapped, nil
 }
 
-func (n *Node) servePoll(ctx context.Context, req *pollRequest) *response {
+func (h *host) servePoll(ctx context.Context, req *pollRequest, a *archive) *response {
 	for expired := time.After(longestPoll); ; {
-		grown := n.taps.signal(req.Collection).next()
-		resp := n.lookAtTap(req)
-		if r := resp.Tapped; resp.Dropped || r.Subscription == 0 || r.Page.Trimmed || len(r.Page.Entries) > 0 || !req.Poll.Waits() {
+		grown := h.taps.signal(req.Collection).next()
+		resp := h.lookAtTap(req, a)
+		if r := resp.Tapped; resp.Dropped || r.Subscription == 0 || r.Page.Trimmed || len(r.Page.Entries)+len(r.Page.Fences) > 0 || !req.Poll.Waits() {
 			return resp
 		}
-		if err := n.pause(ctx, gatherFor); err != nil {
+		if err := h.n.pause(ctx, gatherFor); err != nil {
 			return fail(err, false)
 		}
 		select {
 		case <-grown:
 		case <-ctx.Done():
 			return fail(ctx.Err(), false)
-		case <-n.stopped:
-			return fail(errStopping, false)
+		case <-h.group.Done():
+			return fail(errNoReplica, false)
 		case <-expired:
 			return resp
 		}
 	}
 }
 
-func (n *Node) lookAtTap(req *pollRequest) *response {
+func (h *host) lookAtTap(req *pollRequest, a *archive) *response {
 	var resp response
-	n.taps.use(req.Collection, func(t *tap.Tap, room int) {
+	log := logName{collection: req.Collection}
+	if a != nil {
+		log.archive = *a
+	}
+	h.taps.use(log, func(t *tap.Tap, room int) {
 		resp.Tapped = new(t.Serve(&req.Poll, func(after uint64) (tail changelog.Tail) {
-			tail, resp.Dropped = n.tail(req.Collection, after)
+			tail, resp.Dropped = h.tail(req.Collection, after, a)
 			return tail
 		}, room))
 	})

@@ -5,7 +5,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/meta"
+	"github.com/parterre-kv/parterre/internal/seating"
 	"github.com/parterre-kv/parterre/internal/shard"
 )
 
@@ -27,30 +29,26 @@ const (
 	longestDelivery = time.Second
 )
 
-// driveTasks carries repartitions and deletions through their phases. It keeps
-// no state, so a new leader goes on from wherever the catalog stands.
-func (n *Node) driveTasks(ctx context.Context) {
-	for ctx.Err() == nil {
-		changed := n.meta.changed.next()
-		var tasks []meta.Task
-		n.meta.view(func(catalog *meta.Catalog) { tasks = catalog.Tasks() })
-		if len(tasks) == 0 {
-			select {
-			case <-changed:
-			case <-ctx.Done():
-			}
-			continue
-		}
+// drive carries repartitions, deletions and regroupings through their steps. It
+// keeps no state, so a new leader goes on from wherever the catalog stands.
+func (r *registry) drive(ctx context.Context) {
+	n := r.n
+	busy := func() bool { return len(n.catalog().Tasks()) > 0 || n.cluster().Step != seating.Settled }
+	for n.until(ctx, &n.copy.changed, busy) == nil && ctx.Err() == nil {
 		progressed, began, users := false, time.Now(), n.planning.sawUsers()
-		for _, task := range tasks {
+		for _, task := range n.catalog().Tasks() {
 			if users {
 				task.Directive.Step = shortStep
 			}
-			progressed = n.step(ctx, task) || progressed
+			n.announceStep(task.Directive.Phase.String())
+			progressed = r.step(ctx, task) || progressed
 		}
+		progressed = r.regroup(ctx, n.catalog(), users) || progressed
 		_ = n.pause(ctx, restAfter(time.Since(began), progressed, users))
 	}
 }
+
+func (n *Node) announceStep(step string) { n.log.Debug("taking a step", "step", step) }
 
 // restAfter returns how long to wait after a round of steps that took so long.
 func restAfter(took time.Duration, progressed, users bool) time.Duration {
@@ -65,13 +63,13 @@ func restAfter(took time.Duration, progressed, users bool) time.Duration {
 
 // step gives every group the task's directive once, and reports whether
 // anything came of it.
-func (n *Node) step(ctx context.Context, task meta.Task) bool {
+func (r *registry) step(ctx context.Context, task meta.Task) bool {
 	ctx, cancel := context.WithTimeout(ctx, taskRound)
 	defer cancel()
 	var unfinished, worked atomic.Bool
 	var moved atomic.Int64
-	err := inParallel(n.Groups(), func(group int) error {
-		resp, err := n.call(ctx, n.routes[group], &request{Command: &shard.Command{Directive: &task.Directive}})
+	err := inParallel(task.Directive.Groups, func(group int) error {
+		resp, err := r.n.call(ctx, at(group), request{Command: &shard.Command{Directive: &task.Directive}})
 		if err != nil {
 			return err
 		}
@@ -88,24 +86,21 @@ func (n *Node) step(ctx context.Context, task meta.Task) bool {
 		return worked.Load()
 	}
 	task.Then.Moved = int(moved.Load())
-	return n.serveAmend(ctx, &meta.Command{Advance: &task.Then}).Failure == nil
+	_, err = r.amend(ctx, meta.Command{Advance: &task.Then})
+	return err == nil
 }
 
 // serveDirective answers once the regions have applied what the step sent them.
 // So a user's write never queues behind more than one step.
-func (n *Node) serveDirective(ctx context.Context, command *shard.Command, within time.Duration) *response {
-	resp := n.propose(ctx, *command)
+func (h *host) serveDirective(ctx context.Context, command *shard.Command, within time.Duration) *response {
+	resp := h.propose(ctx, *command)
 	if resp.Failure != nil || !resp.Outcome.Worked {
 		return resp
 	}
-	var queued []uint64
-	n.data.view(func(s *shard.Shard) { queued = s.Home.Queued() })
+	var queued layout.Positions
+	h.view(func(s *shard.Shard) { queued = s.Home.Queued() })
 	ctx, cancel := context.WithTimeout(ctx, within)
 	defer cancel()
-	for region, f := range n.feeders {
-		if f != nil {
-			_ = n.awaitDelivery(ctx, f, queued[region])
-		}
-	}
+	_, _ = h.awaitDeliveries(ctx, queued)
 	return resp
 }

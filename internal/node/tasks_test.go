@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/record"
-	"github.com/parterre-kv/parterre/internal/roster"
 	"github.com/parterre-kv/parterre/internal/shard"
 	"github.com/parterre-kv/parterre/regions"
 )
@@ -33,26 +33,26 @@ func TestMoveRestsOnlyForUsers(t *testing.T) {
 
 // stepping returns the leader of home 0 of two, whose feeder nobody runs, and
 // a step that sends its records to region 1.
-func stepping(t *testing.T) (*Node, *shard.Command) {
-	n := &Node{self: roster.Member{ID: loneID}, feeders: []*feeder{nil, {region: 1}}}
-	n.data = alone[*shard.Shard, shard.Command, shard.Outcome](t, shard.Decode, func() *shard.Shard { return shard.New(0, 2, shard.Standard()) })
-	write := home.Write{Collection: 1}
+func stepping(t *testing.T) (*host, *shard.Command) {
+	h, things := &host{}, layout.Collection(1, 2)
+	h.replica = alone[*shard.Shard, shard.Command, shard.Outcome](t, shard.Decode, func() *shard.Shard { return shard.New(layout.First(0, 2), shard.Standard()) })
+	write := home.Write{Collection: things}
 	for i := 0; len(write.Ops) < 10; i++ {
 		if id := fmt.Sprint(i); regions.Home(regions.Slot(regions.Hash(id)), 2) == 0 {
-			write.Ops = append(write.Ops, home.Op{Verb: home.Put, Record: record.New(id, nil, "")})
+			write.Ops = append(write.Ops, home.Op{Index: i, Verb: home.Put, Record: record.New(id, nil, "")})
 		}
 	}
 	next, err := regions.Cut(2, 0, make([]regions.Point, 1))
-	if f := n.propose(patient(t), shard.Command{Write: &write}).Failure; f != nil || err != nil {
+	if f := h.propose(patient(t), shard.Command{Write: &write}).Failure; f != nil || err != nil {
 		t.Fatal(f, err)
 	}
-	return n, &shard.Command{Directive: &meta.Directive{Collection: 1, Phase: meta.Filling, Map: next}}
+	return h, &shard.Command{Directive: &meta.Directive{Collection: things, Phase: meta.Filling, Era: 1, Groups: 2, Map: next}}
 }
 
 func TestStepIsAnsweredOnceItsRecordsAreDelivered(t *testing.T) {
-	n, step := stepping(t)
-	f, answered := n.feeders[1], make(chan *response, 1)
-	go func() { answered <- n.serveDirective(t.Context(), step, 2*patience) }()
+	h, step := stepping(t)
+	f, answered := h.feeder(1), make(chan *response, 1)
+	go func() { answered <- h.serveDirective(t.Context(), step, 2*patience) }()
 	awaitWaiting := func() {
 		t.Helper()
 		eventually(t, "the step waiting for the feeder", func() bool {
@@ -66,7 +66,7 @@ func TestStepIsAnsweredOnceItsRecordsAreDelivered(t *testing.T) {
 	}
 	awaitWaiting()
 	var last uint64
-	n.data.view(func(s *shard.Shard) {
+	h.view(func(s *shard.Shard) {
 		items := s.Home.Pending(1, 0, feedBatchBytes).Items
 		last = items[len(items)-1].Position
 	})
@@ -80,9 +80,9 @@ func TestStepIsAnsweredOnceItsRecordsAreDelivered(t *testing.T) {
 }
 
 func TestStepDoesNotWaitForeverForALostRegion(t *testing.T) {
-	n, step := stepping(t)
+	h, step := stepping(t)
 	ctx := patient(t)
-	if resp := n.serveDirective(ctx, step, time.Millisecond); resp.Failure != nil || !resp.Outcome.Worked || ctx.Err() != nil {
+	if resp := h.serveDirective(ctx, step, time.Millisecond); resp.Failure != nil || !resp.Outcome.Worked || ctx.Err() != nil {
 		t.Errorf("got %+v and %+v", resp.Failure, resp.Outcome)
 	}
 }

@@ -61,10 +61,11 @@ type Reason string
 
 // The reasons.
 const (
-	FirstCuts Reason = "first_cuts"
-	Drift     Reason = "drift"
-	NewAxis   Reason = "axis"
-	Request   Reason = "request"
+	FirstCuts  Reason = "first_cuts"
+	Drift      Reason = "drift"
+	NewAxis    Reason = "axis"
+	Request    Reason = "request"
+	Regrouping Reason = "regrouping"
 )
 
 // Move is a change of map.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/parterre-kv/parterre/edgeindex"
 	"github.com/parterre-kv/parterre/internal/cql"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
 )
@@ -43,7 +44,7 @@ type Request struct {
 	// Seen, if set, asks for departures instead of the region's own records. It
 	// holds the Progress that each region of the search replied with, and nil
 	// for the others.
-	Seen [][]Progress
+	Seen []Progresses
 }
 
 // Refusal says why a region gave no answer.
@@ -51,7 +52,7 @@ type Refusal uint8
 
 // The refusals.
 const (
-	Retired     Refusal = iota + 1 // the query's map is; the reply has a newer one
+	Retired     Refusal = iota + 1 // the query's map is; the reply has a newer one, if the region knows it
 	Behind                         // this replica has yet to apply something needed
 	Pruned                         // departures that were asked for are forgotten
 	Dropped                        // the collection is
@@ -74,7 +75,19 @@ func (h Hit) Key() edgeindex.Key { return edgeindex.Key{Value: h.Sort, ID: h.ID}
 type Progress struct {
 	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
 	Applied  uint64
-	Moves    []uint64 // the collection's feed.Moves, as of Applied or later
+	Moves    layout.Positions // the collection's feed.Moves, as of Applied or later
+}
+
+// Progresses holds a region's Progress by home, and is never empty. It has not
+// heard from the homes past its end.
+type Progresses []Progress
+
+// Applied returns the position reached in a home's feed.
+func (p Progresses) Applied(home int) uint64 {
+	if home < len(p) {
+		return p[home].Applied
+	}
+	return 0
 }
 
 // Reply answers a Request.
@@ -84,7 +97,7 @@ type Reply struct {
 	Hits     []Hit
 	More     bool // matches follow the last hit
 	Count    int
-	Progress []Progress // by home
+	Progress Progresses
 	// Touched holds the records that the region returns, for tracking demand.
 	Touched []record.Record `msgpack:"-"`
 }

@@ -7,10 +7,9 @@
 package region
 
 import (
-	"slices"
-
 	"github.com/parterre-kv/parterre/edgeindex"
 	"github.com/parterre-kv/parterre/internal/feed"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
 )
@@ -27,6 +26,9 @@ type Region struct {
 	limits      Limits
 	collections map[uint64]*collection
 	sources     []source // by home
+	// void is the epoch up to which maps put nothing here, being from before the
+	// region or its Reset.
+	void uint64
 }
 
 // source is what the region knows of one home's feed.
@@ -40,38 +42,64 @@ type collection struct {
 	index *edgeindex.Index
 	// moves holds the latest feed.Moves of each home. Each is replaced, never
 	// changed, so replies share them.
-	moves [][]uint64
+	moves []layout.Positions
 }
 
 // epochs says which maps a region can answer for.
 type epochs struct {
 	// Current is the oldest map that searches may use.
 	Current regions.Map
-	// Filled holds, by home, the newest epoch whose records have all arrived.
-	Filled []uint64
-	// Sole holds, by home, the one epoch that assigns every record from that
-	// home to this region, or 0 while there are records of two.
-	Sole []uint64
+	// Filled is the newest epoch whose records have all arrived.
+	Filled uint64
+	// Sole is the one epoch that assigns every record to this region, or 0 while
+	// there are records of two.
+	Sole uint64
+	// Marks counts the homes that have finished the step under way. No home
+	// begins a step before every region has had them all finish the last.
+	Marks int
 }
 
-// New returns the empty region of one of k groups.
-func New(group, k int, limits Limits) *Region {
-	r := &Region{group: group, limits: limits, collections: make(map[uint64]*collection), sources: make([]source, k)}
-	for home := range r.sources {
-		r.sources[home].departures = make([]feed.Queue, k)
+// New returns the empty region of a group.
+func New(birth layout.Birth, limits Limits) *Region {
+	r := &Region{group: birth.Group, limits: limits, collections: make(map[uint64]*collection), void: birth.Survivors.Through}
+	for home, position := range birth.Positions {
+		r.source(home).applied = position
 	}
 	return r
 }
 
-// view returns a collection, or the empty one that it starts as. A
-// collection's id is also its first epoch.
+// Reset empties the region, for k homes to fill again from past a position, under
+// maps from past an epoch.
+func (r *Region) Reset(k int, position, epoch uint64) {
+	clear(r.collections)
+	r.void = epoch
+	for home := range k {
+		*r.source(home) = source{applied: position}
+	}
+}
+
+func (r *Region) source(home int) *source {
+	for len(r.sources) <= home {
+		r.sources = append(r.sources, source{})
+	}
+	return &r.sources[home]
+}
+
+// Applied returns how far the region has come in a home's feed.
+func (r *Region) Applied(home int) uint64 {
+	if home < len(r.sources) {
+		return r.sources[home].applied
+	}
+	return 0
+}
+
+// view returns a collection, or the empty one that it starts as.
 func (r *Region) view(id uint64) *collection {
 	if c := r.collections[id]; c != nil {
 		return c
 	}
-	k := len(r.sources)
-	first := slices.Repeat([]uint64{id}, k)
-	return &collection{epochs{regions.Uncut(id, k), first, slices.Clone(first)}, edgeindex.New(), slices.Repeat([][]uint64{make([]uint64, k)}, k)}
+	first := layout.FirstMap(id)
+	return &collection{epochs: epochs{Current: first, Filled: first.Epoch(), Sole: first.Epoch()}, index: edgeindex.New()}
 }
 
 func (r *Region) open(id uint64) *collection {
@@ -86,7 +114,7 @@ func (r *Region) open(id uint64) *collection {
 // Feed applies the items of b that are new, skipping those of collections that
 // are not live, and returns the position reached in that home's feed.
 func (r *Region) Feed(b *feed.Batch, live func(collection uint64) bool) uint64 {
-	src := &r.sources[b.Home]
+	src := r.source(b.Home)
 	if b.After > src.applied {
 		return src.applied // applying it would leave a gap
 	}
@@ -96,8 +124,8 @@ func (r *Region) Feed(b *feed.Batch, live func(collection uint64) bool) uint64 {
 			continue
 		}
 		src.applied = it.Position
-		if live(it.Collection) {
-			r.open(it.Collection).apply(b.Home, it)
+		if it.Collection != 0 && live(it.Collection) {
+			r.open(it.Collection).apply(it)
 			src.noteExits(it)
 		}
 	}
@@ -106,34 +134,47 @@ func (r *Region) Feed(b *feed.Batch, live func(collection uint64) bool) uint64 {
 	}
 	for _, m := range b.Moves {
 		if c := r.collections[m.Collection]; c != nil {
+			for len(c.moves) <= b.Home {
+				c.moves = append(c.moves, nil)
+			}
 			c.moves[b.Home] = m.Last
 		}
 	}
 	// A departure that has yet to arrive is kept, whatever it weighs: any search
 	// may need it, and the home's outbox bounds how many there are.
-	for to, confirmed := range b.Confirmed {
-		src.departures[to].Shrink(r.limits.Departures/(len(r.sources)*len(r.sources)), confirmed)
+	for to := range src.departures {
+		src.departures[to].Shrink(r.limits.Departures/(len(r.sources)*len(src.departures)), b.Confirmed.At(to))
 	}
 	return src.applied
 }
 
-func (c *collection) apply(home int, it feed.Item) {
+func (c *collection) apply(it feed.Item) {
 	switch it.Kind {
 	case feed.Put:
 		c.index.Put(it.Record)
 	case feed.Remove:
 		c.index.Delete(it.Record.ID())
 	case feed.Begun:
-		c.Sole[home] = 0
+		c.Sole = 0
 	case feed.Filled:
-		c.Filled[home] = it.Epoch
+		c.count(it, &c.Filled)
 	case feed.Swept:
-		c.Sole[home] = it.Epoch
+		c.count(it, &c.Sole)
+	}
+}
+
+// count notes a home's marker, and with the last sets the epoch of its step.
+func (c *collection) count(marker feed.Item, epoch *uint64) {
+	if c.Marks++; c.Marks == marker.Homes {
+		c.Marks, *epoch = 0, marker.Epoch
 	}
 }
 
 func (src *source) noteExits(it feed.Item) {
 	for i, exit := range it.Exits {
+		for len(src.departures) <= exit.To {
+			src.departures = append(src.departures, feed.Queue{})
+		}
 		if i == 0 || exit.To != it.Exits[i-1].To {
 			src.departures[exit.To].Push(it)
 		}
@@ -148,14 +189,23 @@ func (r *Region) Len(collection uint64) int {
 	return 0
 }
 
+// Records returns each collection's records, in no order. It copies only pointers.
+func (r *Region) Records() map[uint64][]record.Record {
+	all := make(map[uint64][]record.Record, len(r.collections))
+	for id, c := range r.collections {
+		all[id] = c.index.Records()
+	}
+	return all
+}
+
 // Filled reports whether every home has sent all that a map puts here.
 func (r *Region) Filled(collection, epoch uint64) bool {
-	return slices.Min(r.view(collection).Filled) >= epoch
+	return r.view(collection).Filled >= epoch
 }
 
 // Swept reports whether the region holds nothing from before a map.
 func (r *Region) Swept(collection, epoch uint64) bool {
-	return slices.Min(r.view(collection).Sole) >= epoch
+	return r.view(collection).Sole >= epoch
 }
 
 // Retire makes the region refuse searches under maps older than current.
@@ -177,7 +227,7 @@ func (r *Region) Retain(live func(collection uint64) bool) {
 // assigned returns a test for the records that m puts in this region, or nil if
 // that is all of them.
 func (r *Region) assigned(c *collection, m regions.Map) func(record.Record) bool {
-	if !slices.ContainsFunc(c.Sole, func(epoch uint64) bool { return epoch != m.Epoch() }) {
+	if c.Sole == m.Epoch() {
 		return nil
 	}
 	return func(rec record.Record) bool { return feed.Locate(m, rec, regions.Hash(rec.ID())) == r.group }

@@ -45,12 +45,16 @@ func (r *Region) begin(c *collection, q *Query) Reply {
 	switch {
 	case q.Map.Epoch() < c.Current.Epoch():
 		return Reply{Refusal: Retired, Current: new(c.Current)}
-	case q.Map.Epoch() > slices.Min(c.Filled):
+	case q.Map.Epoch() <= r.void:
+		return Reply{Refusal: Retired}
+	case q.Map.Epoch() > c.Filled:
 		return Reply{Refusal: Behind}
 	}
-	reply := Reply{Progress: make([]Progress, len(r.sources))}
+	reply := Reply{Progress: make(Progresses, max(len(r.sources), 1))}
 	for home, src := range r.sources {
-		reply.Progress[home] = Progress{Applied: src.applied, Moves: c.moves[home]}
+		if reply.Progress[home].Applied = src.applied; home < len(c.moves) {
+			reply.Progress[home].Moves = c.moves[home]
+		}
 	}
 	return reply
 }
@@ -97,19 +101,21 @@ func (r *Region) Scan(req *Request) Scan {
 
 // departed returns the records that left for another region of the search, and
 // had not arrived when that region was read. One id may be there many times.
-func (r *Region) departed(q *Query, seen [][]Progress) (departed []record.Record, _ Refusal) {
-	for home, src := range r.sources {
-		if src.applied < seen[r.group][home].Applied {
+func (r *Region) departed(q *Query, seen []Progresses) (departed []record.Record, _ Refusal) {
+	for home, p := range seen[r.group] {
+		if r.Applied(home) < p.Applied {
 			return nil, Behind
 		}
+	}
+	for home, src := range r.sources {
 		for to, progress := range seen {
-			if progress == nil {
+			if progress == nil || to >= len(src.departures) {
 				continue
 			}
-			if src.departures[to].Floor() > progress[home].Applied {
+			if src.departures[to].Floor() > progress.Applied(home) {
 				return nil, Pruned
 			}
-			for _, it := range src.departures[to].After(progress[home].Applied) {
+			for _, it := range src.departures[to].After(progress.Applied(home)) {
 				if it.Collection == q.Collection && slices.Contains(it.Exits, feed.Exit{Epoch: q.Map.Epoch(), To: to}) {
 					departed = append(departed, it.Record)
 				}

@@ -1,17 +1,18 @@
 package region
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/parterre-kv/parterre/internal/feed"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
 // saved is the head of a snapshot. Each collection's records follow it.
 type saved struct {
+	Void        uint64
 	Sources     []savedSource
 	Collections []savedCollection
 }
@@ -24,13 +25,13 @@ type savedSource struct {
 type savedCollection struct {
 	ID     uint64
 	Epochs epochs
-	Moves  [][]uint64
+	Moves  []layout.Positions
 }
 
 // Snapshot captures the region, and returns a function that writes it out
 // beside later commands.
 func (r *Region) Snapshot() func(*msgpack.Encoder) error {
-	var head saved
+	head := saved{Void: r.void}
 	for _, src := range r.sources {
 		s := savedSource{Applied: src.applied}
 		for to := range src.departures {
@@ -40,8 +41,7 @@ func (r *Region) Snapshot() func(*msgpack.Encoder) error {
 	}
 	var records [][]record.Record
 	for id, c := range r.collections {
-		known := epochs{c.Current, slices.Clone(c.Filled), slices.Clone(c.Sole)}
-		head.Collections = append(head.Collections, savedCollection{id, known, slices.Clone(c.moves)})
+		head.Collections = append(head.Collections, savedCollection{id, c.epochs, slices.Clone(c.moves)})
 		records = append(records, c.index.Records())
 	}
 	return func(enc *msgpack.Encoder) error {
@@ -60,13 +60,11 @@ func (r *Region) Restore(dec *msgpack.Decoder, held func(collection uint64, id s
 	if err := dec.Decode(&head); err != nil {
 		return err
 	}
-	if len(head.Sources) != len(r.sources) {
-		return fmt.Errorf("it is from a cluster of %d groups, not %d", len(head.Sources), len(r.sources))
-	}
+	r.void, r.sources = head.Void, make([]source, len(head.Sources))
 	for home, s := range head.Sources {
 		r.sources[home].applied = s.Applied
-		for to, departures := range s.Departures {
-			r.sources[home].departures[to] = departures.Queue()
+		for _, departures := range s.Departures {
+			r.sources[home].departures = append(r.sources[home].departures, departures.Queue())
 		}
 	}
 	for _, s := range head.Collections {

@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/parterre-kv/parterre/internal/seating"
 )
 
 // maxContacts leaves room for a name and a number for each server, twice over.
@@ -41,7 +43,8 @@ type agent struct {
 
 	// Once formed:
 	told    map[string]bool // by id: the members that have stored this start's card
-	unsaved bool            // Seats has addresses that the folder lacks
+	heard   map[string]card // by id: servers of this cluster that are not yet known as members
+	unsaved bool            // Cards has addresses that the folder lacks
 }
 
 // contact is an address, and what came of the last greeting sent there.
@@ -72,19 +75,25 @@ func newAgent(cfg Config, stored state, fx effects) (*agent, error) {
 		met:      make(map[string]acquaintance),
 		ready:    len(cfg.Join) == 0,
 		told:     make(map[string]bool),
+		heard:    make(map[string]card),
 	}
 	id := cmp.Or(a.Self.ID, fx.newID())
 	name := cmp.Or(cfg.Name, a.Self.Name, fmt.Sprintf("server-%.8s", id))
 	a.Self = card{ID: id, Name: name, Addr: cfg.Addr, PeerAddr: cfg.PeerAddr, Start: a.Self.Start + 1}
 	switch {
 	case a.formed():
-		a.Seats, _ = withCards(a.Seats, a.Self)
-	case a.Missed != nil:
-		a.objection = errFormedWithout(*a.Missed)
+		a.Cards, _ = withCards(a.Cards, a.Self)
 	case cfg.alone():
-		a.Cluster, a.Seats = fx.newID(), deal([]card{a.Self})
+		a.Cluster, a.Cards = fx.newID(), []card{a.Self}
+		a.Seating = seating.Form(a.Cards)
 	}
-	return a, a.save(a.state)
+	// A full disk must not keep a member from starting, and serving reads.
+	err := a.save(a.state)
+	if err != nil && stored.Seating != nil && stored.Self.Addr == cfg.Addr && stored.Self.PeerAddr == cfg.PeerAddr {
+		a.state = stored // a start is counted only once that is durable
+		return a, nil
+	}
+	return a, err
 }
 
 // begin starts the first greetings.
@@ -138,7 +147,9 @@ func (a *agent) answer(greeting note) (note, error) {
 			n.Met = append(n.Met, a.met[id].Card.PeerAddr)
 		}
 	case from.belongsTo(a.Cluster):
-		n.Seats = a.Seats
+		if n.Cards = a.Cards; from.Cluster == "" {
+			n.Seating = a.Seating
+		}
 	}
 	return n, nil
 }
@@ -193,13 +204,13 @@ func (a *agent) note() note {
 		Cluster: a.Cluster,
 	}}
 	if !a.formed() {
-		n.Digest = a.Self.digest()
+		n.Digest = digest(a.Self)
 	}
 	for _, m := range a.met {
-		n.Digest += m.Card.digest()
+		n.Digest += digest(m.Card)
 	}
-	for _, s := range a.Seats {
-		n.Digest += s.Card.digest()
+	for _, c := range a.Cards {
+		n.Digest += digest(c)
 	}
 	return n
 }
@@ -248,7 +259,7 @@ func (a *agent) progress() string {
 		report = fmt.Sprintf("%d servers have met, and this one has no --expect", 1+len(a.available()))
 	}
 	if a.Pledge != nil {
-		report = fmt.Sprintf("pledged to server %v, and waiting for its decision", a.Pledge.Founder)
+		report = fmt.Sprintf("pledged to server %v, and waiting for its decision", describe(a.Pledge.Founder))
 	}
 	var silent []string
 	for _, addr := range slices.Sorted(maps.Keys(a.contacts)) {

@@ -43,10 +43,10 @@ func TestOnlyALaterStartInTheSameClusterMovesAMember(t *testing.T) {
 		n := b.note()
 		n.From.Cluster, n.From.Card.Start, n.From.Card.PeerAddr = c.cluster, c.start, c.claimed
 		answer, err := a.answer(n)
-		if got := w.hosts[0].disk.Seats[1].Card.PeerAddr; err != nil || got != c.believed {
+		if got := w.hosts[0].disk.Cards[1].PeerAddr; err != nil || got != c.believed {
 			t.Errorf("after a claim of %s, it stores %s, %v; want %s", c.claimed, got, err, c.believed)
 		}
-		if shared := slices.Equal(answer.Seats, a.Seats); shared && c.cluster != a.Cluster {
+		if shared := slices.Equal(answer.Cards, a.Cards); shared && c.cluster != a.Cluster {
 			t.Error("a stranger was sent the roster")
 		}
 	}

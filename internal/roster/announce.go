@@ -1,6 +1,11 @@
 package roster
 
-import "slices"
+import (
+	"maps"
+	"slices"
+
+	"github.com/parterre-kv/parterre/internal/seating"
+)
 
 // learnAddresses takes in a note once the server is formed. Nothing that a
 // stranger says has any effect.
@@ -8,15 +13,19 @@ func (a *agent) learnAddresses(n note) error {
 	if !n.From.belongsTo(a.Cluster) {
 		return nil
 	}
-	cards := []card{n.From.Card}
-	for _, s := range n.Seats {
-		cards = append(cards, s.Card)
+	cards := slices.DeleteFunc(append([]card{n.From.Card}, n.Cards...), func(c card) bool { return c.ID == a.Self.ID })
+	if len(a.heard) > maxServers {
+		clear(a.heard)
 	}
-	cards = slices.DeleteFunc(cards, func(c card) bool { return c.ID == a.Self.ID })
+	for _, c := range cards {
+		if cardOf(a.Cards, c.ID) < 0 && c.Start > a.heard[c.ID].Start {
+			a.heard[c.ID] = c
+		}
+	}
 
 	// New addresses are used even if the disk is full.
-	seats, changed := withCards(a.Seats, cards...)
-	a.Seats = seats
+	var changed []card
+	a.Cards, changed = withCards(a.Cards, cards...)
 	for _, c := range changed {
 		if !a.told[c.ID] {
 			a.greetNow(c.PeerAddr)
@@ -25,47 +34,61 @@ func (a *agent) learnAddresses(n note) error {
 	if len(changed) == 0 && !a.unsaved {
 		return nil
 	}
+	return a.store()
+}
+
+func (a *agent) store() error {
 	err := a.save(a.state)
 	a.unsaved = err != nil
 	return err
 }
 
-// withCards returns seats with the addresses of those cards that are from a
-// later start, and those cards.
-func withCards(seats []seat, cards ...card) (updated []seat, changed []card) {
+// keep takes in a newer seating, and greets the members that are new in it.
+func (a *agent) keep(c *seating.Cluster) error {
+	switch {
+	case a.Seating == nil || c.Revision > a.Seating.Revision:
+		a.Cards, _ = withCards(cardsOf(c), slices.AppendSeq(slices.Clone(a.Cards), maps.Values(a.heard))...)
+		a.Seating, a.Joined = c, a.Joined || len(c.Servers) > 1
+		maps.DeleteFunc(a.told, func(id string, _ bool) bool { return c.Server(id) == nil })
+		a.approachMembers()
+	case !a.unsaved:
+		return nil
+	}
+	return a.store()
+}
+
+// withCards returns known with those cards that are from a later start in place
+// of its own, and those cards.
+func withCards(known []card, cards ...card) (updated, changed []card) {
 	latest := make(map[string]card, len(cards))
 	for _, c := range cards {
 		if c.Start > latest[c.ID].Start {
 			latest[c.ID] = c
 		}
 	}
-	updated = slices.Clone(seats)
-	for i := range updated {
-		old := &updated[i].Card
+	updated = slices.Clone(known)
+	for i, old := range updated {
 		if c := latest[old.ID]; c.Start > old.Start {
-			old.Addr, old.PeerAddr, old.Start = c.Addr, c.PeerAddr, c.Start
-			changed = append(changed, *old)
+			updated[i], changed = c, append(changed, c)
 		}
 	}
 	return updated, changed
 }
 
 func (a *agent) approachMembers() {
-	for _, s := range a.Seats {
-		if a.untold(s) {
-			a.greetNow(s.Card.PeerAddr)
+	for _, c := range a.Cards {
+		if a.untold(c) {
+			a.greetNow(c.PeerAddr)
 		}
 	}
 }
 
-func (a *agent) untold(s seat) bool { return s.Card.ID != a.Self.ID && !a.told[s.Card.ID] }
+func (a *agent) untold(c card) bool { return c.ID != a.Self.ID && !a.told[c.ID] }
 
 // owesAnnouncement reports whether addr may lead to an untold member: it is that
 // member's last address, or a --join address at which no member has answered.
 func (a *agent) owesAnnouncement(addr string) bool {
 	last := a.contacts[addr].answeredBy
 	joins := slices.Contains(a.join, addr) && last != a.Self.ID && !a.told[last]
-	return slices.ContainsFunc(a.Seats, func(s seat) bool {
-		return a.untold(s) && (joins || s.Card.PeerAddr == addr)
-	})
+	return slices.ContainsFunc(a.Cards, func(c card) bool { return a.untold(c) && (joins || c.PeerAddr == addr) })
 }

@@ -13,10 +13,11 @@ import (
 	"unicode/utf8"
 
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/seating"
 )
 
 const (
-	maxServers = 4096
+	maxServers = seating.MaxServers
 	maxText    = 255 // bytes of an id, a name or an address
 )
 
@@ -30,8 +31,8 @@ type Config struct {
 	Addr, PeerAddr string
 	// Join lists peer addresses, among which may be this server's own.
 	Join []string
-	// Expect is how many servers form the cluster. 0 means one without Join,
-	// and with it, however many the others expect.
+	// Expect is how many servers form a new cluster. 0 means one without Join,
+	// and with it, however many the others expect. Later it is ignored.
 	Expect int
 	// Logger may be nil.
 	Logger *slog.Logger
@@ -53,27 +54,22 @@ func (c Config) check() error {
 			return err
 		}
 	}
-	return card{ID: "new", Name: cmp.Or(c.Name, "new"), Addr: c.Addr, PeerAddr: c.PeerAddr}.check()
+	return CheckCard(card{ID: "new", Name: cmp.Or(c.Name, "new"), Addr: c.Addr, PeerAddr: c.PeerAddr})
 }
 
 // fits refuses settings that contradict what a folder has formed or pledged.
 func (c Config) fits(s state) error {
-	size, did := len(s.Seats), "belongs"
-	if s.Pledge != nil {
-		size, did = s.Pledge.Size, "is pledged"
-	}
 	elsewhere := func(addr string) bool { return addr != c.PeerAddr }
-	switch {
-	case size == 0:
-		return nil
-	case c.Name != "" && c.Name != s.Self.Name:
+	switch p := s.Pledge; {
+	case p == nil && s.Cluster == "":
+	case c.Name != "" && c.Name != s.Self.Name && (p != nil || s.Seating != nil):
 		return fmt.Errorf("it belongs to server %q, but --name is %q; use that name or another folder", s.Self.Name, c.Name)
-	case size == 1 && !s.Joined && slices.ContainsFunc(c.Join, elsewhere):
-		return errors.New("it holds a one-server store, which cannot --join others; drop --join or use an empty folder")
-	case c.Expect != 0 && c.Expect != size:
-		return fmt.Errorf("it %s to a cluster of %d, but --expect is %d; use --expect %[2]d or an empty folder", did, size, c.Expect)
-	case s.Pledge != nil && c.alone():
-		return fmt.Errorf("it is pledged to a cluster of %d; start it with the same --join and --expect as before", size)
+	case p == nil && !s.Joined && (c.Expect > 1 || slices.ContainsFunc(c.Join, elsewhere)):
+		return errors.New("it holds a one-server store, which others may join but which cannot join them; drop --join and --expect, or use an empty folder")
+	case p != nil && c.Expect != 0 && c.Expect != p.Size:
+		return fmt.Errorf("it is pledged to a cluster of %d, but --expect is %d; use --expect %[1]d or an empty folder", p.Size, c.Expect)
+	case p != nil && c.alone():
+		return fmt.Errorf("it is pledged to a cluster of %d; start it with the same --join and --expect as before", p.Size)
 	}
 	return nil
 }

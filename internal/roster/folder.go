@@ -13,6 +13,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/disk"
 	"github.com/parterre-kv/parterre/internal/pack"
+	"github.com/parterre-kv/parterre/internal/seating"
 )
 
 const (
@@ -34,13 +35,14 @@ var (
 
 // state is what a server must not forget. The zero state is a new folder's.
 type state struct {
-	Self     card
-	Pledge   *pledge // nil once formed
-	Missed   *card   // a member of a cluster that formed without this server
-	Cluster  string  // "" until formed
-	Seats    []seat  // replaced, never changed in place
-	Joined   bool    // it formed with --join, if only its own address
-	Prepared bool    // the Raft folders were made
+	Self    card
+	Pledge  *pledge // nil once formed
+	Cluster string  // "" until formed
+	Cards   []card  // the members' latest; replaced, never changed in place
+	Joined  bool    // it has had --join, if only its own address, or another member
+	// Seating is nil while the server has met its cluster but is not yet a member.
+	Seating *seating.Cluster
+	Made    uint64 // the last seat whose folder was made
 }
 
 // pledge binds a server to one attempt at forming a cluster.

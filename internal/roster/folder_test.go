@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/parterre-kv/parterre/internal/pack"
+	"github.com/parterre-kv/parterre/internal/seating"
 )
 
 func alone(dir string) Config {
@@ -42,7 +43,7 @@ func TestAFolderKeepsItsIdentity(t *testing.T) {
 	cfg := alone(filepath.Join(t.TempDir(), "new", "data"))
 	first, other := open(t, cfg), open(t, alone(t.TempDir()))
 	self := first.Self()
-	if first.Wait(t.Context()) != nil || !self.Voter || !self.MetaVoter || !slices.Equal(first.Members(), []Member{self}) {
+	if first.Wait(t.Context()) != nil || first.Seating().GroupOf(self.ID) != 0 || !slices.Equal(first.Members(), []card{self}) {
 		t.Fatalf("a server on its own is %+v among %v", self, first.Members())
 	}
 	if self.ID == other.ID() || self.Name == other.Self().Name || first.ClusterID() == other.ClusterID() {
@@ -50,33 +51,14 @@ func TestAFolderKeepsItsIdentity(t *testing.T) {
 	}
 	first.Close()
 
-	cfg.PeerAddr, self.PeerAddr = "127.0.0.1:9", "127.0.0.1:9"
+	cfg.PeerAddr, self.PeerAddr, self.Start = "127.0.0.1:9", "127.0.0.1:9", 2
 	if again := open(t, cfg); again.Self() != self || again.ClusterID() != first.ClusterID() {
 		t.Errorf("reopened, it is %+v; want %+v", again.Self(), self)
 	}
 }
 
-func TestAVersion1FolderStillOpens(t *testing.T) {
-	cfg := alone(t.TempDir())
-	if err := os.CopyFS(cfg.Dir, os.DirFS("testdata/v1")); err != nil {
-		t.Fatal(err)
-	}
-	r := open(t, cfg)
-	want := []Member{
-		{ID: "id1", Name: "s1", Addr: cfg.Addr, PeerAddr: cfg.PeerAddr, Voter: true, MetaVoter: true},
-		{ID: "id2", Name: "s2", Addr: "10.0.0.2:7470", PeerAddr: "10.0.0.2:7471"},
-	}
-	if r.ClusterID() != "c1" || !slices.Equal(r.Members(), want) {
-		t.Errorf("it holds cluster %q with %+v", r.ClusterID(), r.Members())
-	}
-	if err := r.Prepare(func() error { return errSimulated }); err != nil {
-		t.Errorf("it was prepared again: %v", err)
-	}
-}
-
 func TestOpenRefusesWrongSettings(t *testing.T) {
-	one := state{Self: card{ID: "id", Name: "s1"}, Cluster: "c", Seats: make([]seat, 1)}
-	three := state{Self: one.Self, Cluster: "c", Seats: make([]seat, 3)}
+	one := state{Self: card{ID: "id", Name: "s1"}, Cluster: "c", Seating: &seating.Cluster{}}
 	pledged := state{Self: one.Self, Pledge: &pledge{Cluster: "c", Size: 3}}
 	for _, c := range []struct {
 		stored state
@@ -85,8 +67,7 @@ func TestOpenRefusesWrongSettings(t *testing.T) {
 	}{
 		{one, func(c *Config) { c.Name = "s2" }, `belongs to server "s1", but --name is "s2"`},
 		{one, func(c *Config) { c.Join = []string{"127.0.0.1:9"} }, "one-server store"},
-		{one, func(c *Config) { c.Expect = 3 }, "cluster of 1, but --expect is 3; use --expect 1"},
-		{three, func(c *Config) { c.Expect = 1 }, "cluster of 3, but --expect is 1"},
+		{one, func(c *Config) { c.Expect = 3 }, "one-server store"},
 		{pledged, func(c *Config) { c.Expect = 5 }, "pledged to a cluster of 3, but --expect is 5"},
 		{pledged, func(c *Config) { c.Name, c.Expect = "s2", 3 }, `--name is "s2"`},
 		{pledged, func(*Config) {}, "same --join and --expect"},
@@ -182,23 +163,19 @@ func TestAFolderIsLockedUntilItsServerDies(t *testing.T) {
 	wantError(t, openError(cfg), "another server is using it")
 }
 
-func TestPrepareSucceedsOnceInAFolder(t *testing.T) {
-	cfg, runs := alone(t.TempDir()), 0
-	create := func() error {
-		if runs++; runs == 1 {
-			return errSimulated
-		}
-		return nil
+func TestAFolderKeepsItsSeatingAndItsLastSeat(t *testing.T) {
+	cfg := alone(t.TempDir())
+	r := open(t, cfg)
+	first := r.Seating()
+	next, err := first.Join(card{ID: "id2", Name: "s2", Addr: "127.0.0.1:1", PeerAddr: "127.0.0.1:2", Start: 1})
+	if err := errors.Join(err, r.Keep(next), r.Keep(first), r.SetMade(7), r.Close()); err != nil {
+		t.Fatal(err)
 	}
-	for _, want := range []error{errSimulated, nil, nil} {
-		r := open(t, cfg)
-		if err := r.Prepare(create); !errors.Is(err, want) {
-			t.Fatalf("Prepare = %v; want %v", err, want)
-		}
-		r.Close()
-		wantError(t, r.Prepare(create), "closed")
-	}
-	if runs != 2 {
-		t.Errorf("create ran %d times; want one failure and one success", runs)
+	wantError(t, r.SetMade(8), "closed")
+
+	cfg.Join = []string{"127.0.0.1:2"} // which it may have, now that it is not alone
+	r = open(t, cfg)
+	if addr, _ := r.Resolve("id2"); r.Seating().Revision != next.Revision || r.Made() != 7 || addr != "127.0.0.1:2" {
+		t.Errorf("it has revision %d, seat %d and the address %q", r.Seating().Revision, r.Made(), addr)
 	}
 }

@@ -2,7 +2,10 @@ package roster
 
 import (
 	"fmt"
+	"maps"
 	"slices"
+
+	"github.com/parterre-kv/parterre/internal/seating"
 )
 
 // attempt is a founder's try at forming a cluster. It is never stored.
@@ -27,14 +30,14 @@ func (a *agent) meet(n note) {
 	from := n.From
 	if from.Card.ID == a.Self.ID {
 		if from.Run != a.run {
-			a.object(fmt.Errorf("server %v has this server's id: one data folder is a copy of the other; give each server an empty folder", from.Card))
+			a.object(fmt.Errorf("server %v has this server's id: one data folder is a copy of the other; give each server an empty folder", describe(from.Card)))
 		}
 		return
 	}
 	if p := a.Pledge; p != nil && from.Cluster == p.Cluster {
-		if seatOf(n.Seats, a.Self.ID) >= 0 {
-			a.enter(p.Cluster, n.Seats)
-		} else {
+		if n.Seating != nil {
+			a.enter(p.Cluster, n.Seating, n.Cards)
+		} else if n.Cards == nil {
 			a.greetNow(from.Card.PeerAddr) // its answer will bring the roster
 		}
 		return
@@ -59,36 +62,33 @@ func (a *agent) meet(n note) {
 			a.approach(addr)
 		}
 	}
-	a.object(a.conflict(from))
-	if from.Cluster != "" && a.Missed == nil {
-		// Stored, or late servers could restart while the cluster is down and
-		// form a second one.
-		next := a.state
-		if next.Missed = &from.Card; a.commit(next) != nil {
-			return
-		}
+	if from.Cluster == "" {
+		a.object(a.conflict(from))
 	}
 	a.considerPledge(n)
+}
+
+// formedMember returns a server that is in a formed cluster, if one has been met.
+func (a *agent) formedMember() (standing, bool) {
+	for _, id := range slices.Sorted(maps.Keys(a.met)) {
+		if m := a.met[id]; m.Cluster != "" {
+			return m.standing, true
+		}
+	}
+	return standing{}, false
 }
 
 // conflict returns why this server must not form a cluster, given another.
 func (a *agent) conflict(other standing) error {
 	switch {
-	case other.Cluster != "": // each of its members pledged to it, and this server did not
-		return errFormedWithout(other.Card)
 	case other.Expect != 0 && a.expect != 0 && other.Expect != a.expect:
-		return fmt.Errorf("this server has --expect %d, but server %v has --expect %d; give all the same number", a.expect, other.Card, other.Expect)
+		return fmt.Errorf("this server has --expect %d, but server %v has --expect %d; give all the same number", a.expect, describe(other.Card), other.Expect)
 	case a.expect == 1:
-		return fmt.Errorf("--expect 1 means a server on its own, but this one met server %v; raise --expect or drop --join", other.Card)
+		return fmt.Errorf("--expect 1 means a server on its own, but this one met server %v; raise --expect or drop --join", describe(other.Card))
 	case other.Card.Name == a.Self.Name:
 		return fmt.Errorf("the server at %s is also named %q; give each its own --name", other.Card.PeerAddr, a.Self.Name)
 	}
 	return nil
-}
-
-func errFormedWithout(member card) error {
-	return fmt.Errorf("the cluster has formed without this server, and its membership is fixed (as server %v says); "+
-		"a member needs the data folder that it had then, and a new cluster needs empty ones", member)
 }
 
 func (a *agent) object(why error) {
@@ -123,7 +123,8 @@ func (a *agent) considerPledge(n note) {
 		}
 		a.spreadNews()
 	}
-	if n.Invite == a.Self.ID && a.boundTo() == "" && a.ready && a.objection == nil {
+	_, late := a.formedMember()
+	if n.Invite == a.Self.ID && a.boundTo() == "" && a.ready && a.objection == nil && !late {
 		next.Pledge = &pledge{Cluster: from.Attempt, Size: from.Expect, Founder: from.Card, Asked: n.stamp(), Start: a.Self.Start}
 		_ = a.commit(next) // a failure silences the agent
 	}
@@ -132,6 +133,10 @@ func (a *agent) considerPledge(n note) {
 // advance takes whichever of the founder's steps has become possible.
 func (a *agent) advance() {
 	if a.formed() || a.fault != nil {
+		return
+	}
+	if member, ok := a.formedMember(); ok && a.Pledge == nil && a.objection == nil {
+		a.enter(member.Cluster, nil, []card{member.Card})
 		return
 	}
 	if !a.ready && !slices.ContainsFunc(a.join, func(addr string) bool { return a.contacts[addr].triedAt == 0 }) {
@@ -153,7 +158,7 @@ func (a *agent) advance() {
 		a.invite()
 	}
 	if a.attempt != nil && a.allPledged() {
-		a.enter(a.attempt.cluster, deal(append(a.attempt.invited, a.Self)))
+		a.enter(a.attempt.cluster, seating.Form(append(a.attempt.invited, a.Self)), nil)
 	}
 }
 
@@ -221,7 +226,7 @@ func (a *agent) available() []card {
 		}
 	}
 	cards = slices.DeleteFunc(cards, func(c card) bool { return bearers[c.Name] > 1 })
-	slices.SortFunc(cards, func(x, y card) int { return compareNames(x.Name, y.Name) })
+	slices.SortFunc(cards, func(x, y card) int { return seating.CompareNames(x.Name, y.Name) })
 	return cards
 }
 
@@ -241,20 +246,25 @@ func (a *agent) allPledged() bool {
 	return !slices.ContainsFunc(a.attempt.invited, func(c card) bool { return a.met[c.ID].Attempt != a.attempt.cluster })
 }
 
-// enter makes the server a member of a cluster, for good.
-func (a *agent) enter(cluster string, seats []seat) {
+// enter binds the server to a cluster, for good. With no place in the seating, it
+// is a newcomer that has yet to be admitted.
+func (a *agent) enter(cluster string, c *seating.Cluster, cards []card) {
 	// The founder hands out the roster, with the card that this server pledged with.
-	known := a.Pledge != nil && a.Pledge.Start == a.Self.Start
+	known := a.Pledge != nil && a.Pledge.Start == a.Self.Start && c.Revision == 1
 	next := a.state
-	next.Pledge, next.Missed = nil, nil
-	next.Cluster, next.Joined = cluster, len(a.join) > 0
-	next.Seats, _ = withCards(seats, a.Self)
+	next.Pledge, next.Cluster, next.Joined = nil, cluster, len(a.join) > 0 || c == nil || len(c.Servers) > 1
+	if c != nil && c.Server(a.Self.ID) != nil {
+		next.Seating = c
+		next.Cards, _ = withCards(cardsOf(c), append(slices.Clip(cards), a.Self)...)
+	} else {
+		next.Cards = append(slices.Clip(cards), a.Self)
+	}
 	if a.commit(next) != nil {
 		return
 	}
 	a.met, a.attempt, a.objection = nil, nil, nil
-	for _, s := range seats {
-		a.told[s.Card.ID] = known
+	for _, member := range a.Cards {
+		a.told[member.ID] = known
 	}
 	a.approachMembers()
 }

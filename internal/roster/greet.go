@@ -70,7 +70,7 @@ func (r *Roster) update(step func()) {
 
 // hurry has addr greeted at once. The agent calls it, under mu.
 func (r *Roster) hurry(addr string) {
-	if r.open.Err() != nil {
+	if r.open.Err() != nil || r.dial == nil {
 		return
 	}
 	wake, ok := r.greeters[addr]
@@ -167,7 +167,7 @@ func (r *Roster) report() {
 			}
 		case <-r.settled:
 			if r.refusal == nil {
-				r.logger.Info("the cluster has formed", "cluster", r.ClusterID(), "servers", len(r.Members()))
+				r.logger.Info("found the cluster", "cluster", r.ClusterID())
 			}
 			return
 		case <-r.open.Done():

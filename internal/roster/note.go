@@ -8,9 +8,10 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/parterre-kv/parterre/internal/pack"
+	"github.com/parterre-kv/parterre/internal/seating"
 )
 
-const maxNoteSize = 4 << 20 // holds maxServers seats with the longest texts
+const maxNoteSize = 12 << 20 // holds maxServers servers with the longest texts
 
 var noteFormat = pack.Format{Name: "roster message", Version: 1}
 
@@ -23,8 +24,9 @@ type note struct {
 	Invite string // the id of a server that is asked to pledge to From.Attempt
 
 	// Only in an answer, and only if the digests differ:
-	Met   []string // the peer addresses that an unformed server has met
-	Seats []seat   // a formed server's roster, for its members
+	Met     []string         // the peer addresses that an unformed server has met
+	Cards   []card           // a formed server's roster, for its members
+	Seating *seating.Cluster // and for those that have only pledged
 
 	Problem string // why there is no answer; nothing else is set
 }
@@ -53,7 +55,7 @@ func (s stamp) after(t stamp) bool {
 }
 
 // digest is summed over cards, so their order does not matter.
-func (c card) digest() uint64 { return xxhash.Sum64String(c.ID) * (2*c.Start + 1) }
+func digest(c card) uint64 { return xxhash.Sum64String(c.ID) * (2*c.Start + 1) }
 
 func (n note) encode() []byte { return pack.Marshal(noteFormat, &n) }
 
@@ -72,13 +74,13 @@ func decodeNote(data []byte) (note, error) {
 }
 
 func (n note) check() error {
-	if n.From.Expect < 0 || max(n.From.Expect, len(n.Met), len(n.Seats)) > maxServers {
+	if n.From.Expect < 0 || max(n.From.Expect, len(n.Met), len(n.Cards)) > maxServers {
 		return fmt.Errorf("a cluster has 1 to %d servers", maxServers)
 	}
 	if n.Invite != "" && (n.From.Attempt == "" || n.From.Expect < 2) {
 		return errors.New("an invitation names no cluster")
 	}
-	err := n.From.Card.check()
+	err := CheckCard(n.From.Card)
 	for _, id := range []string{n.From.Attempt, n.From.Cluster} {
 		if id != "" {
 			err = cmp.Or(err, checkText("cluster id", id))
@@ -87,11 +89,12 @@ func (n note) check() error {
 	for _, addr := range n.Met {
 		err = cmp.Or(err, checkAddr("peer address", addr))
 	}
-	for _, s := range n.Seats {
-		if s.Group < 0 || s.Group >= len(n.Seats) {
-			return fmt.Errorf("a cluster of %d has no group %d", len(n.Seats), s.Group)
-		}
-		err = cmp.Or(err, s.Card.check())
+	cards := n.Cards
+	if n.Seating != nil {
+		cards = append(cardsOf(n.Seating), cards...)
+	}
+	for _, c := range cards {
+		err = cmp.Or(err, CheckCard(c))
 	}
 	return err
 }

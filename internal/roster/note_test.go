@@ -2,19 +2,20 @@ package roster
 
 import (
 	"math"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/parterre-kv/parterre/internal/seating"
 )
 
 func TestTheLargestRosterFitsInANote(t *testing.T) {
 	addr := strings.Repeat("h", maxText-2) + ":1"
 	longest := card{ID: randomID(), Name: addr, Addr: addr, PeerAddr: addr, Start: math.MaxUint64}
-	n := note{From: standing{Card: longest}, Seats: deal(numbered(maxServers))}
-	for i := range n.Seats {
-		n.Seats[i].Card = longest
-	}
-	if got, err := decodeNote(n.encode()); err != nil || len(got.Seats) != maxServers {
-		t.Errorf("decoded %d seats, %v", len(got.Seats), err)
+	n := note{From: standing{Card: longest}, Cards: slices.Repeat([]card{longest}, maxServers)}
+	n.Seating = seating.Form(n.Cards)
+	if got, err := decodeNote(n.encode()); err != nil || len(got.Cards) != maxServers {
+		t.Errorf("decoded %d cards, %v", len(got.Cards), err)
 	}
 }
 
@@ -38,7 +39,7 @@ func TestABadGreetingIsAnsweredWithWhy(t *testing.T) {
 		"not HOST:PORT":     spoilt(func(n *note) { n.Met = []string{"nowhere"} }),
 		"1 to 4096 servers": spoilt(func(n *note) { n.From.Expect = maxServers + 1 }),
 		"names no cluster":  spoilt(func(n *note) { n.Invite = r.ID() }),
-		"has no group 1":    spoilt(func(n *note) { n.Seats = []seat{{Card: sender, Group: 1}} }),
+		"1 to 255 bytes":    spoilt(func(n *note) { n.Seating = seating.Form([]card{{ID: "id"}}) }),
 	} {
 		_, err := decodeNote(r.answer(t.Context(), greeting))
 		wantError(t, err, want)

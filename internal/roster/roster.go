@@ -1,8 +1,9 @@
-// Package roster gives a server its identity, and has servers agree, once, on
-// who is in their cluster and in which group.
+// Package roster gives a server its identity, finds or forms its cluster, and
+// keeps the members' addresses, with no need of a leader.
 //
 // A server calls [Open] on its data folder, [Roster.Start] on its peer port and
-// then [Roster.Wait]. After that the membership never changes; only addresses do.
+// then [Roster.Wait]. From then on the metadata group decides who is a member,
+// and the server passes that on to [Roster.Keep].
 //
 // # Forming
 //
@@ -20,9 +21,9 @@
 // So no server is ever in two rosters, whatever crashes and whatever is delayed.
 // The price is that pledged servers wait while their founder is down.
 //
-// Nobody founds or pledges before it has tried every --join address, nor ever
-// after it has met a formed cluster. Two clusters can therefore arise only from
-// two full sets of servers that cannot reach each other.
+// Nobody founds or pledges before it has tried every --join address, and one that
+// meets a formed cluster binds itself to that, as a newcomer. Two clusters can
+// therefore arise only from two full sets of servers that cannot reach each other.
 //
 // # Restarting
 //
@@ -40,12 +41,14 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/rpc"
+	"github.com/parterre-kv/parterre/internal/seating"
 )
 
 var errClosed = errors.New("the roster is closed")
@@ -53,6 +56,7 @@ var errClosed = errors.New("the roster is closed")
 // Roster is one server's knowledge of its cluster. It is safe for concurrent use.
 type Roster struct {
 	id          string
+	join        []string
 	folderLock  io.Closer
 	logger      *slog.Logger
 	reportEvery time.Duration
@@ -66,8 +70,6 @@ type Roster struct {
 	settled chan struct{} // closed once formed or refused
 	refusal error         // set before settled is closed
 
-	preparing sync.Mutex // taken before mu
-
 	mu       sync.Mutex // held across writes to the folder
 	agent    *agent
 	dial     dialler // set by Start, before any greeting
@@ -78,8 +80,10 @@ type Roster struct {
 // view is what readers see, so that none waits for a write to the folder.
 type view struct {
 	cluster   string
-	self      Member
-	members   []Member
+	self      card
+	members   []card
+	seating   *seating.Cluster
+	made      uint64
 	peerAddrs map[string]string
 }
 
@@ -110,7 +114,7 @@ func Open(cfg Config) (*Roster, error) {
 		lock.Close()
 		return nil, fmt.Errorf("data folder %s: %w", cfg.Dir, err)
 	}
-	r.id = r.agent.Self.ID
+	r.id, r.join = r.agent.Self.ID, r.agent.join
 	r.open, r.shut = context.WithCancel(context.Background())
 	r.publish()
 	return r, nil
@@ -149,47 +153,58 @@ func (r *Roster) Wait(ctx context.Context) error {
 func (r *Roster) ClusterID() string { return r.view.Load().cluster }
 
 // Members returns the formed cluster's servers with their current addresses.
-// The order is the same everywhere: by name, with digits compared as numbers.
-func (r *Roster) Members() []Member { return slices.Clone(r.view.Load().members) }
+func (r *Roster) Members() []seating.Card { return slices.Clone(r.view.Load().members) }
 
-// Self returns this server. Its group and votes are set once the cluster has formed.
-func (r *Roster) Self() Member { return r.view.Load().self }
+// Self returns this server.
+func (r *Roster) Self() seating.Card { return r.view.Load().self }
 
-// Prepare runs create, unless it has once succeeded in this folder. create makes
-// the Raft folders and must be safe to repeat after a crash. A replica whose
-// folder is later lost has forgotten its votes, and must not be made afresh.
-func (r *Roster) Prepare(create func() error) error {
-	r.preparing.Lock()
-	defer r.preparing.Unlock()
-	r.mu.Lock()
-	formed, prepared := r.agent.formed(), r.agent.Prepared
-	r.mu.Unlock()
-	switch {
-	case r.open.Err() != nil:
-		return errClosed
-	case !formed:
-		return errors.New("cannot prepare the data folder before the cluster has formed")
-	case prepared:
-		return nil
-	}
-	if err := create(); err != nil {
-		return err
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	next := r.agent.state
-	next.Prepared = true
-	return r.agent.commit(next)
+// Contacts returns every peer address at which a member may be, but its own.
+func (r *Roster) Contacts() []string {
+	v := r.view.Load()
+	addrs := slices.AppendSeq(slices.Clone(r.join), maps.Values(v.peerAddrs))
+	slices.Sort(addrs)
+	return slices.DeleteFunc(slices.Compact(addrs), func(addr string) bool { return addr == v.self.PeerAddr })
+}
+
+// Seating returns the newest that has been kept, or nil for a newcomer.
+func (r *Roster) Seating() *seating.Cluster { return r.view.Load().seating }
+
+// Keep stores a seating, unless it has a newer one. It uses the addresses in it
+// even if that fails.
+func (r *Roster) Keep(c *seating.Cluster) error {
+	return r.change(func() error { return r.agent.keep(c) })
+}
+
+// Made returns the serial of the last seat whose folder was made. Folders are made
+// in order, so one that is missing up to there was lost, with its votes, and must
+// not be made afresh.
+func (r *Roster) Made() uint64 { return r.view.Load().made }
+
+// SetMade stores what Made returns.
+func (r *Roster) SetMade(seat uint64) error {
+	return r.change(func() error {
+		next := r.agent.state
+		next.Made = max(next.Made, seat)
+		return r.agent.commit(next)
+	})
+}
+
+func (r *Roster) change(step func() error) (err error) {
+	r.update(func() {
+		if err = errClosed; r.open.Err() == nil {
+			err = step()
+		}
+	})
+	return err
 }
 
 // Close stops meeting the others and unlocks the folder. The port stays open.
 func (r *Roster) Close() error {
-	r.preparing.Lock()
-	defer r.preparing.Unlock()
+	r.mu.Lock()
 	if r.open.Err() != nil {
+		r.mu.Unlock()
 		return nil
 	}
-	r.mu.Lock()
 	r.shut()
 	server := r.server
 	r.mu.Unlock()
@@ -205,15 +220,14 @@ func (r *Roster) publish() {
 	a := r.agent
 	v := &view{
 		cluster:   a.Cluster,
-		self:      seat{Card: a.Self}.member(),
+		self:      a.Self,
+		members:   a.Cards,
+		seating:   a.Seating,
+		made:      a.Made,
 		peerAddrs: map[string]string{a.Self.ID: a.Self.PeerAddr},
 	}
-	for _, s := range a.Seats {
-		v.members = append(v.members, s.member())
-		v.peerAddrs[s.Card.ID] = s.Card.PeerAddr
-		if s.Card.ID == a.Self.ID {
-			v.self = s.member()
-		}
+	for _, c := range a.Cards {
+		v.peerAddrs[c.ID] = c.PeerAddr
 	}
 	r.view.Store(v)
 

@@ -2,6 +2,7 @@ package roster
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -151,7 +152,7 @@ func wantError(t testing.TB, err error, text string) {
 // which each knows every current address.
 func wantCluster(t testing.TB, servers ...*server) {
 	t.Helper()
-	var want []Member
+	var want []card
 	for _, s := range servers {
 		if err := s.wait(); err != nil {
 			t.Fatalf("%s: %v", s.Name, err)
@@ -227,52 +228,79 @@ func TestFormingSurvivesRestarts(t *testing.T) {
 	wantCluster(t, servers...)
 }
 
-const formedWithout = "the cluster has formed without this server, and its membership is fixed"
+// wantNewcomers waits until servers are bound to a member's cluster, with no seat.
+func wantNewcomers(t *testing.T, member *server, servers ...*server) {
+	t.Helper()
+	for _, s := range servers {
+		if err := s.wait(); err != nil || s.roster.ClusterID() != member.roster.ClusterID() || s.roster.Seating() != nil {
+			t.Errorf("%s is in cluster %q with %+v: %v", s.Name, s.roster.ClusterID(), s.roster.Seating(), err)
+		}
+	}
+}
 
-func TestSurplusServersAreRefused(t *testing.T) {
+func TestSurplusServersBecomeNewcomers(t *testing.T) {
 	servers := newServers(t, 7, 3)
 	startAll(servers...)
-	var members []*server
+	var members, surplus []*server
 	for _, s := range servers {
-		if err := s.wait(); err != nil {
-			wantError(t, err, formedWithout)
-		} else {
+		if s.wait() == nil && s.roster.Seating() != nil {
 			members = append(members, s)
+		} else {
+			surplus = append(surplus, s)
 		}
 	}
 	if len(members) != 3 {
 		t.Fatalf("%d servers formed; want 3", len(members))
 	}
 	wantCluster(t, members...)
+	wantNewcomers(t, members[0], surplus...)
 }
 
 func TestLateServersNeverFormASecondCluster(t *testing.T) {
 	members, late := formed(t, 2), newServers(t, 2, 2)
 	joinTo(late, late[0], late[1], members[0])
 	startAll(late...)
-	for _, s := range late {
-		wantError(t, s.wait(), formedWithout)
-	}
-	wantCluster(t, members...)
+	wantNewcomers(t, members[0], late...)
 
 	for _, s := range slices.Concat(members, late) {
 		s.stop()
 	}
 	startAll(late...)
-	for _, s := range late {
-		wantError(t, s.wait(), formedWithout)
-	}
+	members[1].start()
+	wantNewcomers(t, members[1], late...)
 }
 
-func TestAWipedServerIsRefused(t *testing.T) {
+func TestAWipedServerIsANewcomer(t *testing.T) {
 	servers := formed(t, 3)
 	wiped, id := servers[0], servers[0].roster.ID()
 	wiped.stop()
 	wiped.Dir = t.TempDir()
 	wiped.start()
-	wantError(t, wiped.wait(), formedWithout)
+	wantNewcomers(t, servers[1], wiped)
 	if wiped.roster.ID() == id || servers[1].roster.Members()[0].ID != id {
 		t.Error("the wiped server took its old place")
+	}
+}
+
+func TestAnAddressHeardBeforeItsServerIsAMemberIsKept(t *testing.T) {
+	member, late := formed(t, 2)[0], newServers(t, 1, 0)[0]
+	late.Name = "s3"
+	joinTo([]*server{late}, member)
+	late.start()
+	wantNewcomers(t, member, late)
+	next, err := member.roster.Seating().Join(late.roster.Self())
+	late.move()
+	late.start()
+	eventually(t, "the new address is heard", func() bool {
+		member.roster.mu.Lock()
+		defer member.roster.mu.Unlock()
+		return member.roster.agent.heard[late.roster.ID()].PeerAddr == late.PeerAddr
+	})
+	if err := errors.Join(err, member.roster.Keep(next)); err != nil {
+		t.Fatal(err)
+	}
+	if addr, _ := member.roster.Resolve(late.roster.ID()); addr != late.PeerAddr {
+		t.Errorf("it resolves to %q; want %s", addr, late.PeerAddr)
 	}
 }
 
@@ -334,6 +362,7 @@ func TestAClusterReturnsOnNewPorts(t *testing.T) {
 	startAll(servers...)
 	wantCluster(t, servers...)
 	members := servers[0].roster.Members()
+	members[0].Start++
 
 	for _, s := range servers {
 		s.stop()
@@ -392,7 +421,6 @@ func TestWaitingSaysWhoIsMissing(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	wantError(t, r.Wait(ctx), want)
-	wantError(t, r.Prepare(func() error { return nil }), "before the cluster has formed")
 	servers[0].stop()
 	wantError(t, r.Wait(t.Context()), "closed")
 }

@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/parterre-kv/parterre/internal/seating"
 )
 
 var seeds = flag.Int("seeds", 300, "how many seeds each simulation runs")
@@ -108,7 +110,7 @@ func (w *world) store(h *host, s state) {
 		for _, listed := range w.hosts {
 			cluster, d := holder.disk.Cluster, listed.disk
 			bound := d.Cluster == cluster || d.Pledge != nil && d.Pledge.Cluster == cluster
-			if !bound && seatOf(holder.disk.Seats, d.Self.ID) >= 0 {
+			if !bound && cardOf(holder.disk.Cards, d.Self.ID) >= 0 {
 				w.fatalf("%v is in the roster of %s, but not bound to it", d.Self, cluster)
 			}
 		}
@@ -225,15 +227,12 @@ func (w *world) runUntil(what string, holds func(*agent) bool) {
 
 // clusters returns the ids of the formed clusters, whose members must agree.
 func (w *world) clusters() []string {
-	rosters := make(map[string][]seat)
+	rosters := make(map[string][]seating.Server)
 	for _, h := range w.hosts {
-		if h.disk.Cluster == "" {
+		if h.disk.Seating == nil {
 			continue
 		}
-		seats := slices.Clone(h.disk.Seats)
-		for i := range seats {
-			seats[i].Card = card{ID: seats[i].Card.ID, Name: seats[i].Card.Name}
-		}
+		seats := h.disk.Seating.Servers
 		if other, ok := rosters[h.disk.Cluster]; len(seats) != w.expect || ok && !slices.Equal(seats, other) {
 			w.fatalf("%v has the roster %v; another has %v", h.disk.Self, seats, other)
 		}
@@ -252,7 +251,7 @@ func forEachSeed(t *testing.T, run func(seed int)) {
 	}
 }
 
-func decided(a *agent) bool { return a.formed() || a.refusal() != nil }
+func decided(a *agent) bool { return a.formed() }
 
 func TestSimulatedFaultsEndInOneClusterThatKnowsEveryAddress(t *testing.T) {
 	joins := []func(*world, int) []string{joinAll, joinSeed, joinChain}
@@ -266,8 +265,8 @@ func TestSimulatedFaultsEndInOneClusterThatKnowsEveryAddress(t *testing.T) {
 		w.runUntil("has stored every current address and fallen quiet", func(a *agent) bool {
 			self := w.hostOf(a)
 			return len(self.greeters) == 0 && !slices.ContainsFunc(w.hosts, func(h *host) bool {
-				i := seatOf(self.disk.Seats, h.disk.Self.ID)
-				return i < 0 || self.disk.Seats[i].Card.PeerAddr != h.addr
+				i := cardOf(self.disk.Cards, h.disk.Self.ID)
+				return i < 0 || self.disk.Cards[i].PeerAddr != h.addr
 			})
 		})
 		if clusters := w.clusters(); len(clusters) != 1 {
@@ -282,7 +281,7 @@ func TestSimulatedSurplusUnderFaultsNeverSharesAServer(t *testing.T) {
 	forEachSeed(t, func(seed int) {
 		w := newWorld(t, seed, 4+seed%3, 2+seed%2, joinAll)
 		w.suffer()
-		w.runUntil("has formed or been refused", decided)
+		w.runUntil("is bound to a cluster", decided)
 		if len(w.clusters()) == 0 {
 			w.fatalf("no cluster formed")
 		}
@@ -292,7 +291,7 @@ func TestSimulatedSurplusUnderFaultsNeverSharesAServer(t *testing.T) {
 func TestSimulatedSurplusFormsOneClusterInAnyOrder(t *testing.T) {
 	forEachSeed(t, func(seed int) {
 		w := newWorld(t, seed, 4+seed%4, 2+seed%3%2, joinAll)
-		w.runUntil("has formed or been refused", decided)
+		w.runUntil("is bound to a cluster", decided)
 		if clusters := w.clusters(); len(clusters) != 1 {
 			w.fatalf("clusters %v formed", clusters)
 		}

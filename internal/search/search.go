@@ -25,8 +25,9 @@ var ErrDropped = errors.New("the collection was deleted")
 // countLooks is how often a count reads the regions in the hope that they agree.
 const countLooks = 3
 
-// Ask puts requests to their regions, and returns a reply for each. Its error
-// ends the search, which is how a deadline ends retries.
+// Ask puts requests to their regions, and returns a reply for each. A refusal of
+// a retired map must have a newer one. Its error ends the search, which is how a
+// deadline ends retries.
 type Ask func([]region.Request) ([]region.Reply, error)
 
 // Result is one page of matches, or their count.
@@ -89,7 +90,7 @@ func (s Searcher) attempt(q *region.Query) (result Result, refused *region.Reply
 		return result, nil, nil
 	}
 	if len(ahead) > 0 {
-		seen := make([][]region.Progress, q.Map.Regions())
+		seen := make([]region.Progresses, q.Map.Regions())
 		for i, r := range read {
 			seen[r] = replies[i].Progress
 		}
@@ -104,7 +105,7 @@ func (s Searcher) attempt(q *region.Query) (result Result, refused *region.Reply
 	return result, nil, nil
 }
 
-func (s Searcher) round(q *region.Query, targets []int, seen [][]region.Progress) (replies []region.Reply, refused *region.Reply, err error) {
+func (s Searcher) round(q *region.Query, targets []int, seen []region.Progresses) (replies []region.Reply, refused *region.Reply, err error) {
 	requests := make([]region.Request, len(targets))
 	for i, r := range targets {
 		requests[i] = region.Request{Query: *q, Region: r, Seen: seen}
@@ -163,7 +164,7 @@ func overlapping(q *region.Query) []int {
 func aheadOfOthers(read []int, replies []region.Reply) []int {
 	knowsMore := func(a, b int) bool {
 		for home, p := range replies[a].Progress {
-			if p.Moves[read[b]] > replies[b].Progress[home].Applied {
+			if p.Moves.At(read[b]) > replies[b].Progress.Applied(home) {
 				return true
 			}
 		}

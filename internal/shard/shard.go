@@ -14,9 +14,11 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/feed"
 	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/region"
+	"github.com/parterre-kv/parterre/internal/seating"
 )
 
 var (
@@ -44,24 +46,42 @@ type Shard struct {
 	Home   *home.Home
 	Region *region.Region
 
-	group     int
-	survivors meta.Survivors
+	Standing
+
+	group  int
+	limits Limits
 }
 
-// New returns the empty shard of one of k groups.
-func New(group, k int, limits Limits) *Shard {
-	return &Shard{Home: home.New(group, k, limits.Home), Region: region.New(group, k, limits.Region), group: group}
+// Standing is what the metadata group has told a shard.
+type Standing struct {
+	// Era is the oldest in which directives and orders still count.
+	Era uint64
+	// Halted is set between the two steps of a recovery. Nothing may be served.
+	Halted    bool
+	Survivors layout.Survivors
+}
+
+// New returns the empty shard of a group.
+func New(birth layout.Birth, limits Limits) *Shard {
+	return &Shard{
+		Home: home.New(birth, limits.Home), Region: region.New(birth, limits.Region),
+		Standing: Standing{Era: birth.Slots.Era, Survivors: birth.Survivors}, group: birth.Group, limits: limits,
+	}
 }
 
 // Command is one step of a group's log. Exactly one field is set. Every command
 // but Age is safe to repeat.
 type Command struct {
-	Write     *home.Write     `msgpack:",omitempty"`
-	Feed      *feed.Batch     `msgpack:",omitempty"`
-	Delivered []uint64        `msgpack:",omitempty"` // by region, how far it has committed the home's feed
-	Directive *meta.Directive `msgpack:",omitempty"`
-	Expire    int64           `msgpack:",omitempty"` // the time, in Unix milliseconds
-	Age       bool            `msgpack:",omitempty"`
+	Write     *home.Write      `msgpack:",omitempty"`
+	Feed      *feed.Batch      `msgpack:",omitempty"`
+	Delivered layout.Positions `msgpack:",omitempty"` // by region, how far it has committed the home's feed
+	Directive *meta.Directive  `msgpack:",omitempty"`
+	Expire    int64            `msgpack:",omitempty"` // the time, in Unix milliseconds
+	Age       bool             `msgpack:",omitempty"`
+	Order     *meta.Order      `msgpack:",omitempty"`
+	Piece     *home.Piece      `msgpack:",omitempty"`
+	Shipped   uint64           `msgpack:",omitempty"` // the position of a parcel
+	Audit     *Audit           `msgpack:",omitempty"`
 }
 
 // Encode returns the command as the log stores it.
@@ -72,24 +92,32 @@ func Decode(data []byte) (Command, error) { return pack.Unmarshal[Command](comma
 
 // Outcome is the result of a command.
 type Outcome struct {
-	Dropped bool         // Write: the collection was deleted
-	Written home.Written // Write
-	Applied uint64       // Feed: the position reached
-	Done    bool         // Directive: this group has finished the phase
-	Worked  bool         // Directive: repeating it at once is worthwhile
-	Moved   int          // Directive: records that the home has copied so far
+	Dropped bool            // Write: the collection was deleted
+	Written home.Written    // Write
+	Applied uint64          // Feed: the position reached
+	Done    bool            // Directive: this group has finished the phase
+	Worked  bool            // Directive: repeating it at once is worthwhile
+	Moved   int             // Directive: records that the home has copied so far
+	Halted  bool            `msgpack:",omitempty"` // the command was not looked at
+	Have    int             `msgpack:",omitempty"` // Piece: bytes of the parcel so far
+	Report  *seating.Report `msgpack:",omitempty"` // Order
+	Capture *Capture        `msgpack:"-"`          // Audit, or the Feed that brings its marker
 }
 
 // Apply carries out a command. An error means that it is not one.
 func (s *Shard) Apply(cmd Command) (out Outcome, err error) {
 	switch {
+	case cmd.Order != nil:
+		out.Report = new(s.obey(cmd.Order))
+	case s.Halted:
+		out.Halted = true
 	case cmd.Write != nil:
 		if out.Dropped = !s.Live(cmd.Write.Collection); !out.Dropped {
 			out.Written = s.Home.Write(cmd.Write)
 			s.feedOwnRegion()
 		}
 	case cmd.Feed != nil:
-		out.Applied = s.Region.Feed(cmd.Feed, s.Live)
+		out.Applied, out.Capture = s.feed(cmd.Feed)
 	case cmd.Delivered != nil:
 		for region, through := range cmd.Delivered {
 			s.Home.Delivered(region, through)
@@ -102,6 +130,13 @@ func (s *Shard) Apply(cmd Command) (out Outcome, err error) {
 		s.feedOwnRegion()
 	case cmd.Age:
 		s.Home.Age()
+	case cmd.Piece != nil:
+		out.Have, err = s.Home.Receive(cmd.Piece, s.Live)
+		s.feedOwnRegion()
+	case cmd.Shipped != 0:
+		s.Home.Shipped(cmd.Shipped)
+	case cmd.Audit != nil:
+		out.Capture = s.audit(cmd.Audit)
 	default:
 		err = errors.New("data command is empty")
 	}
@@ -120,10 +155,13 @@ func (s *Shard) follow(d *meta.Directive) (done, worked bool) {
 	if !s.Live(d.Collection) {
 		return true, false
 	}
+	if d.Era < s.Era {
+		return false, false
+	}
 	epoch := d.Map.Epoch()
 	switch d.Phase {
 	case meta.Filling:
-		worked = s.Home.Fill(d.Collection, d.Map, d.Step)
+		worked = s.Home.Fill(d.Collection, d.Map, d.Groups, d.Step)
 		s.feedOwnRegion()
 		return s.Region.Filled(d.Collection, epoch), worked
 	case meta.Retiring:
@@ -134,16 +172,20 @@ func (s *Shard) follow(d *meta.Directive) (done, worked bool) {
 		return s.Region.Swept(d.Collection, epoch), worked
 	case meta.Dropping:
 		// A list that still has the collection is older than this one.
-		s.survivors = d.Survivors
-		s.Home.Retain(s.Live)
-		s.Region.Retain(s.Live)
+		s.forget(d.Survivors)
 	}
 	return true, false
 }
 
+func (s *Shard) forget(allBut layout.Survivors) {
+	s.Survivors = allBut
+	s.Home.Retain(s.Live)
+	s.Region.Retain(s.Live)
+}
+
 // Live reports whether a collection may be used. One that the shard has never
 // heard of may.
-func (s *Shard) Live(collection uint64) bool { return s.survivors.Live(collection) }
+func (s *Shard) Live(collection uint64) bool { return s.Survivors.Live(collection) }
 
 // Search is region.Region.Search, for a collection that may have been deleted.
 func (s *Shard) Search(req *region.Request, stop func() bool) region.Reply {
@@ -164,13 +206,13 @@ func (s *Shard) Scan(req *region.Request) region.Scan {
 // Snapshot captures the shard, and returns a function that writes it out
 // beside later commands.
 func (s *Shard) Snapshot() func(io.Writer) error {
-	survivors, writeHome, writeRegion := s.survivors, s.Home.Snapshot(), s.Region.Snapshot()
+	standing, writeHome, writeRegion := s.Standing, s.Home.Snapshot(), s.Region.Snapshot()
 	return func(w io.Writer) error {
 		enc, err := pack.NewEncoder(snapshotFormat, w)
 		if err != nil {
 			return err
 		}
-		if err := enc.Encode(&survivors); err != nil {
+		if err := enc.Encode(&standing); err != nil {
 			return err
 		}
 		if err := writeHome(enc); err != nil {
@@ -186,8 +228,8 @@ func (s *Shard) Restore(r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	if err := dec.Decode(&s.survivors); err != nil {
-		return fmt.Errorf("read the snapshot's collections: %w", err)
+	if err := dec.Decode(&s.Standing); err != nil {
+		return fmt.Errorf("read the snapshot's head: %w", err)
 	}
 	if err := s.Home.Restore(dec); err != nil {
 		return fmt.Errorf("read the snapshot's home: %w", err)

@@ -4,11 +4,11 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"strings"
 	"testing"
 	"unsafe"
 
 	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/record"
@@ -16,10 +16,12 @@ import (
 	"github.com/parterre-kv/parterre/regions"
 )
 
+var things = layout.Collection(1, 1)
+
 func snapshotOfOneRecord(t *testing.T) (*Shard, []byte) {
 	t.Helper()
-	s := New(0, 1, Standard())
-	_, err := s.Apply(Command{Write: &home.Write{Collection: 1, Ops: []home.Op{{Verb: home.Put, Record: record.New("a", nil, "data")}}}})
+	s := New(layout.First(0, 1), Standard())
+	_, err := s.Apply(Command{Write: &home.Write{Collection: things, Ops: []home.Op{{Verb: home.Put, Record: record.New("a", nil, "data")}}}})
 	var snapshot bytes.Buffer
 	if err := errors.Join(err, s.Snapshot()(&snapshot)); err != nil {
 		t.Fatal(err)
@@ -29,13 +31,13 @@ func snapshotOfOneRecord(t *testing.T) (*Shard, []byte) {
 
 func TestHomeAndRegionShareOneCopy(t *testing.T) {
 	written, snapshot := snapshotOfOneRecord(t)
-	restored := New(0, 1, Standard())
+	restored := New(layout.First(0, 1), Standard())
 	if err := restored.Restore(bytes.NewReader(snapshot)); err != nil {
 		t.Fatal(err)
 	}
 	for name, s := range map[string]*Shard{"written": written, "restored": restored} {
-		hits := s.Search(&region.Request{Query: region.Query{Collection: 1, Map: regions.Uncut(1, 1), Limit: 2}}, nil).Hits
-		if len(hits) != 1 || unsafe.StringData(string(hits[0].Record)) != unsafe.StringData(string(s.Home.Get(1, "a"))) {
+		hits := s.Search(&region.Request{Query: region.Query{Collection: things, Map: regions.Uncut(1, 1), Limit: 2}}, nil).Hits
+		if len(hits) != 1 || unsafe.StringData(string(hits[0].Record)) != unsafe.StringData(string(s.Home.Get(things, "a"))) {
 			t.Errorf("%s: the region has %v, which is not the home's copy", name, hits)
 		}
 	}
@@ -44,15 +46,12 @@ func TestHomeAndRegionShareOneCopy(t *testing.T) {
 func TestUnusableSnapshotsAreRefused(t *testing.T) {
 	_, snapshot := snapshotOfOneRecord(t)
 	for length := range len(snapshot) {
-		if New(0, 1, Standard()).Restore(bytes.NewReader(snapshot[:length])) == nil {
+		if New(layout.First(0, 1), Standard()).Restore(bytes.NewReader(snapshot[:length])) == nil {
 			t.Fatalf("%d of %d bytes passed for a snapshot", length, len(snapshot))
 		}
 	}
-	if err := New(0, 3, Standard()).Restore(bytes.NewReader(snapshot)); err == nil || !strings.Contains(err.Error(), "groups") {
-		t.Errorf("another cluster's snapshot gave %v", err)
-	}
 	snapshot[0]++
-	if err := New(0, 1, Standard()).Restore(bytes.NewReader(snapshot)); !errors.Is(err, pack.ErrNewerFormat) {
+	if err := New(layout.First(0, 1), Standard()).Restore(bytes.NewReader(snapshot)); !errors.Is(err, pack.ErrNewerFormat) {
 		t.Errorf("a newer snapshot gave %v", err)
 	}
 }
@@ -63,19 +62,19 @@ func TestUnknownCommandsAreNotSkipped(t *testing.T) {
 	if _, err := Decode(newer); !errors.Is(err, pack.ErrNewerFormat) {
 		t.Errorf("a newer command gave %v", err)
 	}
-	if _, err := New(0, 1, Standard()).Apply(Command{}); err == nil {
+	if _, err := New(layout.First(0, 1), Standard()).Apply(Command{}); err == nil {
 		t.Error("an empty command was applied")
 	}
 }
 
 func TestDirectiveSetsTheLengthOfAStep(t *testing.T) {
-	write := home.Write{Collection: 1}
+	write := home.Write{Collection: things}
 	for i := range 1000 {
-		write.Ops = append(write.Ops, home.Op{Verb: home.Put, Record: record.New(fmt.Sprint(i), nil, "")})
+		write.Ops = append(write.Ops, home.Op{Index: i, Verb: home.Put, Record: record.New(fmt.Sprint(i), nil, "")})
 	}
 	// A step ends with a whole slot, so it may be a little longer than asked.
 	for step, want := range map[int]int{0: 1, 280: 4} {
-		s := New(0, 1, Standard())
+		s := New(layout.First(0, 1), Standard())
 		apply := func(command Command) Outcome {
 			decoded, err := Decode(command.Encode())
 			out, failed := s.Apply(decoded)
@@ -87,7 +86,7 @@ func TestDirectiveSetsTheLengthOfAStep(t *testing.T) {
 		apply(Command{Write: &write})
 		for _, phase := range []meta.Phase{meta.Filling, meta.Sweeping} {
 			steps := 0
-			for apply(Command{Directive: &meta.Directive{Collection: 1, Phase: phase, Map: regions.Uncut(2, 1), Step: step}}).Worked {
+			for apply(Command{Directive: &meta.Directive{Collection: things, Phase: phase, Era: 1, Groups: 1, Map: regions.Uncut(2, 1), Step: step}}).Worked {
 				steps++
 			}
 			if steps != want {

@@ -44,97 +44,109 @@ func (w *world) someWrite(id string) write {
 	return op
 }
 
-// write sends one request to a home until it is acknowledged. However often it
+// write sends one request until all of it is acknowledged, each time to whichever
+// group seems to be the home of the first op left. However often and wherever an op
 // arrives, it must take effect once, as the model says: that is promise 2.
 func (w *world) write(a *actor) {
-	id := pick(w, w.ids...)
-	g := w.homeOf(id)
-	writes := []write{w.someWrite(id)}
-	for range w.rng.IntN(4) {
-		if id := pick(w, w.ids...); w.homeOf(id) == g {
-			writes = append(writes, w.someWrite(id))
+	var writes []write
+	for i := range 1 + w.rng.IntN(3) {
+		writes = append(writes, w.someWrite(pick(w, w.ids...)))
+		writes[i].Index = i
+	}
+	key, fingerprint, stored := w.newKey(), w.rng.Uint64(), w.chance(0.25)
+	first := make(map[int]home.Result)
+	for done := 0; done < len(writes); {
+		request := home.Write{Collection: w.collection, Key: key, Fingerprint: fingerprint}
+		for _, op := range writes[done:] {
+			request.Ops = append(request.Ops, op.Op)
+		}
+		results := callAll(a, 1, func(_ int, answer func([]home.Result)) {
+			request.Now = int64(w.now)
+			g := w.someSlots().HomeOf(request.Ops[0].Record.ID())
+			if out, ok := w.commitAt(g, shard.Command{Write: &request}); ok && w.judgeWritten(g, &request, out.Written, writes, first) {
+				t := w.terms[g]
+				t.actors = append(t.actors, w.spawn(func(a *actor) {
+					if !stored && w.sabotage != noAwaitingRegions {
+						a.until(func() bool { return t.delivered.Behind(out.Written.Await) < 0 })
+					}
+					answer(out.Written.Results)
+				}))
+			}
+		})[0]
+		for _, result := range results {
+			if h := w.model[writes[done].id]; result.Status == home.Applied && !stored {
+				h[slices.IndexFunc(h, func(s state) bool { return s.version == result.Version })].ackedAt = w.now
+				w.seen[fmt.Sprint("write acknowledged in phase ", w.catalog.leader.Numbered(w.collection).Phase)]++
+				w.seen[fmt.Sprint("write acknowledged in step ", w.cluster().Step)]++
+			}
+			done++
 		}
 	}
-	request := home.Write{Collection: w.collection, Key: w.newKey(), Fingerprint: w.rng.Uint64()}
-	for _, op := range writes {
-		request.Ops = append(request.Ops, op.Op)
-	}
-	stored := w.chance(0.25)
+}
 
-	var first []home.Result
-	callAll(a, 1, func(_ int, answer func(struct{})) {
-		request.Now = int64(w.now)
-		written := w.groups[g].commit(shard.Command{Write: &request}).Written
-		switch {
-		case written.Refusal == home.Backlogged:
-			w.seen["write held back"]++
-		case written.Refusal != 0:
-			w.violate("a write was refused for reason %d", written.Refusal)
-		case first == nil:
-			first = written.Results
-			w.record(writes[:len(first)], first, request.Now)
-		case !slices.Equal(first, written.Results):
-			w.violate("a retry answered %v, not %v", written.Results, first)
+// judgeWritten checks one home's answer, and reports whether it has results.
+func (w *world) judgeWritten(g int, request *home.Write, written home.Written, writes []write, first map[int]home.Result) bool {
+	switch written.Refusal {
+	case 0:
+	case home.Backlogged:
+		w.seen["write held back"]++
+	case home.Misplaced:
+		w.seen["write misplaced"]++
+	default:
+		w.violate("a write was refused for reason %d", written.Refusal)
+	}
+	for i, result := range written.Results {
+		op := writes[request.Ops[i].Index]
+		switch earlier, repeated := first[op.Index]; {
+		case !repeated:
+			first[op.Index] = result
+			w.record(op, result, g, request.Now)
+		case earlier != result:
+			w.violate("a retry answered %v, not %v", result, earlier)
+		case result.Status == home.Applied && w.model[op.id].last().version == result.Version && w.model[op.id].last().home != g:
+			w.seen["write repeated at another home"]++
 		default:
 			w.seen["write repeated"]++
 		}
-		if w.checkHome(g); written.Refusal != 0 {
-			return
+	}
+	w.checkHome(g)
+	return written.Refusal == 0
+}
+
+// record applies a write to the model, and checks the home's result against it.
+func (w *world) record(op write, result home.Result, g int, now int64) {
+	h := w.model[op.id]
+	status, next := h.apply(op, now)
+	if result.Status != status {
+		w.violate("%+v on %+v gave status %d, not %d", op, h.last(), result.Status, status)
+	}
+	if status == home.Applied {
+		if next.version, next.home = result.Version, g; next.version <= h.last().version {
+			w.violate("the version of %s went from %d to %d", op.id, h.last().version, next.version)
 		}
-		t := w.terms[g]
-		t.actors = append(t.actors, w.spawn(func(a *actor) {
-			for r, position := range written.Await {
-				if position > t.delivered[r] && !stored && w.sabotage != noAwaitingRegions {
-					a.until(func() bool { return t.delivered[r] >= position })
-				}
-			}
-			answer(struct{}{})
-		}))
-	})
-	for i, result := range first {
-		if h := w.model[writes[i].id]; result.Status == home.Applied && !stored {
-			h[slices.IndexFunc(h, func(s state) bool { return s.version == result.Version })].ackedAt = w.now
-			w.seen[fmt.Sprint("write acknowledged in phase ", w.catalog.leader.Numbered(w.collection).Phase)]++
-		}
+		w.model[op.id] = append(h, next)
 	}
 }
 
-// record applies writes to the model, and checks the home's results against it.
-func (w *world) record(writes []write, results []home.Result, now int64) {
-	for i, op := range writes {
-		h := w.model[op.id]
-		status, next := h.apply(op, now)
-		if results[i].Status != status {
-			w.violate("%+v on %+v gave status %d, not %d", op, h.last(), results[i].Status, status)
-		}
-		if status == home.Applied {
-			if next.version = results[i].Version; next.version <= h.last().version {
-				w.violate("the version of %s went from %d to %d", op.id, h.last().version, next.version)
-			}
-			w.model[op.id] = append(h, next)
-		}
-	}
-}
-
-// checkHome gets every id of a home.
+// checkHome gets every id that a home takes for its own.
 func (w *world) checkHome(g int) {
+	h := w.groups[g].leader.Home
 	for _, id := range w.ids {
-		if w.homeOf(id) != g {
-			continue
-		}
-		if got, want := w.groups[g].leader.Home.Get(w.collection, id), w.model[id].last().record(id); got != want {
-			w.violate("get %s gave %q, not %q", id, got, want)
+		if got, want := h.Get(w.collection, id), w.model[id].last().record(id); h.Owns(id) && got != want || !h.Owns(id) && got != "" {
+			w.violate("get %s at group %d gave %q, not %q", id, g, got, want)
 		}
 	}
 }
 
 func (w *world) expire(g int, now int64) {
-	w.groups[g].commit(shard.Command{Expire: now})
+	if _, ok := w.commitAt(g, shard.Command{Expire: now}); !ok {
+		return
+	}
 	h := w.groups[g].leader.Home
 	var expired []string
 	for _, id := range w.ids {
 		last := w.model[id].last()
-		due := w.homeOf(id) == g && last.expiry != 0 && last.expiry <= now
+		due := h.Owns(id) && last.expiry != 0 && last.expiry <= now
 		// One command may leave some for the next, if it says so.
 		if due && (h.Get(w.collection, id) == "" || !h.Due(now)) {
 			expired = append(expired, id)
@@ -144,7 +156,7 @@ func (w *world) expire(g int, now int64) {
 		return cmp.Or(cmp.Compare(w.model[a].last().expiry, w.model[b].last().expiry), cmp.Compare(a, b))
 	})
 	for i, id := range expired {
-		w.model[id] = append(w.model[id], state{expired: true, version: h.Changes.Head(w.collection) - uint64(len(expired)-1-i)})
+		w.model[id] = append(w.model[id], state{expired: true, home: g, version: h.Changes.Head(w.collection) - uint64(len(expired)-1-i)})
 		w.seen["record expired"]++
 	}
 	w.checkHome(g)
@@ -191,12 +203,33 @@ func (w *world) search(a *actor) {
 		w.judgePages(q, query.Order, began, pages)
 	}
 	w.seen[fmt.Sprint("search answered in phase ", w.catalog.leader.Numbered(w.collection).Phase)]++
+	w.seen[fmt.Sprint("search answered in step ", w.cluster().Step)]++
 }
 
 func (w *world) asker(a *actor) search.Ask {
 	return func(requests []region.Request) ([]region.Reply, error) {
-		return callAll(a, len(requests), func(i int, answer func(region.Reply)) { answer(w.read(&requests[i])) }), nil
+		return callAll(a, len(requests), func(i int, answer func(region.Reply)) {
+			if reply, ok := w.readOrRedirect(&requests[i]); ok {
+				answer(reply)
+			}
+		}), nil
 	}
+}
+
+// readOrRedirect answers for a region that is gone, or that knows of no newer map.
+func (w *world) readOrRedirect(req *region.Request) (_ region.Reply, ok bool) {
+	reply := region.Reply{Refusal: region.Retired}
+	if req.Region < len(w.groups) {
+		if w.groups[req.Region].leader.Halted {
+			return reply, false
+		}
+		reply = w.read(req)
+	}
+	if reply.Refusal == region.Retired && reply.Current == nil {
+		reply.Current = &w.catalog.leader.Numbered(w.collection).Map
+		return reply, reply.Current.Epoch() > req.Query.Map.Epoch()
+	}
+	return reply, true
 }
 
 func (w *world) read(req *region.Request) region.Reply {
@@ -222,7 +255,7 @@ func (w *world) read(req *region.Request) region.Reply {
 		w.seen["count made by ids"]++
 	case req.Query.Select == region.Count && w.sabotage == noFeedPositions:
 		for i := range reply.Progress {
-			reply.Progress[i].Moves = make([]uint64, len(w.groups))
+			reply.Progress[i].Moves = nil
 		}
 	}
 	return reply

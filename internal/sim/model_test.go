@@ -24,6 +24,7 @@ type state struct {
 	attrs   [2]int
 	expiry  int64
 	version uint64
+	home    int // that made it
 	ackedAt int // when it was known to be searchable; 0 if not yet
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/region"
+	"github.com/parterre-kv/parterre/internal/seating"
 )
 
 var (
@@ -34,7 +35,7 @@ func TestPromisesHold(t *testing.T) {
 	for _, situation := range slices.Sorted(maps.Keys(seen)) {
 		t.Logf("%8d %s", seen[situation], situation)
 	}
-	if last-first < 99 {
+	if last-first < 1999 {
 		return
 	}
 
@@ -43,7 +44,13 @@ func TestPromisesHold(t *testing.T) {
 	for _, event := range []string{"enter ", "update ", "exit changed", "exit deleted", "exit expired", "ready ", "reset "} {
 		wanted = append(wanted, "watch gave "+event)
 	}
-	wanted = append(wanted, "change shown during a listing")
+	wanted = append(wanted, "change shown during a listing", "write misplaced", "write repeated at another home",
+		"group gone", "group number used again", "changes read from an archive")
+	for _, step := range []seating.Step{seating.Seating, seating.Handing, seating.Recutting, seating.Closing} {
+		for _, event := range []string{"group restarted", "write acknowledged", "search answered", "recovery begun"} {
+			wanted = append(wanted, fmt.Sprint(event, " in step ", step))
+		}
+	}
 	for _, phase := range []meta.Phase{meta.Steady, meta.Filling, meta.Retiring, meta.Sweeping} {
 		for _, event := range []string{"group restarted", "driver restarted", "write acknowledged", "search answered"} {
 			wanted = append(wanted, fmt.Sprint(event, " in phase ", phase))
@@ -69,6 +76,8 @@ func TestEachSafeguardIsNeeded(t *testing.T) {
 		"a write waits for its regions":        {noAwaitingRegions, "stale"},
 		"an old map is refused before a sweep": {noRetiring, "missed"},
 		"a listing waits for the regions":      {noSettling, "a watch of"},
+		"a slot leaves only once it is fed":    {noDraining, ""},
+		"fences keep an id's events in order":  {noFences, "a watch of"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			for seed := uint64(1); seed <= 2000; seed++ {

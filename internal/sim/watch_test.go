@@ -3,12 +3,15 @@ package sim
 import (
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/parterre-kv/parterre/edgeindex"
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/cql"
+	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/region"
 	"github.com/parterre-kv/parterre/internal/search"
@@ -22,30 +25,68 @@ type source struct {
 	actor *actor
 }
 
-func (s source) Heads(settled bool) (watch.Cut, error) {
-	w := s.world
-	return callAll(s.actor, len(w.groups), func(g int, answer func(uint64)) {
-		h, t := w.groups[g].leader.Home, w.terms[g]
-		head, queued := h.Changes.Head(w.collection), h.Queued()
-		t.actors = append(t.actors, w.spawn(func(a *actor) {
-			for r, position := range queued {
-				if settled && w.sabotage != noSettling {
-					a.until(func() bool { return t.delivered[r] >= position })
-				}
-			}
-			answer(head)
-		}))
-	}), nil
+// logs returns the group that has a home's changes past a position, and its logs.
+func (s source) logs(group int, after uint64, follower bool) (int, *changelog.Logs) {
+	logged, at := s.cluster().Logged.At(group), group
+	archived := after < logged || group >= len(s.groups)
+	if archived {
+		at = home.Keeper
+	}
+	h := s.groups[at].leader.Home
+	if follower {
+		h = s.groups[at].follower.Home
+	}
+	if archived {
+		return at, h.Archive(group, logged)
+	}
+	return at, h.Changes
 }
 
-func (s source) Read(home int, after, reach uint64, f *cql.Filter, bytes int) (changelog.Page, error) {
+func (s source) Heads(settled bool) (watch.Cut, error) {
+	type head struct {
+		cut   watch.Cut
+		slots layout.Slots
+	}
+	for w := s.world; ; {
+		c := pick(w, w.catalog.leader, w.catalog.leader, w.catalog.follower).Cluster()
+		ends := callAll(s.actor, len(c.Groups), func(group int, answer func(head)) {
+			g, logs := s.logs(group, math.MaxUint64, false)
+			h, t := w.groups[g].leader.Home, w.terms[g]
+			end, queued := head{slices.Clone(logs.Follows()), h.Slots()}, h.Queued()
+			end.cut.Raise(group, logs.Head(w.collection))
+			t.actors = append(t.actors, w.spawn(func(a *actor) {
+				if settled && w.sabotage != noSettling {
+					a.until(func() bool { return t.delivered.Behind(queued) < 0 })
+				}
+				answer(end)
+			}))
+		})
+		heads, whole := slices.Clone(c.Logged), true
+		for _, end := range ends {
+			heads.Merge(end.cut)
+			whole = whole && !(end.slots.After(c.Slots) && end.slots.Groups() > len(ends))
+		}
+		if whole {
+			return heads, nil
+		}
+	}
+}
+
+func (s source) Read(group int, after, reach uint64, f *cql.Filter, bytes int) (changelog.Page, error) {
 	w := s.world
 	return call(s.actor, func() changelog.Page {
-		tail := w.groups[home].follower.Home.Changes.After(w.collection, after)
-		if tail.Head() < reach {
-			tail = w.groups[home].leader.Home.Changes.After(w.collection, after)
+		g, logs := s.logs(group, after, true)
+		if tail := logs.After(w.collection, after); tail.Head() < reach || tail.Trimmed() {
+			_, logs = s.logs(group, after, false)
 		}
-		return tail.Page(f, min(bytes, pick(w, 1, 1<<20, 1<<20)), func() bool { return w.chance(0.05) })
+		page := logs.After(w.collection, after).Page(f, min(bytes, pick(w, 1, 1<<20, 1<<20)), func() bool { return w.chance(0.05) })
+		if g != group && len(page.Entries) > 0 {
+			w.seen["changes read from an archive"]++
+		}
+		if w.sabotage == noFences {
+			page.Fences = nil
+		}
+		return page
 	}), nil
 }
 
@@ -106,8 +147,16 @@ func (w *world) watch(a *actor) {
 				w.violate("a watch caught up without being ready")
 			}
 		}
-		a.idle(30)
+		a.idle(pick(w, 30, 30, 30, w.longestAbsence()))
 	}
+}
+
+// longestAbsence is long enough, if groups come and go, for one to do so meanwhile.
+func (w *world) longestAbsence() int {
+	if w.regroups {
+		return 1500
+	}
+	return 30
 }
 
 func (v *watcher) seeAll(events []watch.Event) {
@@ -126,7 +175,7 @@ func (v *watcher) see(e watch.Event) {
 		v.at, v.ready = nil, false
 	case api.Ready:
 		for home, head := range v.opened {
-			if v.ready || token.At[home] < head {
+			if v.ready || token.At.At(home) < head {
 				v.violate("a watch opened at %v was ready twice, or at %v", v.opened, token.At)
 			}
 		}
@@ -174,18 +223,24 @@ func (v *watcher) replay(e watch.Event) {
 func (v *watcher) judge(e watch.Event, at watch.Cut) {
 	want := make(map[string]record.Record)
 	for _, id := range v.ids {
-		home, h := v.homeOf(id), v.model[id]
-		for i := 1; i < len(h) && h[i].version <= at[home]; i++ {
+		h := v.model[id]
+		for i := 1; i < len(h); i++ {
+			// An event's token may be short, at the id's last home, of changes that make none.
+			concerns := v.question.matches(h[i]) || v.question.matches(h[i-1])
+			if concerns && h[i].version > at.At(h[i].home) {
+				break
+			}
 			if delete(want, id); v.question.matches(h[i]) {
 				want[id] = h[i].record(id)
 			}
-			concerns := v.question.matches(h[i]) || v.question.matches(h[i-1])
-			if concerns && v.at != nil && h[i].version > v.at[home] && (e.Record == "" || e.Record.ID() != id || e.Version != h[i].version) {
+			if concerns && v.at != nil && h[i].version > v.at.At(h[i].home) && (e.Record == "" || e.Record.ID() != id || e.Version != h[i].version) {
 				v.violate("a watch of %q skipped %s at %d", v.filter(), id, h[i].version)
 			}
 		}
 	}
 	if !maps.Equal(v.matches, want) {
-		v.violate("a watch of %q adds up to %q at %v, not %q", v.filter(), v.matches, at, want)
+		differs := func(id string) bool { return v.matches[id] != want[id] }
+		id := v.ids[slices.IndexFunc(v.ids, differs)]
+		v.violate("a watch of %q adds up to %q at %v, not %q; it was %+v", v.filter(), v.matches[id], at, want[id], v.model[id])
 	}
 }

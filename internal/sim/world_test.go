@@ -7,18 +7,22 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/feed"
 	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/region"
+	"github.com/parterre-kv/parterre/internal/seating"
 	"github.com/parterre-kv/parterre/internal/shard"
 	"github.com/parterre-kv/parterre/regions"
 )
 
 const (
 	faultySteps = 600
+	// One seed in regroupEvery also changes the number of groups, and runs longer.
+	regroupEvery = 8
 	// healingSteps is how long the cluster has to finish everything, once the
 	// network behaves and no new work comes.
-	healingSteps = 20_000
+	healingSteps = 100_000
 )
 
 // sabotage takes one safeguard out, to show that the simulation would notice.
@@ -31,6 +35,8 @@ const (
 	noAwaitingRegions
 	noRetiring
 	noSettling
+	noDraining
+	noFences
 )
 
 type (
@@ -42,8 +48,10 @@ type (
 type world struct {
 	network
 	sabotage sabotage
+	regroups bool
 	seen     map[string]int // how often each situation came up
 
+	limits  shard.Limits
 	catalog *metaGroup
 	groups  []*dataGroup
 	terms   []*term // by group
@@ -58,8 +66,14 @@ type world struct {
 
 // term is what the leader of a data group knows, and a restart loses.
 type term struct {
-	delivered []uint64
+	delivered layout.Positions
 	actors    []*actor
+}
+
+func (t *term) end() {
+	for _, a := range t.actors {
+		a.crash()
+	}
 }
 
 type violation string
@@ -91,14 +105,18 @@ func run(seed uint64, sabotage sabotage, seen map[string]int) (err error) {
 			err = fmt.Errorf("seed %d, %w", seed, v)
 		}
 	}()
+	troubledUntil := faultySteps
+	if w.regroups = seed%regroupEvery == 0; w.regroups {
+		troubledUntil *= 5
+	}
 	w.build()
-	for w.now < faultySteps {
+	for w.now < troubledUntil {
 		w.step()
 		w.meddle()
 	}
 	for w.faulty = false; !w.quiet(); w.step() {
-		if w.now > faultySteps+healingSteps {
-			w.violate("the cluster never came to rest; tasks: %+v", w.catalog.leader.Tasks())
+		if w.now > troubledUntil+healingSteps {
+			w.violate("the cluster never came to rest; tasks: %+v, order: %+v", w.catalog.leader.Tasks(), w.catalog.leader.Order())
 		}
 	}
 	w.checkAtRest()
@@ -109,17 +127,17 @@ func pick[T any](w *world, from ...T) T { return from[w.rng.IntN(len(from))] }
 
 func (w *world) build() {
 	k := pick(w, 1, 2, 3, 3, 3, 4)
-	limits := shard.Limits{
-		Home:   home.Limits{Backlog: pick(w, 600, 1<<20), Keys: 1 << 20, Output: pick(w, 50, 1<<20), Step: pick(w, 1, 3, 100), Changes: pick(w, 500, 1<<20)},
+	w.limits = shard.Limits{
+		Home:   home.Limits{Backlog: pick(w, 600, 1<<20), Keys: 1 << 20, Output: pick(w, 50, 1<<20), Step: pick(w, 1, 3, 100), Changes: pick(w, 500, 1<<20, 1<<20)},
 		Region: region.Limits{Departures: pick(w, 0, 1<<20), Page: pick(w, 60, 1<<20)},
 	}
-	w.catalog = newGroup[*meta.Catalog, meta.Command, meta.Outcome](w, func() *meta.Catalog { return meta.New(k) }, meta.Decode)
-	w.terms = make([]*term, k)
-	for g := range k {
-		empty := func() *shard.Shard { return shard.New(g, k, limits) }
-		w.groups = append(w.groups, newGroup[*shard.Shard, shard.Command, shard.Outcome](w, empty, shard.Decode))
-		w.elect(g)
+	cards := make([]seating.Card, serversFor[k])
+	for i := range cards {
+		cards[i] = w.newCard()
 	}
+	first := seating.Form(cards)
+	w.catalog = newGroup[*meta.Catalog, meta.Command, meta.Outcome](w, func() *meta.Catalog { return meta.New(first) }, meta.Decode)
+	w.reform(nil)
 	w.collection = w.declare("things")
 	w.catalog.follow(1)
 	w.model = make(map[string]history)
@@ -128,7 +146,11 @@ func (w *world) build() {
 		w.ids, w.model[id] = append(w.ids, id), history{{}}
 	}
 	w.driver = w.spawn(w.drive)
-	for _, client := range []func(*actor){w.write, w.write, w.write, w.search, w.search, w.search, w.watch, w.repartition, w.meddleElsewhere} {
+	clients := []func(*actor){w.write, w.write, w.write, w.search, w.search, w.search, w.watch, w.repartition, w.meddleElsewhere}
+	if w.regroups {
+		clients = append(clients, w.resize, w.watch)
+	}
+	for _, client := range clients {
 		w.working++
 		w.spawn(func(a *actor) {
 			for w.faulty {
@@ -140,29 +162,23 @@ func (w *world) build() {
 }
 
 func (w *world) declare(name string) uint64 {
-	w.catalog.commit(meta.Command{Declare: &meta.Declare{Name: name, Attributes: attributes}})
+	if w.catalog.commit(meta.Command{Declare: &meta.Declare{Name: name, Attributes: attributes}}).Refusal != 0 {
+		return 0
+	}
 	return w.catalog.leader.Named(name).ID
-}
-
-func (w *world) homeOf(id string) int {
-	return regions.Home(regions.Slot(regions.Hash(id)), len(w.groups))
 }
 
 // elect ends a group's term, and starts the duties of its next leader.
 func (w *world) elect(g int) {
-	if old := w.terms[g]; old != nil {
-		for _, a := range old.actors {
-			a.crash()
-		}
-	}
-	t := &term{delivered: make([]uint64, len(w.terms))}
+	w.terms[g].end()
+	t := &term{}
 	w.terms[g] = t
-	for r := range w.terms {
-		if r != g {
+	for r := range len(serversFor) - 1 {
+		if r != g && (r < w.cluster().Slots.To || w.regroups) {
 			t.actors = append(t.actors, w.spawn(func(a *actor) { w.feed(a, t, g, r) }))
 		}
 	}
-	t.actors = append(t.actors, w.spawn(func(a *actor) { w.keep(a, t, g) }))
+	t.actors = append(t.actors, w.spawn(func(a *actor) { w.keep(a, t, g) }), w.spawn(func(a *actor) { w.ship(a, t, g) }))
 }
 
 func (w *world) feed(a *actor, t *term, g, r int) {
@@ -170,12 +186,17 @@ func (w *world) feed(a *actor, t *term, g, r int) {
 		var batch feed.Batch
 		a.until(func() bool {
 			h := w.groups[g].leader.Home
-			t.delivered[r] = max(t.delivered[r], h.Confirmed(r))
+			t.delivered.Raise(r, h.Confirmed(r))
 			batch = h.Pending(r, t.delivered[r], pick(w, 1, 300, 1<<20))
 			return len(batch.Items) > 0
 		})
-		applied := call(a, func() uint64 { return w.groups[r].commit(shard.Command{Feed: &batch}).Applied })
-		t.delivered[r] = max(t.delivered[r], applied)
+		t.delivered.Raise(r, call(a, func() uint64 {
+			out, ok := w.commitAt(r, shard.Command{Feed: &batch})
+			if ok && out.Applied < batch.After {
+				w.violate("region %d is at %d, and home %d goes on from %d", r, out.Applied, g, batch.After)
+			}
+			return out.Applied
+		}))
 	}
 }
 
@@ -183,7 +204,9 @@ func (w *world) keep(a *actor, t *term, g int) {
 	for {
 		a.idle(60)
 		delivered := slices.Clone(t.delivered)
-		a.send(func() { w.groups[g].commit(shard.Command{Delivered: delivered}) })
+		if len(delivered) > 0 {
+			a.send(func() { w.commitAt(g, shard.Command{Delivered: delivered}) })
+		}
 		if now := int64(w.now); w.groups[g].leader.Home.Due(now) {
 			a.send(func() { w.expire(g, now) })
 		}
@@ -201,13 +224,20 @@ func (w *world) drive(a *actor) {
 		}
 		for _, task := range catalog.Tasks() {
 			task.Directive.Step = pick(w, 0, 0, 2)
-			done := callAll(a, len(w.groups), func(g int, answer func(bool)) {
-				skip := w.sabotage == noRetiring && task.Directive.Phase == meta.Retiring
-				answer(skip || w.groups[g].commit(shard.Command{Directive: &task.Directive}).Done)
+			done := callAll(a, task.Directive.Groups, func(g int, answer func(bool)) {
+				out := shard.Outcome{Done: true}
+				if w.sabotage != noRetiring || task.Directive.Phase != meta.Retiring {
+					out, _ = w.commitAt(g, shard.Command{Directive: &task.Directive})
+				}
+				answer(out.Done)
 			})
 			if !slices.Contains(done, false) {
 				call(a, func() meta.Outcome { return w.catalog.commit(meta.Command{Advance: &task.Then}) })
 			}
+		}
+		if w.regroups {
+			w.regroup(a, catalog)
+			w.steward()
 		}
 	}
 }
@@ -219,6 +249,7 @@ func (w *world) meddle() {
 	switch n := w.rng.IntN(300); {
 	case n < 2:
 		w.seen[fmt.Sprint("group restarted in phase ", phase)]++
+		w.seen[fmt.Sprint("group restarted in step ", w.cluster().Step)]++
 		w.groups[g].restart()
 		w.elect(g)
 	case n < 3:
@@ -239,18 +270,22 @@ func (w *world) meddle() {
 	}
 }
 
-func (w *world) repartition(a *actor) {
-	a.idle(40)
-	cuts := make([]regions.Point, len(w.groups)-1)
+func (w *world) someMove(c *meta.Collection, k int) *meta.Move {
+	cuts := make([]regions.Point, k-1)
 	for i := range cuts {
 		cuts[i] = regions.Point{Value: string(record.IntValue(int64(w.rng.IntN(span)))), Hash: pick(w, 0, w.rng.Uint64())}
 	}
 	slices.SortFunc(cuts, regions.Compare)
-	from := w.catalog.leader.Numbered(w.collection).Map.Epoch()
-	move := &meta.Move{Collection: w.collection, From: from, Axis: pick[record.Attr](w, 0, 1), Cuts: cuts}
+	move := &meta.Move{Collection: c.ID, From: c.Map.Epoch(), Axis: pick[record.Attr](w, 0, 1), Cuts: cuts}
 	if w.chance(0.25) {
 		move.Cuts, move.ByID = nil, true
 	}
+	return move
+}
+
+func (w *world) repartition(a *actor) {
+	a.idle(40)
+	move := w.someMove(w.catalog.leader.Numbered(w.collection), len(w.groups))
 	_, wasCut := w.catalog.leader.Numbered(w.collection).Map.Axis()
 	out := call(a, func() meta.Outcome { return w.catalog.commit(meta.Command{Move: move}) })
 	if out.Refusal == 0 && wasCut && move.ByID {
@@ -262,10 +297,18 @@ func (w *world) repartition(a *actor) {
 // None of that may show in the one that is searched.
 func (w *world) meddleElsewhere(a *actor) {
 	other := w.declare("others")
+	if other == 0 {
+		a.idle(50)
+		return
+	}
 	put := func() bool {
 		id := pick(w, w.ids...)
 		write := &home.Write{Collection: other, Key: w.newKey(), Ops: []home.Op{{Verb: home.Put, Record: encode(id, w.someAttrs())}}}
-		return call(a, func() bool { return w.groups[w.homeOf(id)].commit(shard.Command{Write: write}).Dropped })
+		return callAll(a, 1, func(_ int, answer func(bool)) {
+			if out, ok := w.commitAt(w.cluster().Slots.HomeOf(id), shard.Command{Write: write}); ok {
+				answer(out.Dropped)
+			}
+		})[0]
 	}
 	for range w.rng.IntN(20) {
 		if put() {
@@ -281,13 +324,13 @@ func (w *world) meddleElsewhere(a *actor) {
 
 func (w *world) quiet() bool {
 	for _, g := range w.groups {
-		for r := range w.groups {
+		for r := range serversFor {
 			if len(g.leader.Home.Pending(r, 0, 1).Items) > 0 {
 				return false
 			}
 		}
 	}
-	return w.working == 0 && len(w.catalog.leader.Tasks()) == 0
+	return w.working == 0 && len(w.catalog.leader.Tasks()) == 0 && w.cluster().AtRest()
 }
 
 // checkAtRest demands that each region hold exactly what the map gives it.
@@ -302,6 +345,7 @@ func (w *world) checkAtRest() {
 	}
 	for at, g := range w.groups {
 		g.follow(len(g.log))
+		w.checkHome(at)
 		if !g.leader.Region.Swept(w.collection, m.Epoch()) {
 			w.violate("region %d has leftovers", at)
 		}

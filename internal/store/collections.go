@@ -115,6 +115,9 @@ func (s *Store) declare(ctx context.Context, d *meta.Declare) (*meta.Collection,
 		if c := s.node.Named(d.Name); c != nil && out.Refusal == 0 {
 			return c, nil
 		}
+		if out.Refusal == meta.Busy && s.node.AwaitRecovery(ctx) != nil {
+			return nil, api.Problemf(api.Unavailable, "%s", out.Reason)
+		}
 	}
 }
 
@@ -194,7 +197,7 @@ func axisName(c *meta.Collection) string {
 func outline(c *meta.Collection) api.Collection {
 	described := api.Collection{
 		Name: c.Name, Attributes: make(map[string]string), Axis: axisName(c), Repartition: api.Auto,
-		Epoch: c.Map.Epoch(), Moving: c.Phase != meta.Steady, Regions: []api.Region{}, LastDecision: decision(c, c.LastDecision()),
+		Epoch: c.Map.Epoch(), Moving: c.Phase != meta.Steady, Step: c.Phase.String(), Regions: []api.Region{}, LastDecision: decision(c, c.LastDecision()),
 	}
 	for _, a := range c.Attributes {
 		described.Attributes[a.Name] = a.Type.String()

@@ -10,34 +10,28 @@ import (
 	"github.com/parterre-kv/parterre/internal/home"
 )
 
-// partKey derives the key of one command from the key of its request.
-func partKey(collection uint64, key string, part int) home.Key {
-	text := binary.AppendUvarint(binary.AppendUvarint(make([]byte, 0, 64), collection), uint64(part))
-	sum := sha256.Sum256(append(text, key...))
+func requestKey(collection uint64, key string) home.Key {
+	sum := sha256.Sum256(append(binary.AppendUvarint(make([]byte, 0, 64), collection), key...))
 	return home.Key(sum[:len(home.Key{})])
 }
 
-// fingerprint digests and measures ops as they were sent. Their encoding would
-// not do: it depends on which attributes exist, and a retry must be split and
-// recognised just as the first attempt was.
-type fingerprint struct {
-	sum  uint64
-	size int
-}
-
-func (f *fingerprint) add(op *api.Op) {
-	var attrs uint64 // a sum, since their order means nothing
-	for _, a := range op.Attrs {
-		attrs += mix(xxhash.Sum64String(a.Name), xxhash.Sum64String(string(a.Value)))
+// fingerprint digests ops as they were sent. Their encoding would not do: it
+// depends on which attributes exist, and a retry must be recognised all the same.
+func fingerprint(ops []api.Op) (sum uint64) {
+	for i := range ops {
+		op := &ops[i]
+		var attrs uint64 // a sum, since their order means nothing
+		for _, a := range op.Attrs {
+			attrs += mix(xxhash.Sum64String(a.Name), xxhash.Sum64String(string(a.Value)))
+		}
+		var value uint64
+		if op.Value != nil {
+			value = xxhash.Sum64(*op.Value)
+		}
+		sum = mix(sum, xxhash.Sum64String(op.Op), xxhash.Sum64String(op.ID), xxhash.Sum64String(op.TTL),
+			attrs, value, op.IfVersion, bit(op.IfAbsent), bit(op.IfPresent))
 	}
-	var value uint64
-	if op.Value != nil {
-		value = xxhash.Sum64(*op.Value)
-		f.size += len(*op.Value)
-	}
-	f.size += len(op.ID) + op.Attrs.Size()
-	f.sum = mix(f.sum, xxhash.Sum64String(op.Op), xxhash.Sum64String(op.ID), xxhash.Sum64String(op.TTL),
-		attrs, value, op.IfVersion, bit(op.IfAbsent), bit(op.IfPresent))
+	return sum
 }
 
 func mix(words ...uint64) uint64 {

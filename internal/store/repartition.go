@@ -30,6 +30,9 @@ func (s *Store) Repartition(ctx context.Context, name string, p api.Plan) (api.C
 
 func (s *Store) repartition(ctx context.Context, c *meta.Collection, p api.Plan) (_ *meta.Collection, err error) {
 	for {
+		if s.node.AwaitRegrouping(ctx) != nil {
+			return nil, notApplied(api.Problemf(api.Unavailable, "the deadline passed: the number of groups is still changing"))
+		}
 		if c, err = s.awaitMove(ctx, c, 0, "an earlier repartition has not finished"); err != nil {
 			return nil, err
 		}

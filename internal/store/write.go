@@ -9,6 +9,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/home"
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/node"
 	"github.com/parterre-kv/parterre/internal/record"
@@ -51,6 +52,8 @@ func notApplied(p *api.Problem) *api.Problem {
 // batch is a request's ops, encoded, with the results of those refused so far.
 type batch struct {
 	collection *meta.Collection
+	write      home.Write // all but its ops
+	options    api.WriteOptions
 	sent       []api.Op
 	ops        []home.Op
 	results    []api.Result
@@ -111,67 +114,81 @@ func (b *batch) encode(e *encoder) (passed int) {
 	return passed
 }
 
-// commit sends each home its share of the batch, side by side, and reports
-// whether the collection turned out to be deleted.
+// commit writes the ops that have passed, and reports whether the collection
+// turned out to be deleted.
 func (s *Store) commit(ctx context.Context, b *batch, opts api.WriteOptions) (dropped bool) {
-	shares := make([][]int, s.node.Groups())
+	passed := make([]int, 0, len(b.ops))
 	for i, result := range b.results {
-		if result.Error == nil {
-			group := s.node.HomeOf(result.ID)
-			shares[group] = append(shares[group], i)
+		if b.ops[i].Index = i; result.Error == nil {
+			passed = append(passed, i)
 		}
+	}
+	if len(passed) == 0 {
+		return false
+	}
+	b.write = home.Write{Collection: b.collection.ID, Key: requestKey(b.collection.ID, opts.Key), Fingerprint: fingerprint(b.sent), Above: opts.Above}
+	b.options = opts
+	return s.commitShares(ctx, b, passed, false)
+}
+
+// commitShares sends each home its share of the ops with the given indexes, side
+// by side. With inDoubt, a lost attempt may yet apply them.
+func (s *Store) commitShares(ctx context.Context, b *batch, indexes []int, inDoubt bool) (dropped bool) {
+	slots := s.node.Slots()
+	if len(indexes) == 1 || slots.Groups() == 1 {
+		return s.commitShare(ctx, b, indexes, slots, inDoubt)
+	}
+	shares := make([][]int, slots.Groups())
+	for _, i := range indexes {
+		group := slots.HomeOf(b.results[i].ID)
+		shares[group] = append(shares[group], i)
 	}
 	drops := make([]bool, len(shares))
 	var running sync.WaitGroup
 	for group, share := range shares {
-		send := func() { drops[group] = s.commitShare(ctx, b, group, share, opts) }
-		if len(share) == len(b.ops) && len(share) > 0 {
-			send()
-		} else if len(share) > 0 {
-			running.Go(send)
+		if len(share) > 0 {
+			running.Go(func() { drops[group] = s.commitShare(ctx, b, share, slots, inDoubt) })
 		}
 	}
 	running.Wait()
 	return slices.Contains(drops, true)
 }
 
-// commitShare writes the ops with the given indexes, a command at a time. After
-// a failure it tries no more, which keeps the writes to one id in order.
-func (s *Store) commitShare(ctx context.Context, b *batch, group int, share []int, opts api.WriteOptions) (dropped bool) {
-	for part, most := 0, len(share); len(share) > 0; part++ {
-		w := home.Write{Collection: b.collection.ID, Key: partKey(b.collection.ID, opts.Key, part)}
-		var digest fingerprint
-		n := 0
-		for ; n < most && digest.size < commandBytes; n++ {
-			digest.add(&b.sent[share[n]])
+// commitShare writes ops that have one home under a slot table, a command at a
+// time. After a failure it tries no more, which keeps the writes to one id in order.
+func (s *Store) commitShare(ctx context.Context, b *batch, share []int, slots layout.Slots, inDoubt bool) (dropped bool) {
+	for most := len(share); len(share) > 0; {
+		if s.node.Slots() != slots {
+			return s.commitShares(ctx, b, share, inDoubt)
 		}
-		w.Fingerprint, w.Ops = digest.sum, make([]home.Op, n)
-		for i := range n {
-			w.Ops[i] = b.ops[share[i]]
+		w := b.write
+		w.Ops = make([]home.Op, 0, most)
+		for size := 0; len(w.Ops) < most && size < commandBytes; {
+			op := b.ops[share[len(w.Ops)]]
+			w.Ops, size = append(w.Ops, op), size+len(op.Record)
 		}
-		written, err := s.node.Write(ctx, group, w, opts.Stored)
+		written, doubtful, err := s.node.Write(ctx, w, b.options.Stored)
 		if written.Refusal == home.KeyReused {
-			err = api.Problemf(api.KeyReused, "request key %s was already used for a different request", record.Quote(opts.Key))
+			err = api.Problemf(api.KeyReused, "request key %s was already used for a different request", record.Quote(b.options.Key))
 		}
 		if errors.Is(err, search.ErrDropped) {
 			return true
 		}
 		if err != nil {
-			b.fail(share[:len(w.Ops)], share[len(w.Ops):], err)
+			b.fail(share, len(w.Ops), err, inDoubt)
 			return false
 		}
 		for i, result := range written.Results {
 			b.settle(share[i], result)
 		}
-		share = share[len(written.Results):]
+		share, inDoubt = share[len(written.Results):], inDoubt || doubtful && len(written.Results) < len(w.Ops)
 		most = min(nextPart(most, len(w.Ops), len(written.Results)), len(share))
 	}
 	return false
 }
 
 // nextPart returns the most ops for the next command. Those that a home stops
-// short of are logged again, so it stays near what the home took. A retry is
-// given the same results, and so makes the same parts.
+// short of are logged again, so it stays near what the home took.
 func nextPart(most, sent, taken int) int {
 	if taken < sent {
 		return 2 * taken
@@ -179,16 +196,18 @@ func nextPart(most, sent, taken int) int {
 	return 2 * most
 }
 
-func (b *batch) fail(tried, untried []int, err error) {
+// fail gives up on a share, of which the first so many ops were tried.
+func (b *batch) fail(share []int, tried int, err error, inDoubt bool) {
 	first, rest := notApplied(asProblem(err)), notApplied(asProblem(err))
-	if u, ok := errors.AsType[*node.Unreachable](err); ok && u.MayHaveApplied {
+	if u, ok := errors.AsType[*node.Unreachable](err); ok && inDoubt {
+		first.Outcome, tried = api.Unknown, len(share)
+	} else if ok && u.MayHaveApplied {
 		first.Outcome = api.Unknown
 	}
-	for _, i := range tried {
-		b.results[i].Error = first
-	}
-	for _, i := range untried {
-		b.results[i].Error = rest
+	for n, i := range share {
+		if b.results[i].Error = rest; n < tried {
+			b.results[i].Error = first
+		}
 	}
 }
 

@@ -30,6 +30,22 @@ func NewSubscriber(at uint64, pollBytes int) *Subscriber {
 	return &Subscriber{pollBytes: pollBytes, filters: make(map[uint64]*cql.Filter), at: at}
 }
 
+// Sibling returns a subscriber to a log that has just appeared. The watches of s
+// count on it from its start.
+func (s *Subscriber) Sibling() *Subscriber {
+	sibling := &Subscriber{pollBytes: s.pollBytes, filters: maps.Clone(s.filters)}
+	sibling.restate()
+	return sibling
+}
+
+// restate starts a new subscription, with all the watches.
+func (s *Subscriber) restate() {
+	s.id, s.known, s.pending, s.restated = 0, 0, nil, len(s.filters)
+	for _, watch := range slices.Sorted(maps.Keys(s.filters)) {
+		s.Add(watch, s.filters[watch])
+	}
+}
+
 // Add subscribes a watch, whose id is higher than any before it.
 func (s *Subscriber) Add(watch uint64, f *cql.Filter) {
 	s.filters[watch], s.pending = f, append(s.pending, Edit{Watch: watch, Filter: region.Filter{Filter: f}})
@@ -59,10 +75,7 @@ func (s *Subscriber) Poll() Poll {
 // Take notes the reply to the last poll. The caller must deal out its page.
 func (s *Subscriber) Take(p *Poll, reply *Reply) {
 	if reply.Subscription == 0 {
-		s.id, s.known, s.pending, s.restated = 0, 0, nil, len(s.filters)
-		for _, watch := range slices.Sorted(maps.Keys(s.filters)) {
-			s.Add(watch, s.filters[watch])
-		}
+		s.restate()
 		return
 	}
 	s.id, s.at = reply.Subscription, reply.Page.Through

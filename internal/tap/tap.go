@@ -24,6 +24,7 @@ type Tap struct {
 	pageBytes     int
 	newID         func() uint64
 	at            uint64 // the log has been matched up to here
+	fenced        uint64 // the last fence that it has passed
 	index         *filterindex.Index[watch]
 	subscriptions map[string]*subscription // by server
 
@@ -78,12 +79,20 @@ func (t *Tap) Serve(p *Poll, log Log, room int) Reply {
 	} else {
 		s.skipTo(min(p.After, t.at))
 		reply.Page = changelog.Page{Entries: slices.Clip(s.queue), Through: max(p.After, t.at)}
+		if p.After < t.fenced {
+			reply.Page.Fences = log(p.After).Fences(reply.Page.Through)
+		}
 	}
 	return reply
 }
 
 // advance queues each new change for the subscriptions that it concerns.
 func (t *Tap) advance(tail changelog.Tail) {
+	if fences := tail.Fences(tail.Head()); len(fences) > 0 {
+		t.fenced = fences[len(fences)-1].Position
+		// Records may have come that the tap has never seen.
+		t.sure = max(t.sure, t.fenced)
+	}
 	if tail.Trimmed() || t.Empty() {
 		t.at = max(t.at, tail.Head())
 		t.doubt()
@@ -98,6 +107,7 @@ func (t *Tap) advance(tail changelog.Tail) {
 			w.push(e, t.pageBytes)
 		}
 	}
+	t.at = max(t.at, tail.Head())
 }
 
 func (t *Tap) concerned(e changelog.Entry) []watch {

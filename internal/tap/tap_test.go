@@ -69,7 +69,7 @@ func TestPagesHoldEveryChangeThatIsCovered(t *testing.T) {
 		var replicas []*replica
 		var servers []*server
 		for i := range 2 {
-			replicas = append(replicas, &replica{tap: New(pageBytes, newID), logs: changelog.New(budget)})
+			replicas = append(replicas, &replica{tap: New(pageBytes, newID), logs: changelog.New(budget, 0)})
 			servers = append(servers, &server{Subscriber: NewSubscriber(0, pollBytes), name: fmt.Sprint(i), from: make(map[uint64]uint64)})
 		}
 		var log []changelog.Entry
@@ -155,7 +155,7 @@ func (s *server) take(p Poll, reply Reply, log []changelog.Entry, seen map[strin
 }
 
 func TestAServerIsSentOnlyWhatConcernsItsWatches(t *testing.T) {
-	r := &replica{tap: New(1<<20, counter()), logs: changelog.New(1 << 20)}
+	r := &replica{tap: New(1<<20, counter()), logs: changelog.New(1<<20, 0)}
 	a := &server{Subscriber: NewSubscriber(0, 1<<20), name: "a"}
 	b := &server{Subscriber: NewSubscriber(0, 1<<20), name: "b"}
 	expect := func(s *server, room int, want ...uint64) {

@@ -43,7 +43,7 @@ type Cursor struct {
 	firstPage, longestPage int
 
 	at      Cut      // what has been shown adds up to the matches at this cut
-	goal    Cut      // how far it is to read the logs by itself
+	reader           // its goal is how far the cursor is to read the logs by itself
 	listing *listing // while the matches are being shown
 	// The events without a record that are yet to be shown.
 	owesReset, owesReady bool
@@ -53,28 +53,28 @@ type Cursor struct {
 func NewCursor(req Request, heads Cut, limits Limits) *Cursor {
 	c := &Cursor{
 		history: req.History, filter: req.Filter, firstPage: limits.FirstPage, longestPage: limits.LongestPage,
-		at: slices.Clone(heads), goal: slices.Clone(heads), owesReady: true,
+		at: slices.Clone(heads), reader: reader{goal: slices.Clone(heads)}, owesReady: true,
 	}
 	switch from := req.From; {
 	case from == nil && req.Initial:
 		c.listing = &listing{}
 	case from == nil:
-	case from.History != req.History || len(from.At) != len(heads) || heads.behind(from.At) >= 0:
+	case from.History != req.History || len(from.At) == 0 || heads.Behind(from.At) >= 0:
 		c.owesReset = true
 	default:
-		copy(c.at, from.At)
+		c.at = slices.Clone(from.At)
 	}
 	return c
 }
 
 // Behind reports whether Step has work to do.
-func (c *Cursor) Behind() bool { return c.owesReady || c.at.behind(c.goal) >= 0 }
+func (c *Cursor) Behind() bool { return c.owesReady || c.at.Behind(c.goal) >= 0 }
 
 // reads reports whether the next Step will use its Source.
-func (c *Cursor) reads() bool { return !c.owesReset && (c.listing != nil || c.at.behind(c.goal) >= 0) }
+func (c *Cursor) reads() bool { return !c.owesReset && (c.listing != nil || c.at.Behind(c.goal) >= 0) }
 
 // Reach makes it Step's work to read the logs at least as far as a cut.
-func (c *Cursor) Reach(cut Cut) { c.goal.raise(cut) }
+func (c *Cursor) Reach(cut Cut) { c.goal.Merge(cut) }
 
 // weight is that of the changes that the cursor holds.
 func (c *Cursor) weight() int {
@@ -87,37 +87,33 @@ func (c *Cursor) weight() int {
 // Step does a piece of the work that the cursor is behind with, and returns the
 // events that come of it, which may be none. It reads about room bytes.
 func (c *Cursor) Step(src Source, room int) ([]Event, error) {
-	home := c.at.behind(c.goal)
 	switch {
 	case c.owesReset:
 		return c.reset(), nil
 	case c.listing != nil:
 		return c.list(src, room)
-	case home < 0:
+	case c.at.Behind(c.goal) < 0:
 		return []Event{c.ready()}, nil
 	}
-	page, err := src.Read(home, c.at[home], c.goal[home], c.filter, room)
+	s, err := c.next(src, c.at, c.filter, room)
 	switch {
 	case err != nil:
 		return nil, err
-	case page.Trimmed:
+	case s.trimmed:
 		return c.reset(), nil
 	}
-	var events []Event
-	for _, e := range page.Entries {
-		events = c.pass(events, Change{home, e})
-	}
-	c.at[home] = page.Through
+	events := c.Follow(s.changes, nil)
+	c.at.Raise(s.home, s.through)
 	return events, nil
 }
 
 // Follow takes a cursor that is not behind as far as a cut. changes must have
-// all that concern it on the way, in order for each home, and may have others.
+// all that concern it on the way, in order for each home and id, and may have others.
 func (c *Cursor) Follow(changes []Change, through Cut) (events []Event) {
 	for _, change := range changes {
 		events = c.pass(events, change)
 	}
-	c.at.raise(through)
+	c.at.Merge(through)
 	return events
 }
 
@@ -141,10 +137,10 @@ func (c *Cursor) ready() Event {
 
 // pass moves the cursor past a change, and appends its event if it has one.
 func (c *Cursor) pass(events []Event, change Change) []Event {
-	if change.Position <= c.at[change.Home] {
+	if change.Position <= c.at.At(change.Home) {
 		return events
 	}
-	c.at[change.Home] = change.Position
+	c.at.Raise(change.Home, change.Position)
 	e := Event{Record: change.New, Version: change.Position}
 	switch was, is := changelog.Matches(c.filter, change.Old), changelog.Matches(c.filter, change.New); {
 	case was && is:

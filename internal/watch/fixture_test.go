@@ -50,7 +50,7 @@ func newWorld(t *testing.T, logBytes int, adjust func(*Limits)) *world {
 	adjust(&limits)
 	w := &world{T: t, set: NewSet(limits), records: make(map[string]record.Record), changed: make(chan struct{})}
 	for home := range w.logs {
-		w.logs[home], w.taps[home] = changelog.New(logBytes), newTap()
+		w.logs[home], w.taps[home] = changelog.New(logBytes, 0), newTap()
 	}
 	t.Cleanup(func() {
 		if s := w.set; s.watches != 0 || s.filters != 0 || len(s.hubs) != 0 || s.queued.Load() != 0 || s.taken.Load() != 0 {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"sync"
 
+	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/filterindex"
 	"github.com/parterre-kv/parterre/internal/tap"
 )
@@ -17,11 +18,13 @@ type hub struct {
 	set     *Set
 	ctx     context.Context // ends, with the cause, if a home cannot be reached
 	stop    context.CancelCauseFunc
+	connect Connect
 	watches int // guarded by set.mu
 
 	mu       sync.Mutex
-	lines    []line // by home
-	enrolled uint64 // the last member's id
+	lines    []*line       // by home
+	moved    chan struct{} // closed when a line next moves; nil if none waits for that
+	enrolled uint64        // the last member's id
 	waiting  map[*member]struct{}
 	joined   map[*member]struct{}
 	index    *filterindex.Index[*member] // of those that have joined
@@ -37,25 +40,37 @@ type line struct {
 }
 
 func newHub(set *Set, at Cut, connect Connect) *hub {
-	h := &hub{set: set, waiting: make(map[*member]struct{}), joined: make(map[*member]struct{}), index: filterindex.New[*member]()}
+	h := &hub{set: set, connect: connect, waiting: make(map[*member]struct{}), joined: make(map[*member]struct{}), index: filterindex.New[*member]()}
 	h.ctx, h.stop = context.WithCancelCause(context.Background())
+	h.mu.Lock()
+	defer h.mu.Unlock()
 	for _, position := range at {
-		h.lines = append(h.lines, line{tap.NewSubscriber(position, pollBytes), position, func() {}, false})
-	}
-	for home := range at {
-		go func() {
-			for h.ctx.Err() == nil {
-				h.poll(connect, home)
-			}
-		}()
+		h.addLine(tap.NewSubscriber(position, pollBytes), position)
 	}
 	return h
 }
 
-func (h *hub) poll(connect Connect, home int) {
+func (h *hub) addLine(s *tap.Subscriber, at uint64) {
+	home, l := len(h.lines), &line{Subscriber: s, at: at, interrupt: func() {}}
+	h.lines = append(h.lines, l)
+	go func() {
+		for h.ctx.Err() == nil {
+			h.poll(home, l)
+		}
+	}()
+}
+
+// reached returns the cut up to which every change has been dealt out.
+func (h *hub) reached(into Cut) Cut {
+	for _, l := range h.lines {
+		into = append(into, l.at)
+	}
+	return into
+}
+
+func (h *hub) poll(home int, l *line) {
 	ctx, cancel := context.WithCancel(h.ctx)
 	defer cancel()
-	l := &h.lines[home]
 	h.mu.Lock()
 	poll := l.Poll()
 	poll.Prompt, l.hurried = l.hurried, false
@@ -64,7 +79,7 @@ func (h *hub) poll(connect Connect, home int) {
 	}
 	h.mu.Unlock()
 
-	reply, err := connect(ctx).Poll(home, poll)
+	reply, err := h.connect(ctx).Poll(home, poll)
 	if err != nil {
 		if ctx.Err() == nil {
 			h.stop(err)
@@ -81,23 +96,59 @@ func (h *hub) poll(connect Connect, home int) {
 
 // deal puts each change of a reply in the queues of the members it concerns.
 func (h *hub) deal(home int, reply *tap.Reply) {
-	h.lines[home].at = reply.Page.Through
 	if reply.Page.Trimmed {
 		for m := range h.joined {
 			h.expel(m)
 		}
 	}
-	for _, e := range reply.Page.Entries {
-		for _, m := range h.index.Concerned(e.Old, e.New) {
-			h.push(m, Change{home, e})
+	entries := reply.Page.Entries
+	for _, fence := range reply.Page.Fences {
+		if entries = h.dealThrough(home, entries, fence.Position-1); !h.awaitFence(fence) {
+			return
 		}
 	}
+	h.dealThrough(home, entries, reply.Page.Through)
 	for m := range h.waiting {
 		if _, ok := h.start(m); ok {
 			delete(h.waiting, m)
 			m.nudge()
 		}
 	}
+}
+
+// dealThrough deals out the entries up to a position, and returns the rest.
+func (h *hub) dealThrough(home int, entries []changelog.Entry, position uint64) []changelog.Entry {
+	for ; len(entries) > 0 && entries[0].Position <= position; entries = entries[1:] {
+		for _, m := range h.index.Concerned(entries[0].Old, entries[0].New) {
+			h.push(m, Change{home, entries[0]})
+		}
+	}
+	if h.lines[home].at = position; h.moved != nil {
+		close(h.moved)
+		h.moved = nil
+	}
+	return entries
+}
+
+// awaitFence subscribes to any new home that a fence tells of, and lets go of the
+// lock until the lines have come as far as it asks. It fails if the hub stops.
+func (h *hub) awaitFence(fence changelog.Fence) bool {
+	for len(h.lines) < len(fence.After) {
+		h.addLine(h.lines[0].Sibling(), 0)
+	}
+	for h.reached(nil).Behind(fence.After) >= 0 && h.ctx.Err() == nil {
+		if h.moved == nil {
+			h.moved = make(chan struct{})
+		}
+		moved := h.moved
+		h.mu.Unlock()
+		select {
+		case <-moved:
+		case <-h.ctx.Done():
+		}
+		h.mu.Lock()
+	}
+	return h.ctx.Err() == nil
 }
 
 func (h *hub) push(m *member, change Change) {

@@ -101,15 +101,15 @@ func (c *Cursor) hold(src Source, room int, enough func() bool) (whole bool, _ e
 	if err != nil {
 		return false, err
 	}
-	for home := l.read.behind(heads); home >= 0 && !enough(); home = l.read.behind(heads) {
-		page, err := src.Read(home, l.read[home], heads[home], c.filter, room)
-		if err != nil || page.Trimmed {
+	for r := (reader{goal: heads}); l.read.Behind(r.goal) >= 0 && !enough(); {
+		s, err := r.next(src, l.read, c.filter, room)
+		if err != nil || s.trimmed {
 			return false, err
 		}
-		for _, e := range page.Entries {
-			l.held, l.weight = append(l.held, Change{home, e}), l.weight+e.Weight()
+		for _, change := range s.changes {
+			l.held, l.weight = append(l.held, change), l.weight+change.Weight()
 		}
-		l.read[home] = page.Through
+		l.read.Raise(s.home, s.through)
 	}
 	return true, nil
 }

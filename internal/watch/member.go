@@ -49,7 +49,7 @@ func (h *hub) leave(m *member) {
 // take removes about room bytes from the queue of a member that is joined. If that
 // empties it, it is complete through the cut returned, which is otherwise nil.
 func (h *hub) take(m *member, room int) (queue []Change, through Cut, joined bool) {
-	through = make(Cut, len(h.lines)) // may have to help the collector, so not under the lock
+	through = make(Cut, 0, 8) // may have to help the collector, so not under the lock
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if _, ok := h.joined[m]; !ok {
@@ -66,10 +66,7 @@ func (h *hub) take(m *member, room int) (queue []Change, through Cut, joined boo
 		m.queue, m.weight = m.queue[n:], m.weight-weight
 		return queue, nil, true
 	}
-	for home, l := range h.lines {
-		through[home] = l.at
-	}
-	return h.empty(m), through, true
+	return h.empty(m), h.reached(through), true
 }
 
 // await has a member nudged when the hub next hears from a home.
@@ -83,8 +80,8 @@ func (h *hub) await(m *member) {
 func (h *hub) hurry(to Cut) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	for home := range h.lines {
-		if l := &h.lines[home]; l.at < to[home] {
+	for home, l := range h.lines {
+		if l.at < to.At(home) {
 			l.hurried = true
 			l.interrupt()
 		}

@@ -21,7 +21,8 @@ import (
 
 // Source is one collection, as a cluster holds it.
 type Source interface {
-	// Heads returns a cut that covers every change committed before the call.
+	// Heads returns a cut that covers every change committed before the call,
+	// and whatever the fences within it follow.
 	// With settled, it also waits until the regions have applied that cut.
 	Heads(settled bool) (Cut, error)
 	// Read returns the changes at a home, past after, that concern a filter. It

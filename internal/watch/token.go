@@ -6,6 +6,7 @@ import (
 	"errors"
 	"hash/crc32"
 
+	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/pack"
 )
 
@@ -18,24 +19,7 @@ const maxToken = 4096
 var errNoToken = errors.New("it is damaged, or is not one that a watch gave out")
 
 // Cut is a moment in a collection's history: a position in each home's log.
-type Cut []uint64
-
-// raise moves c up to d, wherever d is further on.
-func (c Cut) raise(d Cut) {
-	for home, position := range d {
-		c[home] = max(c[home], position)
-	}
-}
-
-// behind returns a home at which c falls short of d, or -1.
-func (c Cut) behind(d Cut) int {
-	for home, position := range d {
-		if c[home] < position {
-			return home
-		}
-	}
-	return -1
-}
+type Cut = layout.Positions
 
 // Token says how much a watcher has seen. It names no server, region or map.
 // Its text is URL-safe base64 of

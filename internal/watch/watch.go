@@ -121,7 +121,7 @@ func (w *Watch) follow(ctx context.Context) []Event {
 	switch {
 	case len(events) > 0:
 		return events
-	case w.end != nil && w.cursor.at.behind(w.end) < 0:
+	case w.end != nil && w.cursor.at.Behind(w.end) < 0:
 		w.end = nil
 		return []Event{{Kind: api.End, Token: w.cursor.Token()}}
 	case stopped != nil:

@@ -219,7 +219,7 @@ func TestATokenThatDoesNotFitResets(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, roomy, standard)
 		w.put("a", 1)
-		for name, from := range map[string]Token{"another history": {1, Cut{0, 0}}, "ahead": {0, Cut{0, 2}}, "fewer homes": {0, Cut{0}}, "partial": {}} {
+		for name, from := range map[string]Token{"another history": {1, Cut{0, 0}}, "ahead": {0, Cut{0, 2}}, "an unknown home": {0, Cut{0, 0, 1}}, "partial": {}} {
 			watch, _ := w.tryOpen("", Request{From: &from})
 			if got := describe(w.drain(watch)); got != "reset, enter a=1, ready" {
 				t.Errorf("%s: got %s", name, got)

@@ -1,0 +1,323 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/pack"
+	"github.com/parterre-kv/parterre/internal/seating"
+	"github.com/parterre-kv/parterre/raftgroup"
+)
+
+// A replica that has stopped is opened again after the first pause, and after
+// twice as long each time that does not last, up to the last.
+const (
+	firstReopen = 100 * time.Millisecond
+	lastReopen  = 2 * time.Second
+)
+
+// place is one of this server's seats, in its group as that was at the time.
+type place struct {
+	seating.Seat
+	group *seating.Group
+}
+
+// placesOf returns a server's places, oldest first.
+func placesOf(c *seating.Cluster, server string) (places []place) {
+	for _, g := range c.AllGroups() {
+		for _, seat := range g.Replicas() {
+			if seat.Server == server {
+				places = append(places, place{seat, g})
+			}
+		}
+	}
+	slices.SortFunc(places, func(p, q place) int { return cmp.Compare(p.Serial, q.Serial) })
+	return places
+}
+
+func replicaID(seat seating.Seat) string { return fmt.Sprint(seat.Server, "/", seat.Serial) }
+
+func serverOf(replicaID string) string {
+	server, _, _ := strings.Cut(replicaID, "/")
+	return server
+}
+
+func membersOf(seats []seating.Seat) (members []raftgroup.Member) {
+	for _, seat := range seats {
+		members = append(members, raftgroup.Member{ID: replicaID(seat), Voter: seat.Voter})
+	}
+	return members
+}
+
+// raft is what a raftgroup.Group does whatever its machine.
+type raft interface {
+	Leader() (string, <-chan struct{})
+	Members() []raftgroup.Member
+	Progress() (term, index uint64)
+	Reconfigure(context.Context, []raftgroup.Member) error
+	HandOver(context.Context) error
+	Done() <-chan struct{}
+	Err() error
+	Close() error
+}
+
+// running is an open replica. One of data and meta is set.
+type running struct {
+	place
+	raft
+	data *host
+	meta *registry
+}
+
+func (r *running) leads() bool {
+	leader, _ := r.Leader()
+	return leader == replicaID(r.Seat)
+}
+
+// seats is the replicas that are open.
+type seats struct {
+	mu      sync.Mutex
+	open    atomic.Pointer[[]*running] // replaced, never changed
+	failing atomic.Int32               // seats and chores that the disk is holding up
+}
+
+func (s *seats) all() []*running {
+	if open := s.open.Load(); open != nil {
+		return *open
+	}
+	return nil
+}
+
+// find returns the server's replica of a group. While it has two, that is the
+// one that leads, or else the newer.
+func (s *seats) find(group uint64) (found *running) {
+	for _, r := range s.all() {
+		if r.group.Serial == group && (found == nil || r.leads() || !found.leads() && r.Serial > found.Serial) {
+			found = r
+		}
+	}
+	return found
+}
+
+func (s *seats) add(r *running) (remove func()) {
+	change := func(edit func([]*running) []*running) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.open.Store(new(edit(slices.Clone(s.all()))))
+	}
+	change(func(all []*running) []*running { return append(all, r) })
+	return func() {
+		change(func(all []*running) []*running { return slices.DeleteFunc(all, func(o *running) bool { return o == r }) })
+	}
+}
+
+// keepSeats runs a replica for each seat that the catalog gives this server.
+func (n *Node) keepSeats(ctx context.Context) {
+	stops := make(map[uint64]func()) // by seat
+	defer func() {
+		all := slices.Collect(maps.Values(stops))
+		_ = inParallel(len(all), func(i int) error { all[i](); return nil })
+	}()
+	for failed := false; ctx.Err() == nil; {
+		c := n.cluster()
+		err := n.takeSeats(ctx, c, stops)
+		if failed != (err != nil) {
+			n.noteFailing("cannot take up its seats; it keeps trying", err)
+		}
+		if failed = err != nil; c.Server(n.self) == nil {
+			n.giveUp(ErrRemoved)
+		}
+		within, cancel := ctx, func() {}
+		if failed {
+			within, cancel = context.WithTimeout(ctx, lastReopen)
+		}
+		_ = n.until(within, &n.copy.changed, func() bool { return n.cluster() != c })
+		cancel()
+	}
+}
+
+// noteFailing counts trouble that has begun, or with nil one that has ended.
+func (n *Node) noteFailing(message string, err error) {
+	if err == nil {
+		n.seats.failing.Add(-1)
+		return
+	}
+	n.seats.failing.Add(1)
+	n.log.Warn(message, "error", err)
+}
+
+func (n *Node) takeSeats(ctx context.Context, c *seating.Cluster, stops map[uint64]func()) error {
+	if c.Revision > n.keptRevision() {
+		n.saveCatalog() // first, since a new metadata group starts from the file
+	}
+	err := n.roster.Keep(c)
+	n.peers.retain(func(id string) bool { return c.Server(id) != nil })
+	places := placesOf(c, n.self)
+	for serial, stop := range stops {
+		if !slices.ContainsFunc(places, func(p place) bool { return p.Serial == serial }) {
+			stop()
+			delete(stops, serial)
+		}
+	}
+	for _, p := range places {
+		if p.Serial > n.roster.Made() && err == nil {
+			err = n.makeFolder(p)
+		}
+		if stops[p.Serial] == nil && p.Serial <= n.roster.Made() {
+			ctx, cancel := context.WithCancel(ctx)
+			var sitting sync.WaitGroup
+			sitting.Go(func() { n.sit(ctx, p) })
+			stops[p.Serial] = func() { cancel(); sitting.Wait() }
+		}
+	}
+	// A server that was removed in its absence may hold the last copy of something.
+	if err != nil || c.Server(n.self) == nil {
+		return err
+	}
+	return n.removeFolders(c, places)
+}
+
+func (n *Node) keptRevision() uint64 {
+	if kept := n.roster.Seating(); kept != nil {
+		return kept.Revision
+	}
+	return 0
+}
+
+// sit keeps one replica running until ctx ends.
+func (n *Node) sit(ctx context.Context, p place) {
+	failed := false
+	setFailed := func(err error) {
+		if failed != (err != nil) {
+			n.noteFailing("a replica has stopped; it will be opened again", err)
+		}
+		failed = err != nil
+	}
+	defer setFailed(nil)
+	for pause := firstReopen; ; pause = min(2*pause, lastReopen) {
+		r, err := n.open(p)
+		if opened := time.Now(); err == nil {
+			setFailed(nil)
+			if err = n.run(ctx, r); time.Since(opened) > 5*lastReopen {
+				pause = firstReopen
+			}
+		}
+		switch {
+		case ctx.Err() != nil:
+			return
+		case errors.Is(err, pack.ErrNewerFormat):
+			n.giveUp(err)
+			return
+		case errors.Is(err, raftgroup.ErrDamaged):
+			setFailed(nil)
+			n.replace(ctx, p, err)
+			return
+		}
+		if setFailed(err); n.pause(ctx, pause) != nil {
+			return
+		}
+	}
+}
+
+func (n *Node) open(p place) (r *running, err error) {
+	r = &running{place: p}
+	cfg := raftgroup.Config{
+		Name: fmt.Sprint(n.roster.ClusterID(), "/", folderName(p.group.Number, p.group.Serial)),
+		Dir:  n.folder(p.group.Number, p.Serial), ID: replicaID(p.Seat), Port: n.cfg.Port, Logger: n.log,
+	}
+	if p.group.Number == seating.Metadata {
+		if r.meta, err = n.openRegistry(cfg, p.group.Serial); err == nil {
+			r.raft = r.meta.group
+		}
+	} else if r.data, err = n.openHost(cfg, p.group); err == nil {
+		r.raft = r.data.group
+	}
+	return r, err
+}
+
+// run returns why the replica stopped, unless ctx ended first.
+func (n *Node) run(ctx context.Context, r *running) error {
+	ctx, cancel := context.WithCancel(ctx)
+	remove := n.seats.add(r)
+	keepMembers := func(ctx context.Context) { n.keepMembers(ctx, r) }
+	var working sync.WaitGroup
+	if r.data != nil {
+		working.Go(func() { r.data.work(ctx, keepMembers) })
+	} else {
+		working.Go(func() { r.meta.work(ctx, keepMembers) })
+	}
+	select {
+	case <-ctx.Done():
+	case <-r.Done():
+	}
+	remove()
+	cancel()
+	working.Wait()
+	return errors.Join(r.Err(), r.Close())
+}
+
+// replace asks for a new seat in place of one whose replica is damaged. The
+// folder stays until the group has filled the new one.
+func (n *Node) replace(ctx context.Context, p place, damage error) {
+	g := n.cluster().Group(p.group.Serial)
+	if g != nil && !slices.ContainsFunc(g.Replicas(), func(s seating.Seat) bool { return s.Server != n.self }) {
+		n.giveUp(fmt.Errorf("%w; no other server has a copy, so restore a backup into an empty data folder", damage))
+		return
+	}
+	n.log.Error("a replica is damaged, and will be refilled from its peers", "error", damage)
+	for ctx.Err() == nil {
+		if err := n.petition(ctx, petition{Reseat: p.Serial}); err == nil {
+			return
+		}
+		_ = n.pause(ctx, lastPause)
+	}
+}
+
+// keepMembers is a leader's duty to bring its group's members into line with the
+// seats. It refreshes first, since another leader may have gone further.
+func (n *Node) keepMembers(ctx context.Context, r *running) {
+	unsettled := func() []seating.Seat {
+		if g := n.cluster().Group(r.group.Serial); g != nil && !g.Settled {
+			return g.Seats
+		}
+		return nil
+	}
+	for n.until(ctx, &n.copy.changed, func() bool { return unsettled() != nil }) == nil && n.Refresh(ctx) == nil {
+		want := unsettled()
+		if want == nil {
+			continue
+		}
+		attempt, cancel := context.WithCancel(ctx)
+		var err error
+		together(attempt, func(ctx context.Context) {
+			_ = n.until(ctx, &n.copy.changed, func() bool { return !slices.Equal(unsettled(), want) })
+			cancel()
+		}, func(ctx context.Context) {
+			if err = r.Reconfigure(ctx, membersOf(want)); err == nil {
+				err = n.petition(ctx, petition{Settle: &settlement{r.group.Serial, want}})
+			}
+			cancel()
+		})
+		if err != nil && slices.Equal(unsettled(), want) {
+			n.log.Debug("cannot change a group's members yet", "group", r.group.Number, "error", err)
+			_ = n.pause(ctx, lastPause)
+		}
+	}
+}
+
+// HandOver has other servers lead the groups that this one does, as it is about
+// to stop.
+func (n *Node) HandOver(ctx context.Context) {
+	open := n.seats.all()
+	if err := inParallel(len(open), func(i int) error { return open[i].HandOver(ctx) }); err != nil {
+		n.log.Debug("cannot hand over", "error", err)
+	}
+}
