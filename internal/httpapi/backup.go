@@ -45,7 +45,7 @@ func (c *call) backup(context.Context) error {
 		return nil
 	}
 	if s.ctx.Err() != nil {
-		err = errStopping
+		err = s.whyEnded()
 	}
 	if c.status == 0 {
 		return err

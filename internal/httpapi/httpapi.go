@@ -64,6 +64,7 @@ type handler struct {
 
 	requests  budget
 	bodyBytes budget
+	headers   budget
 	replies   *replyBudget
 
 	watchesEnded context.Context
@@ -80,7 +81,7 @@ func New(store Store, gate *access.Gate, log *slog.Logger) Handler {
 
 func newHandler(store Store, log *slog.Logger, l limits) *handler {
 	h := &handler{store: store, log: log, limits: l, replies: newReplyBudget(l.replyBytes), gate: new(access.Gate)}
-	h.requests.limit, h.bodyBytes.limit = l.requests, l.bodyBytes
+	h.requests.limit, h.bodyBytes.limit, h.headers.limit = l.requests, l.bodyBytes, l.headerBytes
 	h.metrics = newMetrics(store, &h.requests, &h.bodyBytes, h.replies)
 	h.watchesEnded, h.endWatches = context.WithCancel(context.Background())
 	return h
@@ -103,11 +104,12 @@ type call struct {
 	// watchesEnded is the handler's, which also ends when the token is revoked.
 	watchesEnded context.Context
 
-	body       []byte
-	bodyCodec  api.Codec
-	bodyUnread bool
-	admitted   bool  // holds one of handler.requests
-	heldBytes  int64 // of handler.bodyBytes
+	body        []byte
+	bodyCodec   api.Codec
+	bodyUnread  bool
+	admitted    bool  // holds one of handler.requests
+	heldBytes   int64 // of handler.bodyBytes
+	headerBytes int64 // of handler.headers
 
 	room       replyRoom
 	replyCodec api.Codec
@@ -118,6 +120,7 @@ type call struct {
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c := &call{handler: h, w: w, r: r, bodyUnread: r.ContentLength != 0, began: time.Now(), watchesEnded: h.watchesEnded}
+	defer c.releaseHeader()
 	c.answer()
 	if c.bodyUnread {
 		c.discardBody()

@@ -14,13 +14,14 @@ import (
 
 // limits bounds what clients can make one server hold.
 type limits struct {
-	requests   int64         // in flight
-	bodyBytes  int64         // of the requests in flight, as sent and as decoded
-	replyBytes int64         // of the usual replies in flight, and again of the large ones
-	queue      time.Duration // for a search to wait for room
-	receive    time.Duration // for a body to arrive
-	send       time.Duration // for a reply to leave
-	linger     time.Duration // for a refused body to be discarded
+	requests    int64         // in flight
+	bodyBytes   int64         // of the requests in flight, as sent and as decoded
+	headerBytes int64         // of the long headers of requests and watches
+	replyBytes  int64         // of the usual replies in flight, and again of the large ones
+	queue       time.Duration // for a search to wait for room
+	receive     time.Duration // for a body to arrive
+	send        time.Duration // for a reply to leave
+	linger      time.Duration // for a refused body to be discarded
 
 	keepAlive time.Duration // for a watch to be silent
 	stall     time.Duration // for a watcher to take one batch of events
@@ -28,13 +29,14 @@ type limits struct {
 }
 
 var defaultLimits = limits{
-	requests:   4096,
-	bodyBytes:  16 * api.MaxRequest,
-	replyBytes: 16 * api.MaxPageBytes,
-	queue:      5 * time.Second,
-	receive:    30 * time.Second,
-	send:       time.Minute,
-	linger:     2 * time.Second,
+	requests:    4096,
+	bodyBytes:   16 * api.MaxRequest,
+	headerBytes: 256 << 20,
+	replyBytes:  16 * api.MaxPageBytes,
+	queue:       5 * time.Second,
+	receive:     30 * time.Second,
+	send:        time.Minute,
+	linger:      2 * time.Second,
 
 	keepAlive: 9 * time.Second,
 	stall:     10 * time.Minute,
@@ -48,6 +50,7 @@ const requestBytes = 64 << 10
 func (l limits) withinMemoryLimit() limits {
 	l.requests = int64(headroom.Budget(int(l.requests)*requestBytes, 16<<20, 8) / requestBytes)
 	l.bodyBytes = int64(headroom.Budget(int(l.bodyBytes), api.MaxRequest*3/2, 16))
+	l.headerBytes = int64(headroom.Budget(int(l.headerBytes), 8<<20, 32))
 	l.replyBytes = int64(headroom.Budget(int(l.replyBytes), largeReply, 16))
 	return l
 }
@@ -82,8 +85,35 @@ func (c *call) admit() error {
 	if c.admitted = c.requests.take(1); !c.admitted {
 		return refuse(api.Overloaded, "this server is at its limit of %d requests in flight", c.limits.requests)
 	}
+	return c.holdHeader()
+}
+
+const (
+	freeHeader = 4 << 10 // bytes of a URL and headers that need no budget
+	lineBytes  = 128     // that a header's line takes once parsed
+)
+
+// holdHeader charges a long URL or header, which net/http keeps for as long as
+// the reply lasts, a watch's too.
+func (c *call) holdHeader() error {
+	size := len(c.r.RequestURI)
+	for name, values := range c.r.Header {
+		for _, value := range values {
+			size += len(name) + len(value) + lineBytes
+		}
+	}
+	excess := min(int64(size-freeHeader), c.limits.headerBytes)
+	if excess <= 0 {
+		return nil
+	}
+	if !c.headers.take(excess) {
+		return refuse(api.Overloaded, "this server is at its limit of %d bytes of long URLs and headers", c.limits.headerBytes)
+	}
+	c.headerBytes = excess
 	return nil
 }
+
+func (c *call) releaseHeader() { c.headers.give(c.headerBytes) }
 
 func (c *call) release() {
 	c.bodyBytes.give(c.heldBytes)

@@ -126,6 +126,22 @@ func TestBodyBytesInFlightAreBounded(t *testing.T) {
 	f.expectOK(f.do("PUT"+bus, padded(100_000)), "bus")
 }
 
+func TestAWatchKeepsItsLongHeaderCharged(t *testing.T) {
+	l := patient()
+	l.headerBytes = 100_000
+	f := serve(t, l)
+	long := "X: " + strings.Repeat("x", 60_000)
+	f.expectOK(f.do("PUT"+bus, "", long), "bus")
+	f.expectOK(f.do("PUT"+bus, "", long), "bus")
+	watcher := f.open("GET /v1/collections/fleet/watch", long)
+	if line, err := bufio.NewReader(watcher).ReadString('\n'); err != nil || !strings.Contains(line, "200") {
+		t.Fatalf("got %q, %v", line, err)
+	}
+	f.expectProblem(f.do("PUT"+bus, "", long), api.Overloaded, api.NotApplied, "long URLs and headers")
+	f.expectOK(f.do("PUT"+bus, ""), "bus")
+	watcher.Close()
+}
+
 func TestDeclaredBytesHoldNoBudget(t *testing.T) {
 	l := patient()
 	l.bodyBytes = 100_000
