@@ -30,7 +30,7 @@ func planted(bug string) string { return `agent.Planted("` + bug + `")` }
 
 var bugs = []patch{
 	{"internal/node/*.go", "s.Home.Get(req.Collection, req.ID)", "agent.Lagging(" + planted(StaleRead) + ", req.ID, $)"},
-	{"internal/region/*.go", "r.open(it.Collection).apply(b.Home, it)",
+	{"internal/region/*.go", "r.open(it.Collection).apply(it)",
 		"if !" + planted(DroppedBatch) + " || b.After%4 != 3 || it.Kind > feed.Remove { $ }"},
 	{"internal/watch/*.go", "e.Token = c.Token()",
 		"if " + planted(SkippedEvent) + ` && change.New != "" && e.Version%16 == 0 { return events }; $`},
