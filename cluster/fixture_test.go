@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"slices"
 	"strings"
@@ -44,6 +46,11 @@ type fixture struct {
 
 func start(t *testing.T, servers int) *fixture {
 	t.Helper()
+	return startWith(t, servers, func(*cluster.Config) {})
+}
+
+func startWith(t *testing.T, servers int, adjust func(*cluster.Config)) *fixture {
+	t.Helper()
 	f := &fixture{
 		t: t, dir: t.TempDir(), links: newLinks(), http: &http.Client{Transport: &http.Transport{}},
 		via: new(atomic.Pointer[[]int]), turn: new(atomic.Int64), free: new(atomic.Uint64),
@@ -52,10 +59,11 @@ func start(t *testing.T, servers int) *fixture {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
 	var err error
-	f.Cluster, err = local.Start(ctx, local.Config{Servers: servers, Dir: f.dir, Adjust: func(i int, cfg *cluster.Config) {
+	f.Cluster, err = local.Start(ctx, local.Config{Servers: servers, Dir: f.dir, Logger: logger(t), Adjust: func(i int, cfg *cluster.Config) {
 		cluster.SetFreeSpace(cfg, func(string) (uint64, error) { return f.free.Load(), nil })
 		cluster.SetEdgeLimits(cfg, edge.Limits{Connections: 4, Lasting: 2, Namespaces: 2, Lease: 3 * time.Second})
 		cluster.SetDetour(cfg, func(addr string) string { return f.links.detour(link{i, addr}) })
+		adjust(cfg)
 	}})
 	if err != nil {
 		t.Fatal(err)
@@ -69,6 +77,15 @@ func start(t *testing.T, servers int) *fixture {
 	})
 	f.avoid()
 	return f
+}
+
+var showLogs = flag.Bool("logs", false, "show the servers' logs")
+
+func logger(t *testing.T) *slog.Logger {
+	if !*showLogs {
+		return nil
+	}
+	return slog.New(slog.NewTextHandler(t.Output(), nil))
 }
 
 // run runs a subtest on the same cluster.

@@ -128,7 +128,7 @@ func TestNewsOfTheCatalogSpreadsWithoutTheMetadataGroup(t *testing.T) {
 	f.eventually("the new attribute known", func() bool { return f.at(2, "GET fleet/records/a?timeout=100ms", "").HTTP == 200 })
 
 	w.resume(2)
-	if e := w.expect("update"); string(e.Attrs) != `{"new":1}` {
+	if e := w.expect("update a"); string(e.Attrs) != `{"new":1}` {
 		t.Errorf("the watch gave %s", e.text)
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -41,20 +40,6 @@ func placesOf(c *seating.Cluster, server string) (places []place) {
 	}
 	slices.SortFunc(places, func(p, q place) int { return cmp.Compare(p.Serial, q.Serial) })
 	return places
-}
-
-func replicaID(seat seating.Seat) string { return fmt.Sprint(seat.Server, "/", seat.Serial) }
-
-func serverOf(replicaID string) string {
-	server, _, _ := strings.Cut(replicaID, "/")
-	return server
-}
-
-func membersOf(seats []seating.Seat) (members []raftgroup.Member) {
-	for _, seat := range seats {
-		members = append(members, raftgroup.Member{ID: replicaID(seat), Voter: seat.Voter})
-	}
-	return members
 }
 
 // raft is what a raftgroup.Group does whatever its machine.
@@ -115,7 +100,9 @@ func (s *seats) add(r *running) (remove func()) {
 	}
 	change(func(all []*running) []*running { return append(all, r) })
 	return func() {
-		change(func(all []*running) []*running { return slices.DeleteFunc(all, func(o *running) bool { return o == r }) })
+		change(func(all []*running) []*running {
+			return slices.DeleteFunc(all, func(o *running) bool { return o == r })
+		})
 	}
 }
 
@@ -278,38 +265,6 @@ func (n *Node) replace(ctx context.Context, p place, damage error) {
 			return
 		}
 		_ = n.pause(ctx, lastPause)
-	}
-}
-
-// keepMembers is a leader's duty to bring its group's members into line with the
-// seats. It refreshes first, since another leader may have gone further.
-func (n *Node) keepMembers(ctx context.Context, r *running) {
-	unsettled := func() []seating.Seat {
-		if g := n.cluster().Group(r.group.Serial); g != nil && !g.Settled {
-			return g.Seats
-		}
-		return nil
-	}
-	for n.until(ctx, &n.copy.changed, func() bool { return unsettled() != nil }) == nil && n.Refresh(ctx) == nil {
-		want := unsettled()
-		if want == nil {
-			continue
-		}
-		attempt, cancel := context.WithCancel(ctx)
-		var err error
-		together(attempt, func(ctx context.Context) {
-			_ = n.until(ctx, &n.copy.changed, func() bool { return !slices.Equal(unsettled(), want) })
-			cancel()
-		}, func(ctx context.Context) {
-			if err = r.Reconfigure(ctx, membersOf(want)); err == nil {
-				err = n.petition(ctx, petition{Settle: &settlement{r.group.Serial, want}})
-			}
-			cancel()
-		})
-		if err != nil && slices.Equal(unsettled(), want) {
-			n.log.Debug("cannot change a group's members yet", "group", r.group.Number, "error", err)
-			_ = n.pause(ctx, lastPause)
-		}
 	}
 }
 
