@@ -13,8 +13,11 @@ import (
 
 const (
 	tlsFirstByte = 0x16
-	// A request's header may pass shortHeader only in one of a few places.
+	// A request's header may pass shortHeader only in one of a few places, and
+	// never longestHeader. Each line counts for about what it takes once parsed.
 	shortHeader    = 16 << 10
+	longestHeader  = 1 << 20
+	headerLine     = 128
 	longHeaderWait = 5 * time.Second
 )
 
@@ -74,7 +77,8 @@ func (c *connection) Read(b []byte) (int, error) {
 		return 0, c.failed
 	}
 	n, err := c.stream.Read(b)
-	if !c.roomForHeader(n) {
+	if !c.roomForHeader(b[:n]) {
+		_ = c.Conn.Close()
 		return 0, io.EOF
 	}
 	return n, err
@@ -141,22 +145,25 @@ func (c *connection) setInHeader(in bool) {
 	c.inHeader, c.longHeader, c.headerBytes = in, false, 0
 }
 
-// roomForHeader counts n bytes that have been read, and waits for a place if
+// roomForHeader counts bytes that have been read, and waits for a place if
 // they make a header long.
-func (c *connection) roomForHeader(n int) bool {
+func (c *connection) roomForHeader(read []byte) bool {
 	c.header.Lock()
 	defer c.header.Unlock()
-	if !c.inHeader || c.longHeader {
+	if !c.inHeader {
 		return true
 	}
-	if c.headerBytes += n; c.headerBytes <= shortHeader {
-		return true
+	c.headerBytes += len(read) + headerLine*bytes.Count(read, []byte{'\n'})
+	if c.longHeader || c.headerBytes <= shortHeader || c.headerBytes > longestHeader {
+		return c.headerBytes <= longestHeader
 	}
 	select {
 	case c.all.longHeaders <- struct{}{}:
 		c.longHeader = true
+		return true
 	case <-c.closed:
 	case <-time.After(longHeaderWait):
 	}
-	return c.longHeader
+	c.headerBytes = longestHeader + 1 // Bytes are lost, so no later ones may pass.
+	return false
 }

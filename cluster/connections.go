@@ -6,10 +6,12 @@ import (
 	"crypto/tls"
 	"net"
 	"net/http"
+	"runtime/debug"
 	"sync"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/headroom"
 	"github.com/parterre-kv/parterre/internal/lobby"
 )
 
@@ -22,10 +24,20 @@ type connectionLimits struct {
 	longHeaders       int           // being read at once
 }
 
-// standardConnections leaves a quarter of the process's descriptors to files and peers.
+// connectionBytes is about what a connection holds, with a watch on it.
+const connectionBytes = 32 << 10
+
+// standardConnections leaves a quarter of the process's descriptors to files and
+// peers, and shrinks under a limit on its memory.
 func standardConnections(descriptors int) connectionLimits {
-	strangers := max(min(descriptors/8, 4096), 1)
-	return connectionLimits{strangers: strangers, seated: max(min(descriptors*3/4-strangers, 100_000), 1), grace: time.Second, longHeaders: 64}
+	within := func(usual, least, divisor int) int {
+		return int(max(int64(least), min(int64(usual), debug.SetMemoryLimit(-1)/int64(divisor)/connectionBytes)))
+	}
+	strangers := max(min(descriptors/8, within(4096, 512, 16)), 1)
+	return connectionLimits{
+		strangers: strangers, seated: max(min(descriptors*3/4-strangers, within(100_000, 2048, 4)), 1), grace: time.Second,
+		longHeaders: headroom.Budget(64*longestHeader, 8*longestHeader, 32) / longestHeader,
+	}
 }
 
 // connections is the listener for clients. It counts them, and speaks TLS to

@@ -129,6 +129,7 @@ func TestLongHeadersTakeTurns(t *testing.T) {
 	stalled.Close()
 	p.ask(waiting, "", http.StatusOK)
 	p.ask(p.dial(""), get(long), http.StatusOK)
+	p.ask(p.dial(""), "GET /in HTTP/1.1\r\nHost: h\r\n"+strings.Repeat("a:\r\n", longestHeader/headerLine)+"\r\n", 0)
 }
 
 func TestACertificateMayBeRenewedInPlace(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"log/slog"
@@ -136,7 +137,7 @@ func TestAClusterWithASecret(t *testing.T) {
 	s.limitsCollections()
 	s.limitsNamespaces()
 	s.endsWhatIsRevoked()
-	s.routesPastAStoppedServer()
+	s.routesAsServersComeAndGo()
 	s.leaksNothing()
 }
 
@@ -242,8 +243,9 @@ func (s *secured) endsWhatIsRevoked() {
 	s.denied(failure(s.client(1, token).Status(s.ctx)), "revoked")
 }
 
-// The client was given one server, and carries on with those that it learnt of.
-func (s *secured) routesPastAStoppedServer() {
+// The client was given one server, which leaves, and carries on with those that it
+// learnt of. One of them has joined since the token was made.
+func (s *secured) routesAsServersComeAndGo() {
 	token := s.token(client.Access{Name: "router", Role: client.RoleWrite})
 	s.check(s.root.Close())
 	leader := -1
@@ -259,11 +261,15 @@ func (s *secured) routesPastAStoppedServer() {
 		s.check(failure(fleet.Patch(s.ctx, "bus", client.Attrs{"n": client.Float(1)})))
 		return strings.Contains(s.curl("https://"+s.Addrs()[leader]+"/metrics", token, http.StatusOK), `route="PATCH`)
 	})
+	s.check(s.Add())
+	s.check(s.WaitReady(s.ctx))
+	s.check(failure(s.client(3, token).Collection("fleet").Get(s.ctx, "bus")))
+	s.check(s.client(leader, s.secret).Remove(s.ctx, fmt.Sprint("s", given+1)))
 	s.check(s.Stop(given))
 	s.check(failure(fleet.Put(s.ctx, "bus", nil)))
 
 	// Alone and restarted, a server has no group with a leader, but knows the token.
-	s.check(errors.Join(s.Stop(3-leader-given), s.Cluster.Restart(leader)))
+	s.check(errors.Join(s.Stop(3-leader-given), s.Stop(3), s.Cluster.Restart(leader)))
 	s.check(failure(s.client(leader, token).Status(s.ctx)))
 }
 
