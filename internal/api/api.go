@@ -129,6 +129,8 @@ type Op struct {
 	Value *[]byte `json:"value,omitempty"`
 	// TTL is a positive Go duration, such as "30s".
 	TTL string `json:"ttl,omitempty"`
+	// Expires, unless 0, is a restored record's expiry, in Unix milliseconds.
+	Expires int64 `json:"-"`
 	// IfVersion, if not 0, lets the write happen only at that version. A
 	// document that spells out 0 is refused, since it meant some condition.
 	IfVersion uint64 `json:"if_version,omitempty" min:"1"`

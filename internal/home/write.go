@@ -25,6 +25,7 @@ type Op struct {
 	Record   record.Record // for a delete, only the id
 	WithData bool          // a patch replaces the opaque value
 	TTL      int64         // milliseconds; with 0, a put has no expiry and a patch keeps it
+	Expires  int64         // Unix milliseconds; unless 0, it stands for TTL
 
 	IfVersion uint64
 	IfAbsent  bool
@@ -206,6 +207,8 @@ func (op Op) on(old record.Record) (record.Record, Status) {
 
 func (op Op) expiry(old record.Record, now int64) int64 {
 	switch {
+	case op.Expires > 0:
+		return op.Expires
 	case op.TTL > 0:
 		return now + op.TTL
 	case op.Verb == Patch:

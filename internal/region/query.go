@@ -31,6 +31,8 @@ type Query struct {
 	Order      edgeindex.Order
 	After      *edgeindex.Key
 	Limit      int
+	// Bytes, unless 0, cuts a reply shorter than the region's own limit does.
+	Bytes int `msgpack:",omitempty"`
 	// Stale lets any replica answer, without a read barrier.
 	Stale bool
 	// Internal marks the cluster's own look at a region, which is no demand.

@@ -1,6 +1,7 @@
 package region
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/parterre-kv/parterre/edgeindex"
@@ -32,13 +33,15 @@ func (r *Region) Search(req *Request, stop func() bool) Reply {
 		reply.Count = c.index.Count(q.Filter.Filter, keep)
 	} else {
 		page, more := c.index.Search(edgeindex.Query{Filter: q.Filter.Filter, Keep: keep, Order: q.Order, After: q.After, Limit: q.Limit})
-		reply.fill(q, page, more, r.limits.Page)
+		reply.fill(q, page, more, r.pageBytes(q))
 	}
 	if skipped {
 		return Reply{Refusal: Interrupted}
 	}
 	return reply
 }
+
+func (r *Region) pageBytes(q *Query) int { return min(cmp.Or(q.Bytes, r.limits.Page), r.limits.Page) }
 
 // begin returns a refusal, or a reply that lacks only its matches.
 func (r *Region) begin(c *collection, q *Query) Reply {
@@ -88,7 +91,7 @@ type Scan struct {
 func (r *Region) Scan(req *Request) Scan {
 	q := &req.Query
 	c := r.view(q.Collection)
-	s := Scan{Reply: r.begin(c, q), query: q, pageBytes: r.limits.Page}
+	s := Scan{Reply: r.begin(c, q), query: q, pageBytes: r.pageBytes(q)}
 	switch {
 	case s.Reply.Refusal != 0:
 	case req.Seen != nil:

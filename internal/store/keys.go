@@ -29,7 +29,7 @@ func fingerprint(ops []api.Op) (sum uint64) {
 			value = xxhash.Sum64(*op.Value)
 		}
 		sum = mix(sum, xxhash.Sum64String(op.Op), xxhash.Sum64String(op.ID), xxhash.Sum64String(op.TTL),
-			attrs, value, op.IfVersion, bit(op.IfAbsent), bit(op.IfPresent))
+			attrs, value, uint64(op.Expires), op.IfVersion, bit(op.IfAbsent), bit(op.IfPresent))
 	}
 	return sum
 }

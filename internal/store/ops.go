@@ -38,7 +38,10 @@ func (e *encoder) encode(op *api.Op) (home.Op, *api.Problem) {
 }
 
 func checkOp(op *api.Op) (home.Op, *api.Problem) {
-	out := home.Op{Verb: verbs[op.Op], WithData: op.Value != nil, IfVersion: op.IfVersion, IfAbsent: op.IfAbsent, IfPresent: op.IfPresent}
+	out := home.Op{
+		Verb: verbs[op.Op], WithData: op.Value != nil, Expires: op.Expires,
+		IfVersion: op.IfVersion, IfAbsent: op.IfAbsent, IfPresent: op.IfPresent,
+	}
 	switch {
 	case out.Verb == 0:
 		return out, api.Problemf(api.BadRequest, "op must be %q, %q or %q, not %s", api.Put, api.Patch, api.Delete, record.Quote(op.Op))

@@ -160,7 +160,7 @@ func restoreOp(r *api.Record, now time.Time) api.Op {
 	switch {
 	case r.Expires == nil:
 	case r.Expires.After(now):
-		op.TTL = r.Expires.Sub(now).String()
+		op.Expires = r.Expires.UnixMilli()
 	default:
 		// This changes no record, but has the id's home raise its versions.
 		return api.Op{Op: api.Delete, ID: r.ID, IfAbsent: true}

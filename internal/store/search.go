@@ -41,7 +41,7 @@ func (s *Store) Search(ctx context.Context, name string, req api.Search) (api.Pa
 			return api.Page{}, err
 		}
 		s.node.NoteSearch(&q)
-		result, err := search.Searcher{Ask: s.node.Asker(ctx), PageBytes: api.MaxPageBytes, TallyPage: tallyPage}.Run(q)
+		result, err := search.Searcher{Ask: s.node.Asker(ctx), PageBytes: q.Bytes, TallyPage: tallyPage}.Run(q)
 		if err != nil {
 			return api.Page{}, err
 		}
@@ -77,7 +77,7 @@ func (s *Store) page(ctx context.Context, c *meta.Collection, q *region.Query, r
 		if page.Records, err = s.present(ctx, c, records); err != nil {
 			return api.Page{}, err
 		}
-		if n := fitting(page.Records); n < len(records) {
+		if n := fitting(page.Records, q.Bytes); n < len(records) {
 			page.Records, result.Hits, result.More = page.Records[:n], result.Hits[:n], true
 		}
 	}
@@ -89,10 +89,10 @@ func (s *Store) page(ctx context.Context, c *meta.Collection, q *region.Query, r
 
 // fitting returns how many records make a page. Regions have counted the bytes
 // that are stored, but names, which are not, can outweigh those many times.
-func fitting(records []api.Record) int {
+func fitting(records []api.Record, pageBytes int) int {
 	size := 0
 	for i, r := range records {
-		if size += len(r.ID) + r.Attrs.Size() + len(r.Value); size >= api.MaxPageBytes {
+		if size += len(r.ID) + r.Attrs.Size() + len(r.Value); size >= pageBytes {
 			return i + 1
 		}
 	}
@@ -123,7 +123,7 @@ func checkSearch(req *api.Search) error {
 func query(c *meta.Collection, req *api.Search) (region.Query, error) {
 	q := region.Query{
 		Collection: c.ID, Map: c.Map, Select: selections[cmp.Or(req.Select, api.SelectRecords)],
-		Limit: api.DefaultPage, Stale: req.Consistency == api.Stale,
+		Limit: api.DefaultPage, Bytes: cmp.Or(req.Bytes, api.MaxPageBytes), Stale: req.Consistency == api.Stale,
 	}
 	if req.Limit != nil {
 		q.Limit = *req.Limit

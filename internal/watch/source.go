@@ -15,6 +15,7 @@ package watch
 import (
 	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/cql"
+	"github.com/parterre-kv/parterre/internal/headroom"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/tap"
 )
@@ -53,7 +54,7 @@ type Limits struct {
 // Standard returns the limits that servers use.
 func Standard() Limits {
 	return Limits{
-		Watches: 1 << 16, Filters: 128 << 20, Queue: 1 << 20, Queues: 256 << 20, Readers: 64,
-		FirstPage: 512, LongestPage: 8192, Taken: 64 << 20, LeastPiece: 8 << 10,
+		Watches: 1 << 16, Queue: 1 << 20, Readers: 64, FirstPage: 512, LongestPage: 8192, LeastPiece: 8 << 10,
+		Filters: headroom.Budget(128<<20, 4<<20, 64), Queues: headroom.Budget(256<<20, 8<<20, 32), Taken: headroom.Budget(64<<20, 4<<20, 64),
 	}
 }
