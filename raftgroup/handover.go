@@ -21,7 +21,7 @@ func (g *Group[R]) HandOver(ctx context.Context) error {
 	g.transport.Retire()
 	r := g.reign.Load()
 	others := slices.DeleteFunc(votersOf(g.Members()), func(id string) bool { return id == g.cfg.ID })
-	if r.queue == nil || r.ctx.Err() != nil || len(others) == 0 {
+	if leader, _ := g.Leader(); leader != g.cfg.ID || r.queue == nil || len(others) == 0 {
 		return nil
 	}
 	err := g.yield(ctx, r, others)

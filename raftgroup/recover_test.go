@@ -25,7 +25,7 @@ func TestRecoverKeepsEveryEntryAndGrowsAgain(t *testing.T) {
 	for _, r := range f.replicas {
 		f.must(r.Close())
 	}
-	<-outcome
+	f.wantText(<-outcome, "may yet be applied")
 
 	f.must(Recover(a.config.Dir, "a/1")) // as if cut short, and then run with another id
 	for range 2 {

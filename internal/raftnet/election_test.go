@@ -50,14 +50,14 @@ func TestVoterBacksOneCandidateOnceTheLeaderIsSilent(t *testing.T) {
 func TestLostElectionIsRepeatedEarly(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPipedPair(t, 0)
-		p.seat("leader")
 		p.follower.stream.dial = p.leader.cfg.Listener.(*pipes).dial
+		p.seat("leader")
 		asked := make(chan time.Time, 16)
 		go func() { // a rival, which grants pre-votes and refuses votes
 			for {
 				select {
 				case rpc := <-p.leader.NetworkTransport.Consumer():
-					if _, real := rpc.Command.(*raft.RequestVoteRequest); real {
+					if _, vote := rpc.Command.(*raft.RequestVoteRequest); vote {
 						asked <- time.Now()
 					}
 					_, pre := rpc.Command.(*raft.RequestPreVoteRequest)

@@ -46,7 +46,7 @@ func contents(dir string, opts Options) (string, error) {
 		if err := s.read(index, &entry); err != nil {
 			return "", err
 		}
-		fmt.Fprintln(&all, entry.Index, entry.Term, entry.Type, entry.Data)
+		fmt.Fprintln(&all, entry.Index, entry.Term, entry.Type, string(entry.Data))
 	}
 	return all.String(), nil
 }
