@@ -146,6 +146,19 @@ func (n *Node) Seat() (group, groups, servers int) {
 // every group. Later, and after a restart, it takes only this server's own, so
 // that trouble elsewhere does not make a load balancer drop every server.
 func (n *Node) Ready(ctx context.Context) error {
+	// A rolling restart goes on to the next server once this one can stand in for it.
+	err := n.retry(ctx, func() (int, *failure) {
+		for _, p := range placesOf(n.cluster(), n.self) {
+			r := n.seats.find(p.group.Serial)
+			if seat := p.group.Seat(n.self); seat != nil && seat.Filled && (r == nil || r.data != nil && !r.data.caughtUp.Load()) {
+				return p.group.Number, &failure{Cause: "this server's replica has yet to catch up"}
+			}
+		}
+		return 0, nil
+	})
+	if err != nil {
+		return err
+	}
 	if n.wasReady.Load() {
 		_, err := n.call(ctx, func(t *topology, _ *request) int { return max(t.cluster.GroupOf(n.self), 0) }, request{Barrier: true})
 		return err

@@ -34,6 +34,9 @@ func (r *registry) steward(ctx context.Context) {
 		last = time.Now()
 		now, silent, counted := seating.Situation{Health: make(map[string]seating.Health)}, make(map[string]time.Duration), []string{}
 		for i, s := range c.Servers {
+			if pulses[i] == nil {
+				r.n.roster.Miss(s.ID)
+			}
 			if pulses[i] == nil || pulses[i].Pulse.Failing {
 				silent[s.ID], now.Health[s.ID] = silence[s.ID]+passed, seating.Down
 			}

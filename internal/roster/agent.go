@@ -37,6 +37,7 @@ type agent struct {
 	// While forming:
 	met       map[string]acquaintance // by id: the servers believed to be up
 	ready     bool
+	lingering bool     // see Config.lingers
 	attempt   *attempt // as the founder
 	objection error
 	fault     error // a failed save: what lasts is unknown, so the agent falls silent
@@ -83,6 +84,8 @@ func newAgent(cfg Config, stored state, fx effects) (*agent, error) {
 	switch {
 	case a.formed():
 		a.Cards, _ = withCards(a.Cards, a.Self)
+	case cfg.lingers():
+		a.expect, a.ready, a.lingering = 0, false, true
 	case cfg.alone():
 		a.Cluster, a.Cards = fx.newID(), []card{a.Self}
 		a.Seating = seating.Form(a.Cards)
@@ -105,6 +108,13 @@ func (a *agent) begin() {
 		a.approach(a.Pledge.Founder.PeerAddr)
 	}
 	a.approachMembers()
+}
+
+// standAlone ends the lingering, unless a cluster has found the server.
+func (a *agent) standAlone() {
+	if !a.formed() && a.fault == nil {
+		a.enter(a.newID(), seating.Form([]card{a.Self}), nil)
+	}
 }
 
 func (a *agent) formed() bool { return a.Cluster != "" }

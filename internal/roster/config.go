@@ -40,6 +40,13 @@ type Config struct {
 
 func (c Config) alone() bool { return c.Expect <= 1 && len(c.Join) == 0 }
 
+// lingers reports whether a server that is to stand alone first listens for a
+// cluster that misses it.
+func (c Config) lingers() bool {
+	host, _, _ := net.SplitHostPort(c.PeerAddr)
+	return c.alone() && host != "localhost" && !net.ParseIP(host).IsLoopback()
+}
+
 func (c Config) check() error {
 	switch {
 	case c.Dir == "":

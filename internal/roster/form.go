@@ -139,7 +139,7 @@ func (a *agent) advance() {
 		a.enter(member.Cluster, nil, []card{member.Card})
 		return
 	}
-	if !a.ready && !slices.ContainsFunc(a.join, func(addr string) bool { return a.contacts[addr].triedAt == 0 }) {
+	if !a.ready && !a.lingering && !slices.ContainsFunc(a.join, func(addr string) bool { return a.contacts[addr].triedAt == 0 }) {
 		a.ready = true
 		if founder := a.founder(); founder.ID != a.Self.ID {
 			a.greetNow(founder.PeerAddr)

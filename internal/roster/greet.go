@@ -15,6 +15,7 @@ const (
 	maxDials        = 32
 	exchangeTimeout = 10 * time.Second // a silent peer fails sooner; this is for a stuck disk
 	reportEvery     = 3 * time.Second
+	lingerFor       = 2 * time.Second // see Config.lingers
 
 	// News is sent at once, and a server that starts greets the others itself.
 	// Pauses only pace the rest: the first retry of an address that failed, and
@@ -46,7 +47,18 @@ func (r *Roster) Start(port *raftgroup.Port) error {
 	if !r.agent.formed() {
 		r.workers.Go(r.report)
 	}
+	if r.agent.lingering {
+		r.workers.Go(r.linger)
+	}
 	return nil
+}
+
+func (r *Roster) linger() {
+	select {
+	case <-time.After(r.lingerFor):
+		r.update(r.agent.standAlone)
+	case <-r.open.Done():
+	}
 }
 
 func (r *Roster) answer(_ context.Context, request []byte) []byte {

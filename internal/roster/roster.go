@@ -25,6 +25,9 @@
 // meets a formed cluster binds itself to that, as a newcomer. Two clusters can
 // therefore arise only from two full sets of servers that cannot reach each other.
 //
+// A server that is to stand alone, on an address that other machines can reach,
+// first waits a moment for such a greeting: it may be a member with a new disk.
+//
 // # Restarting
 //
 // A server counts its starts, and after each one greets every member until it
@@ -60,6 +63,7 @@ type Roster struct {
 	folderLock  io.Closer
 	logger      *slog.Logger
 	reportEvery time.Duration
+	lingerFor   time.Duration
 	view        atomic.Pointer[view]
 
 	open    context.Context // ends when the roster closes
@@ -101,6 +105,7 @@ func Open(cfg Config) (*Roster, error) {
 		folderLock:  lock,
 		logger:      cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		reportEvery: reportEvery,
+		lingerFor:   lingerFor,
 		dials:       make(chan struct{}, maxDials),
 		settled:     make(chan struct{}),
 		greeters:    make(map[string]chan struct{}),
@@ -173,6 +178,17 @@ func (r *Roster) Seating() *seating.Cluster { return r.view.Load().seating }
 // even if that fails.
 func (r *Roster) Keep(c *seating.Cluster) error {
 	return r.change(func() error { return r.agent.keep(c) })
+}
+
+// Miss has a member's address greeted until the member answers. A server that
+// starts there with an empty folder then finds the cluster, even with no --join.
+func (r *Roster) Miss(id string) {
+	r.update(func() {
+		if a := r.agent; a.told[id] {
+			a.told[id] = false
+			a.approachMembers()
+		}
+	})
 }
 
 // Made returns the serial of the last seat whose folder was made. Folders are made

@@ -34,6 +34,7 @@ type server struct {
 	t      testing.TB
 	socket *net.TCPListener
 	roster *Roster
+	linger time.Duration
 	ports  map[*net.TCPListener]*raftgroup.Port // on every socket that it has had
 }
 
@@ -103,7 +104,7 @@ func (s *server) start() {
 	if err != nil {
 		s.t.Fatal(err)
 	}
-	r.reportEvery = 10 * time.Millisecond
+	r.reportEvery, r.lingerFor = 10*time.Millisecond, s.linger
 	s.roster = r
 	if err := r.Start(s.openPort(r.ID(), r.Resolve)); err != nil {
 		s.t.Fatal(err)
@@ -280,6 +281,29 @@ func TestAWipedServerIsANewcomer(t *testing.T) {
 	if wiped.roster.ID() == id || servers[1].roster.Members()[0].ID != id {
 		t.Error("the wiped server took its old place")
 	}
+}
+
+func TestAWipedServerWithNoJoinIsFoundByItsCluster(t *testing.T) {
+	servers := formed(t, 2)
+	wiped, id := servers[0], servers[0].roster.ID()
+	eventually(t, "the greetings end", func() bool {
+		servers[1].roster.mu.Lock()
+		defer servers[1].roster.mu.Unlock()
+		return len(servers[1].roster.greeters) == 0
+	})
+	// The address that it advertises is never dialled.
+	restart := func(linger time.Duration) {
+		wiped.stop()
+		wiped.Dir, wiped.Join, wiped.Expect, wiped.PeerAddr, wiped.linger = t.TempDir(), nil, 0, "edge.invalid:1", linger
+		wiped.start()
+	}
+	restart(time.Millisecond)
+	if err := wiped.wait(); err != nil || wiped.roster.ClusterID() == servers[1].roster.ClusterID() || len(wiped.roster.Seating().Servers) != 1 {
+		t.Fatalf("missed by nobody, it has %+v: %v", wiped.roster.Seating(), err)
+	}
+	restart(2 * patience)
+	servers[1].roster.Miss(id)
+	wantNewcomers(t, servers[1], wiped)
 }
 
 func TestAnAddressHeardBeforeItsServerIsAMemberIsKept(t *testing.T) {

@@ -35,13 +35,15 @@ type world struct {
 	mu       sync.Mutex
 	records  map[string]record.Record
 	position uint64
-	logs     [2]*changelog.Logs
-	taps     [2]*tap.Tap
+	logs     []*changelog.Logs
+	taps     []*tap.Tap
+	moved    map[string]int // ids that have changed homes
 	changed  chan struct{}
 	failure  error
 	delay    time.Duration // of every call
 	reticent bool          // polls wait for a change that concerns them
 	lag      atomic.Int64  // of polls alone
+	slow     atomic.Int64  // and of those of home 1
 	reads    int           // by cursors
 }
 
@@ -49,8 +51,9 @@ func newWorld(t *testing.T, logBytes int, adjust func(*Limits)) *world {
 	limits := Standard()
 	adjust(&limits)
 	w := &world{T: t, set: NewSet(limits), records: make(map[string]record.Record), changed: make(chan struct{})}
-	for home := range w.logs {
-		w.logs[home], w.taps[home] = changelog.New(logBytes, 0), newTap()
+	w.moved = make(map[string]int)
+	for range 2 {
+		w.logs, w.taps = append(w.logs, changelog.New(logBytes, 0)), append(w.taps, newTap())
 	}
 	t.Cleanup(func() {
 		if s := w.set; s.watches != 0 || s.filters != 0 || len(s.hubs) != 0 || s.queued.Load() != 0 || s.taken.Load() != 0 {
@@ -72,13 +75,20 @@ func (w *world) change(do func()) {
 	w.changed = make(chan struct{})
 }
 
+func (w *world) homeOf(id string) int {
+	if home, ok := w.moved[id]; ok {
+		return home
+	}
+	return int(id[0] % 2)
+}
+
 // put writes the values to one id, in one commit.
 func (w *world) put(id string, xs ...int) {
 	w.change(func() {
 		for _, x := range xs {
 			w.position++
 			r := record.New(id, []record.Field{{Value: record.IntValue(int64(x))}}, "").Stamp(w.position, 0)
-			w.logs[id[0]%2].Append(1, changelog.Entry{Position: w.position, Old: w.records[id], New: r})
+			w.logs[w.homeOf(id)].Append(1, changelog.Entry{Position: w.position, Old: w.records[id], New: r})
 			w.records[id] = r
 		}
 	})
@@ -112,7 +122,11 @@ func (s source) call(do func()) error {
 }
 
 func (s source) Heads(bool) (heads Cut, err error) {
-	err = s.call(func() { heads = Cut{s.logs[0].Head(1), s.logs[1].Head(1)} })
+	err = s.call(func() {
+		for _, logs := range s.logs {
+			heads = append(heads, logs.Head(1))
+		}
+	})
 	return heads, err
 }
 
@@ -125,12 +139,12 @@ func (s source) Read(home int, after, _ uint64, f *cql.Filter, bytes int) (page 
 
 func (s source) Poll(home int, poll tap.Poll) (reply tap.Reply, err error) {
 	for {
-		time.Sleep(time.Duration(s.lag.Load()))
+		time.Sleep(time.Duration(s.lag.Load() + s.slow.Load()*int64(home%2)))
 		var changed <-chan struct{}
 		var news bool
 		err = s.call(func() {
 			reply = s.taps[home].Serve(&poll, func(after uint64) changelog.Tail { return s.logs[home].After(1, after) }, 1<<30)
-			changed, news = s.changed, len(reply.Page.Entries) > 0 || !s.reticent && reply.Page.Through > poll.After
+			changed, news = s.changed, len(reply.Page.Entries)+len(reply.Page.Fences) > 0 || !s.reticent && reply.Page.Through > poll.After
 		})
 		if err != nil || reply.Subscription == 0 || !poll.Waits() || news {
 			return reply, err

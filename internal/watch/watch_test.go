@@ -56,7 +56,7 @@ func TestChangesBeforeAWatchHasJoinedAreNotLost(t *testing.T) {
 		w.put("a", 2) // before the taps have its filter
 		w.expect(watch, "ready, update a=2")
 
-		w.change(func() { w.taps = [2]*tap.Tap{newTap(), newTap()} })
+		w.change(func() { w.taps = []*tap.Tap{newTap(), newTap()} })
 		w.put("a", 3) // and before those of other replicas have
 		w.expect(watch, "update a=3")
 	})
