@@ -166,6 +166,7 @@ func TestDeposedLeaderSendsNoMixtureOfTwoLogs(t *testing.T) {
 		conf.HeartbeatTimeout, conf.ElectionTimeout = time.Hour, 2*time.Hour
 		members := raft.Configuration{Servers: []raft.Server{{ID: "leader", Address: "leader"}, {ID: "follower", Address: "follower"}}}
 		p.must(raft.BootstrapCluster(conf, log, log, raft.NewInmemSnapshotStore(), p.leader, members))
+		p.follower.Retire()
 		p.must(p.follower.raft.BootstrapCluster(members).Error())
 		p.must(log.StoreLogs([]*raft.Log{{Index: 2, Term: 1}, {Index: 3, Term: 1}}))
 		leader, err := raft.NewRaft(conf, p, log, log, raft.NewInmemSnapshotStore(), p.leader)
