@@ -10,3 +10,6 @@ func SetFreeSpace(cfg *Config, free func(dir string) (uint64, error)) { cfg.free
 
 // SetEdgeLimits replaces a server's limits on Basil's devices.
 func SetEdgeLimits(cfg *Config, limits edge.Limits) { cfg.edgeLimits = limits }
+
+// SetSnapshotBytes replaces the least log that a server takes a snapshot for.
+func SetSnapshotBytes(cfg *Config, bytes int64) { cfg.snapshotBytes = bytes }

@@ -79,5 +79,6 @@ func (s *Server) announceReady(ctx context.Context, n *node.Node, members *roste
 func (cfg Config) node(members *roster.Roster, port *raftgroup.Port, log *slog.Logger) node.Config {
 	return node.Config{
 		Dir: cfg.Dir, Roster: members, Port: port, Logger: log, FreeSpace: cfg.freeSpace, MaxMemory: cfg.MaxMemory, ReplaceAfter: cfg.ReplaceAfter,
+		SnapshotBytes: cfg.snapshotBytes,
 	}
 }

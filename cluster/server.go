@@ -31,7 +31,7 @@ type Config struct {
 	// Join lists peer addresses of the cluster's servers. This server's own may
 	// be among them.
 	Join []string
-	// Expect is how many servers form the cluster.
+	// Expect is how many servers form a new cluster. A later server needs only Join.
 	Expect int
 	// ReplaceAfter is how long a server may be down before another takes its
 	// place, five minutes if zero. Give every server the same.
@@ -55,10 +55,11 @@ type Config struct {
 	Logger *slog.Logger
 
 	// Tests set these, to cut the links between servers, fill their disks, and
-	// reach the limits on devices and connections.
+	// reach the limits on devices, connections and logs.
 	connectionLimits connectionLimits
 	edgeLimits       edge.Limits
 	detour           func(addr string) string
+	snapshotBytes    int64
 	freeSpace        func(dir string) (uint64, error)
 }
 
@@ -152,7 +153,8 @@ func (s *Server) WaitReady(ctx context.Context) error {
 	}
 }
 
-// Done is closed when the server has stopped, by Close or by a fault.
+// Done is closed when the server has stopped: by Close, by a fault, or because
+// it has been removed from its cluster.
 func (s *Server) Done() <-chan struct{} { return s.done }
 
 // Err returns the fault that stopped the server, or nil.
@@ -165,7 +167,7 @@ func (s *Server) Err() error {
 	}
 }
 
-// Close stops the server, releases its ports and its folder, and returns Err.
+// Close has others take over what the server leads, stops it, releases its ports and its folder, and returns Err.
 func (s *Server) Close() error {
 	s.stop()
 	<-s.done

@@ -32,6 +32,8 @@ type Config struct {
 	// FreeSpace says how many bytes may still be written in a folder.
 	FreeSpace func(dir string) (uint64, error)
 	MaxMemory int64
+	// SnapshotBytes is as in raftgroup.Config.
+	SnapshotBytes int64
 	// ReplaceAfter is how long a server may be down and keep its seats.
 	ReplaceAfter time.Duration
 }

@@ -219,6 +219,7 @@ func (n *Node) open(p place) (r *running, err error) {
 	cfg := raftgroup.Config{
 		Name: fmt.Sprint(n.roster.ClusterID(), "/", folderName(p.group.Number, p.group.Serial)),
 		Dir:  n.folder(p.group.Number, p.Serial), ID: replicaID(p.Seat), Port: n.cfg.Port, Logger: n.log,
+		SnapshotBytes: n.cfg.SnapshotBytes,
 	}
 	if p.group.Number == seating.Metadata {
 		if r.meta, err = n.openRegistry(cfg, p.group.Serial); err == nil {
