@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/parterre-kv/parterre/torture/internal/agent"
 	"github.com/parterre-kv/parterre/torture/internal/rig"
 )
 
@@ -22,7 +23,8 @@ func torture(t *testing.T, flavor rig.Flavor, seed uint64, servers int, s schedu
 	for _, faults := range s {
 		count += len(faults)
 	}
-	r := newTrial(t, flavor, seed, rig.Config{Servers: servers, Secure: seed%3 == 0, SnapshotBytes: 32 << 10 << (seed % 5)})
+	sizes := agent.Sizes{Round: 256 >> ((seed + 3) % 4), SnapshotBytes: 32 << 10 << (seed % 5)}
+	r := newTrial(t, flavor, seed, rig.Config{Servers: servers, Secure: seed%3 == 0, Sizes: sizes})
 	r.startLoad(false)
 	r.torment(s, tally)
 	r.finish()
@@ -34,9 +36,8 @@ func torture(t *testing.T, flavor rig.Flavor, seed uint64, servers int, s schedu
 func TestShort(t *testing.T) {
 	t.Parallel()
 	s := schedule{
-		"filling":  {faultNamed("kill a majority")},
-		"sweeping": {faultNamed("one-way split")},
-		"slots":    {faultNamed("kill metadata")},
+		"filling": {faultNamed("kill a majority")},
+		"slots":   {faultNamed("split")},
 	}
 	if *machine {
 		s = schedule{

@@ -8,6 +8,7 @@
 package agent
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"os"
@@ -28,8 +29,14 @@ type Config struct {
 	Gate    string // the file of the cluster's Gate
 	Proxy   string // the address through which it reaches its peers
 	Bug     string // the planted bug to switch on, if any
+	Sizes
+}
 
-	SnapshotBytes int64
+// Sizes scales a server down to the test's data, so that a move takes many rounds
+// and a snapshot comes every few seconds. A zero leaves a size as it is shipped.
+type Sizes struct {
+	Round         int   // the records that a move walks in one round
+	SnapshotBytes int64 // the log after which a replica takes a snapshot
 }
 
 // Panel is the state of one server's machine.
@@ -82,6 +89,9 @@ func Attach() (*Panel, *Disk) {
 
 // SnapshotBytes returns the log after which to take a snapshot, or 0 for the usual.
 func SnapshotBytes() int64 { return own.SnapshotBytes }
+
+// Round returns how many records a move is to walk in one round.
+func Round(usual int) int { return cmp.Or(own.Round, usual) }
 
 // must ends the server, and so the run, for a failure of the test's own. A panic
 // would not do, since the server recovers from those of its disk.

@@ -23,17 +23,15 @@ import (
 // than any of them takes, so that a busy machine fails no run.
 const Patience = 90 * time.Second
 
-// Config describes a cluster.
+// Config describes a cluster. Sizes and Bug do not affect the Shipped flavor.
 type Config struct {
 	Binary  string
 	Dir     string // an empty folder, for the data and the logs
 	Servers int
 	Secure  bool // with a secret, TLS and a token
-	// SnapshotBytes, unless 0, is the log after which a replica takes a snapshot.
-	// Neither it nor Bug affects the Shipped flavor.
-	SnapshotBytes int64
-	Flags         []string // further ones for serve
-	Bug           string   // the planted bug of the servers that start from now on, if any
+	agent.Sizes
+	Flags []string // further ones for serve
+	Bug   string   // the planted bug of the servers that start from now on, if any
 }
 
 // Cluster is a set of servers. It fails, for good, at the first thing that no
@@ -103,7 +101,7 @@ func (c *Cluster) newServer() (s *Server, err error) {
 	dir := filepath.Join(c.Dir, s.Name)
 	s.config = agent.Config{
 		Data: filepath.Join(dir, "data"), Journal: filepath.Join(dir, "journal"), Panel: filepath.Join(dir, "panel"),
-		Gate: c.gatePath(), SnapshotBytes: c.SnapshotBytes,
+		Gate: c.gatePath(), Sizes: c.Sizes,
 	}
 	if err := errors.Join(s.makeFolders(), c.reserve(&s.Addr), c.reserve(&s.peerAddr)); err != nil {
 		return nil, err

@@ -4,13 +4,13 @@ package rig
 
 import "runtime"
 
-// wiring routes the links through the test, and lets it hold a step. It also
-// scales two sizes down to the test's data, so that a move takes many rounds and
-// a snapshot comes every few seconds.
+// wiring routes the links through the test, and lets it hold a step and
+// set the sizes of agent.Sizes.
 var wiring = []patch{
 	{"raftgroup/*.go", "new(net.Dialer).DialContext(", "agent.Dial("},
 	{"internal/node/*.go", "announceStep(step string) {", "$ defer agent.AwaitStep(step);"},
-	{"internal/node/*.go", "shortStep   = 1024", "shortStep = 32"},
+	{"internal/node/*.go", "Step = shortStep", "Step = agent.Round(shortStep)"},
+	{"internal/node/*.go", "Records = shortStep", "Records = agent.Round(shortStep)"},
 	{"raftgroup/*.go", "cmp.Or(c.SnapshotBytes,", "$ agent.SnapshotBytes(),"},
 }
 
