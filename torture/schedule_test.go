@@ -40,7 +40,7 @@ func plan(seed uint64, servers, count int) schedule {
 	case k == regions.Groups(servers-1):
 		steps = allSteps[:5]
 	}
-	s, each := schedule{}, (count+len(steps)-1)/len(steps)
+	s, each := schedule{}, max(1, count/len(steps))
 	for i := range count {
 		turn, place := i/len(steps), i%len(steps)
 		kind := (int(seed%1e6)*each + turn + 7*place) % len(faults)

@@ -18,6 +18,11 @@ var (
 	serverCount = flag.Int("servers", 0, "how many servers TestLong (default: 4, 6 or 9, by seed) and TestSteady (default: 6) have")
 )
 
+const faultsPerSeed = 40
+
+// serversOf is mostly a size at which one server fewer makes one group fewer.
+func serversOf(seed uint64) int { return [...]int{4, 6, 9, 6, 9, 6, 9}[seed%7] }
+
 func torture(t *testing.T, flavor rig.Flavor, seed uint64, servers int, s schedule, tally *tally) {
 	count := 0
 	for _, faults := range s {
@@ -51,6 +56,22 @@ func TestShort(t *testing.T) {
 	torture(t, shortFlavor(), *firstSeed, 6, s, newTally())
 }
 
+func TestAThousandFaultsPutEveryKindInEveryStep(t *testing.T) {
+	for first := range uint64(140) {
+		tally := newTally()
+		for seed := first; seed < first+1000/faultsPerSeed; seed++ {
+			for step, faults := range plan(seed, serversOf(seed), faultsPerSeed) {
+				for _, f := range faults {
+					tally.add(f, step, true)
+				}
+			}
+		}
+		if gaps := tally.gaps(); gaps != nil {
+			t.Fatalf("from seed %d on, these never come together: %q", first, gaps)
+		}
+	}
+}
+
 func TestLong(t *testing.T) {
 	if *faultCount <= 0 {
 		t.Skip("it needs -faults")
@@ -58,7 +79,7 @@ func TestLong(t *testing.T) {
 	if *serverCount != 0 && *serverCount < 4 {
 		t.Fatal("-servers must be at least 4, for a group to keep three voters when one leaves")
 	}
-	seeds, tally := cmp.Or(*seedCount, (*faultCount+39)/40), newTally()
+	seeds, tally := cmp.Or(*seedCount, (*faultCount+faultsPerSeed-1)/faultsPerSeed), newTally()
 	each := (*faultCount + seeds - 1) / seeds
 	t.Cleanup(func() {
 		fmt.Print(tally)
@@ -68,8 +89,7 @@ func TestLong(t *testing.T) {
 	})
 	for i := range uint64(seeds) {
 		seed := *firstSeed + i
-		// Six servers make two groups and nine make three. One fewer make one fewer.
-		servers := cmp.Or(*serverCount, [...]int{4, 6, 9, 6, 9, 6, 9}[seed%7])
+		servers := cmp.Or(*serverCount, serversOf(seed))
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			t.Cleanup(func() {
