@@ -87,6 +87,9 @@ func (h *Home) Receive(piece *Piece, live func(collection uint64) bool) (have in
 	}
 	delete(h.incoming, piece.From)
 	p, err := pack.Unmarshal[parcel](parcelFormat, held.Data)
+	if err == nil {
+		err = p.check()
+	}
 	if err != nil {
 		return 0, fmt.Errorf("open the parcel of group %d: %w", piece.From, err)
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/feed"
 	"github.com/parterre-kv/parterre/internal/layout"
+	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
 )
@@ -65,7 +66,10 @@ func (h *Home) Snapshot() func(*msgpack.Encoder) error {
 // Restore fills a new home from a snapshot.
 func (h *Home) Restore(dec *msgpack.Decoder) error {
 	var head saved
-	if err := dec.Decode(&head); err != nil {
+	if err := pack.Decode(dec, &head); err != nil {
+		return err
+	}
+	if err := head.check(); err != nil {
 		return err
 	}
 	h.position, h.keys.age, h.slots, h.unfed = head.Position, head.KeyAge, head.Slots, head.Unfed

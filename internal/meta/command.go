@@ -33,7 +33,13 @@ type Command struct {
 func (c Command) Encode() []byte { return pack.Marshal(commandFormat, &c) }
 
 // Decode reads what Encode returned.
-func Decode(data []byte) (Command, error) { return pack.Unmarshal[Command](commandFormat, data) }
+func Decode(data []byte) (Command, error) {
+	c, err := pack.Unmarshal[Command](commandFormat, data)
+	if err == nil {
+		err = c.check()
+	}
+	return c, err
+}
 
 // Declare makes a collection, or adds to one. Empty fields change nothing.
 type Declare struct {
@@ -204,6 +210,8 @@ func (c *Catalog) move(m *Move) Outcome {
 		return refuse(Busy, "another repartition came first")
 	case c.cluster.Step != seating.Settled && (c.cluster.Step != seating.Recutting || old.Map.Regions() == k || !m.Regrouping):
 		return refuse(Busy, "the number of groups is changing")
+	case !m.ByID && int(m.Axis) >= len(old.Attributes), m.ByID && m.Chosen:
+		return refuse(Conflict, "the collection has no such axis")
 	case m.Automatic && (old.Manual || old.AxisName != "" && (m.ByID || old.AxisName != old.Attributes[m.Axis].Name)):
 		return refuse(Conflict, "a user has decided otherwise")
 	}

@@ -89,6 +89,9 @@ func (c *Catalog) Restore(r io.Reader) error {
 	}
 	whole, err := pack.Unmarshal[Update](snapshotFormat, data)
 	if err == nil {
+		err = whole.check()
+	}
+	if err == nil {
 		*c = *New(nil).With(&whole)
 	}
 	return err

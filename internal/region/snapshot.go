@@ -1,13 +1,17 @@
 package region
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/parterre-kv/parterre/internal/feed"
 	"github.com/parterre-kv/parterre/internal/layout"
+	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/regions"
 )
 
 // saved is the head of a snapshot. Each collection's records follow it.
@@ -26,6 +30,18 @@ type savedCollection struct {
 	ID     uint64
 	Epochs epochs
 	Moves  []layout.Positions
+}
+
+func (s *saved) check() (err error) {
+	if len(s.Sources) > regions.Slots || len(s.Collections) > feed.MaxCollections {
+		return fmt.Errorf("it has %d feeds and %d collections", len(s.Sources), len(s.Collections))
+	}
+	for _, src := range s.Sources {
+		for _, departures := range src.Departures {
+			err = cmp.Or(err, feed.CheckItems(departures.Items))
+		}
+	}
+	return err
 }
 
 // Snapshot captures the region, and returns a function that writes it out
@@ -57,7 +73,10 @@ func (r *Region) Snapshot() func(*msgpack.Encoder) error {
 // record, the region shares that one, as it did before the snapshot.
 func (r *Region) Restore(dec *msgpack.Decoder, held func(collection uint64, id string) record.Record) error {
 	var head saved
-	if err := dec.Decode(&head); err != nil {
+	if err := pack.Decode(dec, &head); err != nil {
+		return err
+	}
+	if err := head.check(); err != nil {
 		return err
 	}
 	r.void, r.sources = head.Void, make([]source, len(head.Sources))

@@ -88,7 +88,16 @@ type Command struct {
 func (c Command) Encode() []byte { return pack.Marshal(commandFormat, &c) }
 
 // Decode reads what Encode returned.
-func Decode(data []byte) (Command, error) { return pack.Unmarshal[Command](commandFormat, data) }
+func Decode(data []byte) (Command, error) {
+	c, err := pack.Unmarshal[Command](commandFormat, data)
+	if err != nil {
+		return c, err
+	}
+	if err := c.check(); err != nil {
+		return c, fmt.Errorf("decode %s: %w", commandFormat.Name, err)
+	}
+	return c, nil
+}
 
 // Outcome is the result of a command.
 type Outcome struct {
@@ -228,7 +237,7 @@ func (s *Shard) Restore(r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	if err := dec.Decode(&s.Standing); err != nil {
+	if err := pack.Decode(dec, &s.Standing); err != nil {
 		return fmt.Errorf("read the snapshot's head: %w", err)
 	}
 	if err := s.Home.Restore(dec); err != nil {
