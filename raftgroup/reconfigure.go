@@ -111,7 +111,7 @@ func (g *Group[R]) change(r *reign[R], s step, from uint64) {
 		return
 	}
 	if conf, index := g.store.Members(); index != from {
-		g.cfg.Logger.Info("members changed", "members", membersOf(conf))
+		g.cfg.Logger.Debug("members changed", "members", membersOf(conf))
 	}
 }
 
