@@ -12,7 +12,7 @@ import (
 )
 
 // fault is one kind of fault. heal reports whether the cluster felt it: whether
-// a call to the disk failed, say, or a power cut found anything to drop.
+// a call to the disk failed, say, or a power cut came in the middle of a sync.
 type fault struct {
 	name    string
 	inflict func(*strike) (heal func() (felt bool))
@@ -256,12 +256,12 @@ func breakDisks(victims []*rig.Server, fault agent.DiskFault) func() bool {
 func (s *strike) cutPower(victims []*rig.Server) func() bool {
 	victims = running(victims)
 	before, mend := bites(victims), breakDisks(victims, agent.SyncsHang)
-	for began := time.Now(); bites(victims) == before && time.Since(began) < 200*time.Millisecond; {
+	for began := time.Now(); bites(victims) == before && time.Since(began) < time.Second; {
 		time.Sleep(time.Millisecond)
 	}
 	time.Sleep(s.between(0, 30*time.Millisecond))
 	rig.Kill(victims...)
-	mend()
+	interrupted := mend()
 	luck := []*rand.Rand{nil, rand.New(rand.NewPCG(s.Uint64(), 0))}[s.IntN(2)]
 	lost := 0
 	for _, v := range victims {
@@ -270,7 +270,7 @@ func (s *strike) cutPower(victims []*rig.Server) func() bool {
 	s.note("  %d changes were unsynced; torn: %v", lost, luck != nil)
 	return func() bool {
 		start(victims)
-		return lost > 0
+		return interrupted && lost > 0
 	}
 }
 

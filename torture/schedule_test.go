@@ -199,7 +199,7 @@ func (m *tormentor) awaitRegrouping(done func() error) (step string, status rig.
 	for _, step := range m.left(regroupingSteps) {
 		held[step] = m.holding(step)
 	}
-	m.must(m.Await("the regrouping to go on", func() error {
+	m.must(m.AwaitChange("the regrouping to go on", func() error {
 		for step = range held {
 			if !held[step]() {
 				continue

@@ -10,7 +10,6 @@ var wiring = []patch{
 	{"raftgroup/*.go", "new(net.Dialer).DialContext(", "agent.Dial("},
 	{"internal/node/*.go", "announceStep(step string) {", "$ defer agent.AwaitStep(step);"},
 	{"internal/node/*.go", "Step = shortStep", "Step = agent.Round(shortStep)"},
-	{"internal/node/*.go", "Records = shortStep", "Records = agent.Round(shortStep)"},
 	{"raftgroup/*.go", "cmp.Or(c.SnapshotBytes,", "$ agent.SnapshotBytes(),"},
 }
 

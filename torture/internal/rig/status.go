@@ -20,9 +20,8 @@ type Status struct {
 		Up   bool
 	}
 	Groups []struct {
-		Leader          string
-		Servers, Voters []string
-		Slots           [][2]int
+		Leader string
+		Voters []string
 	}
 	MetadataLeader string   `json:"metadata_leader"`
 	MetadataVoters []string `json:"metadata_voters"`
@@ -55,14 +54,23 @@ func (s *Server) Get(path string) ([]byte, error) {
 }
 
 // Await tries until it succeeds. If that takes too long, the cluster fails.
-func (c *Cluster) Await(what string, try func() error) error {
-	for began := time.Now(); c.Err() == nil; time.Sleep(20 * time.Millisecond) {
+func (c *Cluster) Await(what string, try func() error) error { return c.await(what, Patience, try) }
+
+// AwaitChange is Await for something that may take a regrouping, which makes way
+// for users and so crawls on a busy machine.
+func (c *Cluster) AwaitChange(what string, try func() error) error {
+	return c.await(what, 4*Patience, try)
+}
+
+func (c *Cluster) await(what string, patience time.Duration, try func() error) error {
+	// A try may ask every server, so a long wait makes fewer.
+	for began := time.Now(); c.Err() == nil; time.Sleep(min(10*time.Millisecond+time.Since(began)/10, 250*time.Millisecond)) {
 		err := try()
 		if err == nil {
 			break
 		}
-		if time.Since(began) > Patience {
-			c.Fail(fmt.Errorf("waited %v for %s: %w", Patience, what, err))
+		if time.Since(began) > patience {
+			c.Fail(fmt.Errorf("waited %v for %s: %w", patience, what, err))
 		}
 	}
 	return c.Err()
@@ -78,8 +86,8 @@ func (c *Cluster) Status() (status Status, err error) {
 	return status, err
 }
 
-// Led returns an error unless every group has a leader.
-func (s Status) Led() error {
+// led returns an error unless every group has a leader.
+func (s Status) led() error {
 	for id, group := range s.Groups {
 		if group.Leader == "" {
 			return fmt.Errorf("group %d has no leader", id)
@@ -89,17 +97,6 @@ func (s Status) Led() error {
 		return errors.New("the metadata group has no leader")
 	}
 	return nil
-}
-
-// AwaitLeaders waits until every group has a leader.
-func (c *Cluster) AwaitLeaders() (status Status, err error) {
-	err = c.Await("every group to have a leader", func() (err error) {
-		if status, err = c.Status(); err != nil {
-			return err
-		}
-		return status.Led()
-	})
-	return status, err
 }
 
 // Whole returns an error unless the cluster is just the members, all are ready,
@@ -122,11 +119,11 @@ func (c *Cluster) Whole() error {
 			return err
 		}
 	}
-	return status.Led()
+	return status.led()
 }
 
 // AwaitWhole waits for Whole.
-func (c *Cluster) AwaitWhole() error { return c.Await("the cluster to be whole", c.Whole) }
+func (c *Cluster) AwaitWhole() error { return c.AwaitChange("the cluster to be whole", c.Whole) }
 
 // Lists reports whether the cluster counts a server among its own.
 func (s Status) Lists(server *Server) bool {

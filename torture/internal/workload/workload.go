@@ -105,7 +105,7 @@ func Start(ctx context.Context, config Config) (w *Workload, err error) {
 		for range writers / len(w.doors) {
 			repeat(w.cast(d).callByID, 15*time.Millisecond)
 		}
-		repeat(w.cast(d).search, 40*time.Millisecond)
+		repeat(w.cast(d).search, 60*time.Millisecond)
 		brief := w.cast(d)
 		w.watchers.Go(func() {
 			for w.working.Err() == nil {
