@@ -22,7 +22,7 @@ type witness struct {
 }
 
 // Check compares each home with its own replicas, and with every replica of every
-// region, while writes go on. It waits out moves and changes of members.
+// region, while writes go on. It waits out moves, and leaves out newcomers.
 func (n *Node) Check(ctx context.Context) (api.Check, error) {
 	if err := n.Refresh(ctx); err != nil {
 		return api.Check{}, err
@@ -61,8 +61,7 @@ func (n *Node) Check(ctx context.Context) (api.Check, error) {
 
 func (n *Node) atRest() bool {
 	catalog := n.catalog()
-	c := catalog.Cluster()
-	return c.Step == seating.Settled && len(catalog.Tasks()) == 0 && !slices.ContainsFunc(c.Groups, func(g seating.Group) bool { return !g.Settled })
+	return catalog.Cluster().Step == seating.Settled && len(catalog.Tasks()) == 0
 }
 
 // audit has every replica tally one home's records. It returns nil if records were
@@ -77,7 +76,9 @@ func (n *Node) audit(ctx context.Context, c *seating.Cluster, home int) ([]witne
 	var witnesses []witness
 	for _, g := range c.Groups {
 		for _, seat := range g.Seats {
-			witnesses = append(witnesses, witness{group: g.Number, server: c.Server(seat.Server)})
+			if seat.Filled || !slices.ContainsFunc(g.Seats, func(s seating.Seat) bool { return s.Filled }) {
+				witnesses = append(witnesses, witness{group: g.Number, server: c.Server(seat.Server)})
+			}
 		}
 	}
 	_ = inParallel(len(witnesses), func(i int) error {
@@ -96,7 +97,9 @@ func (n *Node) audit(ctx context.Context, c *seating.Cluster, home int) ([]witne
 
 // compare adds what the witnesses say of one home to a report.
 func compare(report *api.Check, home int, witnesses []witness, collections []*meta.Collection) {
-	problem := func(format string, args ...any) { report.Problems = append(report.Problems, fmt.Sprintf(format, args...)) }
+	problem := func(format string, args ...any) {
+		report.Problems = append(report.Problems, fmt.Sprintf(format, args...))
+	}
 	for _, w := range witnesses {
 		if w.tally == nil {
 			problem("server %s could not be checked: %s", w.server.Name, w.cause)

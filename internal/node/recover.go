@@ -122,6 +122,7 @@ func planRescue(c *seating.Cluster, responses []*response, leaderless []bool) (*
 		}
 		report.Groups = append(report.Groups, describeRescue(c, way))
 	}
+	slices.SortFunc(report.Removed, seating.CompareNames)
 	return r, report, nil
 }
 

@@ -74,7 +74,8 @@ func (n *Node) Status(ctx context.Context) api.Status {
 func (n *Node) status(ctx context.Context) api.Status {
 	c := n.cluster()
 	responses := n.askAll(ctx, c, pingWithin, &request{Ping: true})
-	status := api.Status{Settled: c.AtRest(), Regrouping: c.Step.String()}
+	status := api.Status{Regrouping: c.Step.String()}
+	var down []string
 	cards := n.roster.Members()
 	for i, s := range c.Servers {
 		shown := api.Server{Name: s.Name, Addr: s.Addr, Group: c.GroupOf(s.ID), Up: responses[i] != nil, State: stateOf(c, s)}
@@ -85,10 +86,12 @@ func (n *Node) status(ctx context.Context) api.Status {
 			if shown.Trouble = responses[i].Pulse.Short; responses[i].Pulse.Failing {
 				shown.Trouble = "it cannot run a replica; its log says why"
 			}
-			status.Settled = status.Settled && !s.Lost
+		} else {
+			down = append(down, s.ID)
 		}
 		status.Servers = append(status.Servers, shown)
 	}
+	status.Settled = c.AtRest(down...)
 	for _, g := range c.AllGroups() {
 		shown := api.Group{ID: g.Number, Slots: slotRuns(c.Slots, g.Number), Servers: []string{}, Voters: []string{}}
 		if leader := leaderAmong(c, g, responses); leader != nil {

@@ -15,7 +15,7 @@ import (
 const (
 	// roundEvery is how often the metadata leader asks every server how it is.
 	roundEvery = 500 * time.Millisecond
-	// calmAfter is how long the servers must stay the same before a regrouping.
+	// calmAfter is how long the servers must stay the same before any is moved.
 	calmAfter = time.Second
 )
 

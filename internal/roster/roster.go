@@ -217,13 +217,12 @@ func (r *Roster) change(step func() error) (err error) {
 // Close stops meeting the others and unlocks the folder. The port stays open.
 func (r *Roster) Close() error {
 	r.mu.Lock()
-	if r.open.Err() != nil {
-		r.mu.Unlock()
+	server, closed := r.server, r.open.Err() != nil
+	r.shut()
+	r.mu.Unlock()
+	if closed {
 		return nil
 	}
-	r.shut()
-	server := r.server
-	r.mu.Unlock()
 	if server != nil {
 		server.Close()
 	}

@@ -23,7 +23,7 @@ const (
 type Situation struct {
 	Health map[string]Health
 	// Calm is set if no server has come or gone just now. More are likely to
-	// follow one that has, and they can share one regrouping.
+	// follow one that has, and they can share one change.
 	Calm      bool
 	Survivors layout.Survivors
 }
@@ -38,7 +38,7 @@ func (c *Cluster) Arrange(now Situation) *Cluster {
 			s.Lost = now.Health[s.ID] == Lost
 		}
 	}
-	if !a.Step.Recovering() && len(a.active()) > 0 {
+	if now.Calm && !a.Step.Recovering() && len(a.active()) > 0 {
 		a.arrangeGroups()
 		a.arrangeMetadata()
 	}
@@ -50,14 +50,11 @@ func (c *Cluster) Arrange(now Situation) *Cluster {
 	return a.Cluster
 }
 
-// AtRest reports whether nothing is under way or due, so long as no server's
-// health changes.
-func (c *Cluster) AtRest() bool {
+// AtRest reports whether nothing is under way or due, while these servers are down.
+func (c *Cluster) AtRest(down ...string) bool {
 	health := make(map[string]Health)
-	for _, s := range c.Servers {
-		if s.Lost {
-			health[s.ID] = Lost
-		}
+	for _, id := range down {
+		health[id] = Down
 	}
 	return c.Step == Settled && c.allSettled() && c.Arrange(Situation{Health: health, Calm: true}) == nil
 }
@@ -87,13 +84,9 @@ func (a arranger) arrangeGroups() {
 	case a.Step != Settled:
 	case k < len(a.Groups):
 		// Seats stay as they are, so that no group falls below three.
-		if a.Calm {
-			a.begin(k)
-		}
+		a.begin(k)
 	case k > len(a.Groups) && allUp && a.allSettled():
-		if a.Calm {
-			a.grow(k)
-		}
+		a.grow(k)
 	default:
 		a.even()
 	}
@@ -166,7 +159,8 @@ func (a arranger) vacate(g *Group) {
 
 // elect gives a group the right number of voters, changing as few as it can.
 func (a arranger) elect(g *Group) {
-	ranked := slices.Clone(g.Seats)
+	// One that is down could not be given its vote, and would hold up the rest.
+	ranked := slices.DeleteFunc(slices.Clone(g.Seats), func(s Seat) bool { return !s.Voter && !a.up(s.Server) })
 	slices.SortStableFunc(ranked, func(s, t Seat) int {
 		return cmp.Or(truthFirst(s.Voter, t.Voter), truthFirst(a.up(s.Server), a.up(t.Server)), truthFirst(s.Filled, t.Filled))
 	})

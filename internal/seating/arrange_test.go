@@ -64,7 +64,7 @@ func TestWhatBecomesOfADeadServer(t *testing.T) {
 		{2, "1", Lost, "M"},
 	} {
 		c := rest(t, Form(numbered(test.servers)), map[string]Health{test.dead: test.health})
-		if got := picture(c); got != test.want || !c.AtRest() {
+		if got := picture(c); got != test.want || !c.AtRest(test.dead) {
 			t.Errorf("%+v: got %q", test, got)
 		}
 	}
@@ -77,6 +77,13 @@ func TestGrowthWaitsForCalmAndForEveryServer(t *testing.T) {
 	}
 	if got := picture(rest(t, c, map[string]Health{"2": Down})); got != "vMMMv." {
 		t.Errorf("with a server down: %q", got)
+	}
+}
+
+func TestAServerThatIsDownIsGivenNoVote(t *testing.T) {
+	c := must(Form(numbered(4)).Join(Card{ID: "new", Name: "new"}))
+	if got := picture(rest(t, c, map[string]Health{"3": Down})); got != "vMMm." {
+		t.Errorf("got %q", got)
 	}
 }
 

@@ -64,7 +64,7 @@ func (s source) Heads(settled bool) (watch.Cut, error) {
 		heads, whole := slices.Clone(c.Logged), true
 		for _, end := range ends {
 			heads.Merge(end.cut)
-			whole = whole && !(end.slots.After(c.Slots) && end.slots.Groups() > len(ends))
+			whole = whole && (!end.slots.After(c.Slots) || end.slots.Groups() <= len(ends))
 		}
 		if whole {
 			return heads, nil
