@@ -104,7 +104,7 @@ func (c *connection) Close() error {
 	c.forget()
 	c.all.mu.Unlock()
 	c.leaveLobby()
-	c.setInHeader(false)
+	c.freeHeader(false)
 	return c.Conn.Close()
 }
 
@@ -125,7 +125,11 @@ func (c *connection) forget() {
 
 // setIdle is told when a reply has ended, and when the next header has.
 func (c *connection) setIdle(idle bool) {
-	c.setInHeader(idle)
+	if idle {
+		c.freeHeader(true)
+	} else {
+		c.endHeader()
+	}
 	c.all.mu.Lock()
 	defer c.all.mu.Unlock()
 	if c.idle != nil {
@@ -136,13 +140,21 @@ func (c *connection) setIdle(idle bool) {
 	}
 }
 
-func (c *connection) setInHeader(in bool) {
+// endHeader stops the counting. A long header keeps its place, as it is still in memory.
+func (c *connection) endHeader() {
+	c.header.Lock()
+	defer c.header.Unlock()
+	c.inHeader = false
+}
+
+// freeHeader gives up a long header's place.
+func (c *connection) freeHeader(anotherFollows bool) {
 	c.header.Lock()
 	defer c.header.Unlock()
 	if c.longHeader {
 		<-c.all.longHeaders
 	}
-	c.inHeader, c.longHeader, c.headerBytes = in, false, 0
+	c.inHeader, c.longHeader, c.headerBytes = anotherFollows, false, 0
 }
 
 // roomForHeader counts bytes that have been read, and waits for a place if

@@ -21,7 +21,7 @@ type connectionLimits struct {
 	// then seated. Strangers displace only each other.
 	strangers, seated int
 	grace             time.Duration // for a stranger, once there is no room
-	longHeaders       int           // being read at once
+	longHeaders       int           // being read, or not yet taken over by their route
 }
 
 // connectionBytes is about what a connection holds, with a watch on it.
@@ -90,8 +90,12 @@ func connectionOf(r *http.Request) *connection {
 	return r.Context().Value(connectionKey{}).(*connection)
 }
 
+func freeHeader(r *http.Request) { connectionOf(r).freeHeader(false) }
+
 // attach has server tell all of its connections, and tell its handler of their TLS.
 func (all *connections) attach(server *http.Server) {
+	// net/http's own answer to "OPTIONS *" waits for a body without a deadline.
+	server.DisableGeneralOptionsHandler = true
 	next := server.Handler
 	server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		c := connectionOf(r)

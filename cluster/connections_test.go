@@ -33,10 +33,13 @@ func newPorch(t *testing.T, limits connectionLimits) porch {
 	p := porch{t, newConnections(l, limits, nil)}
 	server := &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch {
-		case r.URL.Path == "/out":
+		case r.URL.Path == "/out", r.Method == http.MethodOptions:
 			w.WriteHeader(http.StatusUnauthorized)
 		case p.all.seat(r) != nil:
 			w.WriteHeader(http.StatusTooManyRequests)
+		case r.URL.Path == "/charged":
+			freeHeader(r)
+			fallthrough
 		case r.URL.Path == "/stay":
 			_ = http.NewResponseController(w).Flush()
 			<-r.Context().Done()
@@ -130,6 +133,47 @@ func TestLongHeadersTakeTurns(t *testing.T) {
 	p.ask(waiting, "", http.StatusOK)
 	p.ask(p.dial(""), get(long), http.StatusOK)
 	p.ask(p.dial(""), "GET /in HTTP/1.1\r\nHost: h\r\n"+strings.Repeat("a:\r\n", longestHeader/headerLine)+"\r\n", 0)
+}
+
+func TestALongHeaderKeepsItsPlaceUntilItIsCharged(t *testing.T) {
+	t.Parallel()
+	p := newPorch(t, connectionLimits{strangers: 9, seated: 9, longHeaders: 2})
+	long := "?" + strings.Repeat("x", 2*shortHeader)
+	kept := p.ask(p.dial(""), get("/stay"+long), http.StatusOK)
+	p.ask(p.dial(""), get("/charged"+long), http.StatusOK)
+	if places := len(p.all.longHeaders); places != 1 {
+		t.Errorf("%d places are taken", places)
+	}
+	kept.Close()
+	p.ask(p.dial(""), "OPTIONS * HTTP/1.1\r\nHost: h\r\nX: "+long+"\r\n\r\n", http.StatusUnauthorized)
+	p.await(func() bool { return len(p.all.longHeaders) == 0 })
+}
+
+func TestLastingRequestsHoldNoPlaceForLongHeaders(t *testing.T) {
+	t.Parallel()
+	server, err := Start(Config{
+		Dir: t.TempDir(), Listen: "127.0.0.1:0", PeerListen: "127.0.0.1:0", connectionLimits: connectionLimits{strangers: 9, seated: 9, longHeaders: 1},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer server.Close()
+	ask := func(request, headers string, want int) {
+		t.Helper()
+		conn, err := net.Dial("tcp", server.Addr())
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { conn.Close() })
+		porch{T: t}.ask(conn, request+" HTTP/1.1\r\nHost: localhost\r\n"+headers+"\r\n", want)
+	}
+	const upgrade = "Connection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n"
+	// Blanks make a header long as it is read, and are not kept.
+	long, padded := "X: "+strings.Repeat("x", 2*shortHeader)+"\r\n", "X: "+strings.Repeat(" ", 2*shortHeader)+"x\r\n"
+	ask("PUT /v1/collections/c?timeout=1m", "", http.StatusOK)
+	ask("GET /v1/collections/c/watch", long, http.StatusOK)
+	ask("GET /v1/basil", upgrade+padded, http.StatusSwitchingProtocols)
+	ask("GET /v1/basil", upgrade+long, http.StatusRequestEntityTooLarge)
 }
 
 func TestACertificateMayBeRenewedInPlace(t *testing.T) {

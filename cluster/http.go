@@ -63,6 +63,6 @@ func (s *Server) guardPort(l net.Listener, requests *store.Store) (*connections,
 		gate.Hosts = hosts
 	}
 	clients := newConnections(l, s.connectionLimits, secure)
-	gate.Seat = clients.seat
+	gate.Seat, gate.FreeHeader = clients.seat, freeHeader
 	return clients, gate
 }

@@ -167,6 +167,34 @@ func TestRevokingEndsOnlyThatTokensWork(t *testing.T) {
 	})
 }
 
+func TestAHashHasOnlyTheAccessThatWasLastGranted(t *testing.T) {
+	bubble(t, func(f *fixture) {
+		token := f.secret.Root().Sibling()
+		hash := token.Hash()
+		grant := func(role string) error {
+			_, err := f.Tokens.Create(f.Context(), api.Grant{Access: api.Access{Name: "app", Role: role}, Hash: hash[:]})
+			return err
+		}
+		if err := grant(api.RoleAdmin); err != nil {
+			f.Fatal(err)
+		}
+		old := f.wantIn(token.Reveal())
+		if again, other := grant(api.RoleAdmin), grant(api.RoleRead); again != nil || !api.Is(other, api.Conflict) {
+			f.Errorf("a retry got %v, and another role %v", again, other)
+		}
+		// This server hears of both changes at once.
+		narrowed := f.catalog.truth.Tokens()[0]
+		narrowed.Role = api.RoleRead
+		if f.catalog.AmendTokens(f.Context(), meta.Command{Revoke: &hash}) != nil ||
+			f.catalog.AmendTokens(f.Context(), meta.Command{Grant: &narrowed}) != nil || f.catalog.RefreshTokens(f.Context()) != nil {
+			f.Fatal("the catalog failed")
+		}
+		if f.wantIn(token.Reveal()).Needs(api.RoleWrite) == nil || old.Revoked() == nil {
+			f.Error("the revoked access lives on")
+		}
+	})
+}
+
 func TestANewSecretVoidsEveryToken(t *testing.T) {
 	bubble(t, func(f *fixture) {
 		old := f.create("old")

@@ -55,8 +55,11 @@ func (t *Tokens) load() {
 	gone := t.permits
 	t.permits, t.stale = make(map[[sha256.Size]byte]*Permit, len(tokens)), stale
 	for _, m := range tokens {
+		// Since the last load, a hash may have been revoked and granted other access.
 		p := gone[m.Hash]
-		if delete(gone, m.Hash); p == nil {
+		if p != nil && sameAccess(p.access, describe(m).Access) {
+			delete(gone, m.Hash)
+		} else {
 			p = &Permit{access: describe(m).Access}
 			p.valid, p.revoke = context.WithCancel(context.Background())
 		}

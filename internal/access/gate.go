@@ -18,6 +18,8 @@ type Gate struct {
 	// Seat, unless nil, is given each request that has been let in, and may yet
 	// refuse it for lack of room.
 	Seat func(*http.Request) error
+	// FreeHeader, unless nil, is what TakeOverHeader calls.
+	FreeHeader func(*http.Request)
 }
 
 // Admit returns the permit of a request's sender, or an *api.Problem. The request

@@ -28,6 +28,7 @@ type Catalog interface {
 	Tokens() (tokens []meta.Token, changed <-chan struct{})
 	// RefreshTokens brings the copy up to date.
 	RefreshTokens(ctx context.Context) error
+	// AmendTokens commits a command, and brings the copy up to date.
 	AmendTokens(ctx context.Context, command meta.Command) error
 }
 
@@ -72,6 +73,10 @@ func describe(m meta.Token) api.AccessToken {
 	}
 }
 
+func sameAccess(a, b api.Access) bool {
+	return a.Name == b.Name && a.Role == b.Role && slices.Equal(a.Collections, b.Collections) && slices.Equal(a.Namespaces, b.Namespaces)
+}
+
 // List describes every token.
 func (t *Tokens) List(ctx context.Context) (api.AccessTokens, error) {
 	list := api.AccessTokens{Tokens: []api.AccessToken{}}
@@ -102,6 +107,10 @@ func (t *Tokens) Create(ctx context.Context, g api.Grant) (api.AccessToken, erro
 	}
 	if err := t.catalog.AmendTokens(ctx, meta.Command{Grant: &m}); err != nil {
 		return api.AccessToken{}, err
+	}
+	// The catalog takes a known name and hash for a retry, and changes nothing.
+	if p, _ := t.lookUp(m.Hash); p != nil && !sameAccess(p.access, made.Access) {
+		return api.AccessToken{}, refuse(api.Conflict, "there is already a token named %s, which allows something else", record.Quote(g.Name))
 	}
 	return made, nil
 }

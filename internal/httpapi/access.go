@@ -54,6 +54,26 @@ func (c *call) authorize() (err error) {
 	return c.permit.Needs(c.route.role())
 }
 
+// takeOverHeader follows admit, which has charged the header to a budget.
+func (c *call) takeOverHeader() error {
+	if c.admitted {
+		c.gate.TakeOverHeader(c.r)
+	}
+	return nil
+}
+
+// checkRevoked keeps a sender from outlasting its token by holding back a body.
+func (c *call) checkRevoked() error {
+	if c.permit == nil {
+		return nil
+	}
+	err := c.permit.Revoked()
+	if err != nil {
+		c.w.Header().Set("WWW-Authenticate", "Bearer")
+	}
+	return err
+}
+
 func (r *route) role() string {
 	switch {
 	case r.is(forReaders):

@@ -2,12 +2,14 @@ package httpapi
 
 import (
 	"context"
+	"io"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/parterre-kv/parterre/internal/access"
 	"github.com/parterre-kv/parterre/internal/api"
@@ -65,6 +67,62 @@ func TestWhoMayTakeEachRoute(t *testing.T) {
 			if h.ServeHTTP(w, r); w.Code != want {
 				t.Errorf("%s, %s: got %d %s, want %d", caller.Name, route.label(), w.Code, w.Body, want)
 			}
+		}
+	}
+}
+
+// revocable has its tokens until revoked is closed.
+type revocable struct {
+	fixedTokens
+	revoked chan struct{}
+}
+
+func (r revocable) Tokens() ([]meta.Token, <-chan struct{}) {
+	select {
+	case <-r.revoked:
+		return nil, nil
+	default:
+		return r.fixedTokens, r.revoked
+	}
+}
+
+// lateBody is an empty body that ends once its function has run.
+type lateBody func()
+
+func (wait lateBody) Read([]byte) (int, error) {
+	wait()
+	return 0, io.EOF
+}
+
+func TestAHeldBackBodyDoesNotOutlastItsToken(t *testing.T) {
+	key := secret.New()
+	token := key.Root().Sibling()
+	admin := fixedTokens{{Name: "admin", Role: api.RoleAdmin, Hash: token.Hash(), Issuer: token.Issuer()}}
+	for _, route := range routes {
+		if route.is(forAnyone) {
+			continue
+		}
+		synctest.Test(t, func(t *testing.T) {
+			catalog := revocable{admin, make(chan struct{})}
+			tokens := access.NewTokens(key, catalog)
+			go tokens.Run(t.Context())
+			body := lateBody(func() { close(catalog.revoked); synctest.Wait() })
+			r, w := httptest.NewRequest(route.method, "https://localhost"+route.path, body), httptest.NewRecorder()
+			r.Header.Set("Authorization", "Bearer "+token.Reveal())
+			if New(&fakeStore{}, &access.Gate{Tokens: tokens}, slog.New(slog.DiscardHandler)).ServeHTTP(w, r); w.Code != http.StatusUnauthorized {
+				t.Errorf("%s: got %d %s", route.label(), w.Code, w.Body)
+			}
+		})
+	}
+}
+
+func TestOnlyAHeaderThatIsChargedIsTakenOver(t *testing.T) {
+	for target, want := range map[string]bool{"/v1/status": true, "/v1/status?refused=yes": false, "/healthz": false, "/nowhere": false} {
+		taken := false
+		gate := &access.Gate{FreeHeader: func(*http.Request) { taken = true }}
+		New(&fakeStore{}, gate, slog.New(slog.DiscardHandler)).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, target, nil))
+		if taken != want {
+			t.Errorf("%s: taken over: %t", target, taken)
 		}
 	}
 }

@@ -170,7 +170,9 @@ func (c *call) prepare() error {
 		(*call).readHeaders,
 		(*call).negotiate,
 		(*call).admit,
+		(*call).takeOverHeader,
 		(*call).readBody,
+		(*call).checkRevoked,
 	} {
 		if err := step(c); err != nil {
 			return err

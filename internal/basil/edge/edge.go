@@ -67,6 +67,8 @@ func Standard() Limits {
 const (
 	callTime   = 10 * time.Second
 	retryPause = 250 * time.Millisecond
+	// maxHeader bounds a device's HTTP request, which is kept while it is connected.
+	maxHeader = 16 << 10
 )
 
 // Edge serves devices at one server.
@@ -161,6 +163,10 @@ func (e *Edge) admit(r *http.Request) (*access.Permit, error) {
 	if err != nil {
 		return nil, err
 	}
+	if access.HeaderBytes(r) > maxHeader {
+		return nil, api.Problemf(api.TooLarge, "a device's URL and headers are over the limit of %d KiB", maxHeader>>10)
+	}
+	e.gate.TakeOverHeader(r)
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	switch {
