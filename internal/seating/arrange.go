@@ -159,8 +159,12 @@ func (a arranger) vacate(g *Group) {
 
 // elect gives a group the right number of voters, changing as few as it can.
 func (a arranger) elect(g *Group) {
-	// One that is down could not be given its vote, and would hold up the rest.
+	// The group stays unsettled until a new voter is up, so one that is down is
+	// chosen only to make up three.
 	ranked := slices.DeleteFunc(slices.Clone(g.Seats), func(s Seat) bool { return !s.Voter && !a.up(s.Server) })
+	if len(ranked) < 3 {
+		ranked = slices.Clone(g.Seats)
+	}
 	slices.SortStableFunc(ranked, func(s, t Seat) int {
 		return cmp.Or(truthFirst(s.Voter, t.Voter), truthFirst(a.up(s.Server), a.up(t.Server)), truthFirst(s.Filled, t.Filled))
 	})
