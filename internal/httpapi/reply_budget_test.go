@@ -86,7 +86,7 @@ func (f *fixture) stall(body string) net.Conn {
 
 func TestASlowReaderHoldsBackOnlyOtherLargePages(t *testing.T) {
 	l := patient()
-	l.replyBytes, l.queue = 20<<20, time.Hour
+	l.replyBytes, l.queue = 16<<20, time.Hour
 	f := serve(t, l)
 	p := f.page(300, 60_000)
 	slow := f.stall(`{"limit":300}`)
