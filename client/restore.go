@@ -59,8 +59,13 @@ func (c *Client) Restore(ctx context.Context, file io.ReadSeeker, opts RestoreOp
 	for _, collection := range wanted {
 		total += collection.Records
 	}
+	var claimed *backup.Collection
 	err = contents.Replay(stoppable{ctx, file}, wanted, func(into *backup.Collection, records []api.Record) error {
-		left, err := restoreStep(ctx, c, "records", api.RestoreRecords{Collection: into.Name, Above: into.TopVersion, Records: records})
+		batch := api.RestoreRecords{Collection: into.Name, Above: into.TopVersion, Records: records}
+		if into != claimed && !opts.Merge {
+			batch.ClaimFor, claimed = contents.ID, into
+		}
+		left, err := restoreStep(ctx, c, "records", batch)
 		restored.Expired, restored.Present, done = restored.Expired+left.Expired, restored.Present+left.Present, done+len(records)
 		if err == nil && opts.Progress != nil {
 			opts.Progress(done, total)
@@ -91,7 +96,7 @@ func (c *Client) prepareRestore(ctx context.Context, id string, wanted []*backup
 	names := convert(wanted, func(c *backup.Collection) string { return c.Name })
 	_, err := restoreStep(ctx, c, "check", api.Restore{Backup: id, Collections: names, Merge: merge})
 	for i := 0; i < len(wanted) && err == nil; i++ {
-		_, err = restoreStep(ctx, c, "collection", api.RestoreCollection{Backup: id, Merge: merge, Collection: wanted[i].SavedCollection})
+		_, err = restoreStep(ctx, c, "collection", wanted[i].SavedCollection)
 	}
 	return err
 }

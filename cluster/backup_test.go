@@ -64,6 +64,7 @@ func TestBackupAndRestore(t *testing.T) {
 	one, nine := start(t, 1), start(t, 9)
 	one.ok("PUT fleet", `{"attributes":{"n":"int","seen":"time","y":"float","x":"float"},"position":{"lat":"y","lon":"x"},"axis":"n","repartition":"manual"}`)
 	one.ok("PUT empty", `{}`)
+	one.ok("PUT restoring:paintings", `{}`)
 	for range 3 { // Versions climb past any that a new cluster would give.
 		one.fill("fleet", 3000, func(i int) string { return fmt.Sprintf(`{"n":%d}`, i) })
 	}
@@ -85,6 +86,18 @@ func TestBackupAndRestore(t *testing.T) {
 		}
 		f.ok("DELETE implied", "")
 	})
+	nine.run("a restore that wrote nothing claims nothing", func(t *testing.T, f *fixture) {
+		f.ok("PUT implied", `{"attributes":{"z":"bool"}}`)
+		if _, err := f.restore(t.Context(), file, client.RestoreOptions{}); !errors.Is(err, client.ErrConflict) {
+			t.Fatalf("with a clash of types, got %v", err)
+		}
+		f.ok("DELETE implied", "")
+		f.ok("PUT fleet/records/live", `{}`)
+		if _, err := f.restore(t.Context(), file, client.RestoreOptions{}); err == nil || !strings.Contains(err.Error(), `"fleet" has 1`) {
+			t.Fatalf("got %v", err)
+		}
+		f.ok("DELETE fleet/records/live", "")
+	})
 	nine.run("an interrupted restore is finished", func(t *testing.T, f *fixture) {
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()
@@ -96,14 +109,15 @@ func TestBackupAndRestore(t *testing.T) {
 		if !errors.Is(err, context.Canceled) {
 			t.Fatalf("got %v", err)
 		}
+		f.refused("POST /v1/backup", "", "conflict", "a restore is unfinished")
 		restored, err := f.restore(t.Context(), file, client.RestoreOptions{})
 		if err != nil || restored.Present == 0 || restored.Present == 3002 {
 			t.Fatalf("got %+v, %v", restored, err)
 		}
-		for _, name := range []string{"brief", "empty", "fleet", "implied"} {
+		for _, name := range []string{"brief", "empty", "fleet", "implied", "restoring:paintings"} {
 			f.wantCopyOf(one, name)
 		}
-		if names := f.ok("GET /v1/collections", "").Collections; len(names) != 4 {
+		if names := f.ok("GET /v1/collections", "").Collections; len(names) != 5 {
 			t.Errorf("there are %q", names)
 		}
 		if v := f.ok("PUT brief/records/a", `{}`).Version; v <= 9003 {

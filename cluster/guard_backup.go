@@ -21,7 +21,7 @@ func (g guard) CheckRestore(ctx context.Context, req api.Restore) error {
 	return g.store.CheckRestore(ctx, req)
 }
 
-func (g guard) RestoreCollection(ctx context.Context, req api.RestoreCollection) error {
+func (g guard) RestoreCollection(ctx context.Context, req api.SavedCollection) error {
 	return g.store.RestoreCollection(ctx, req)
 }
 

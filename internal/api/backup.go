@@ -36,19 +36,14 @@ type Restore struct {
 	Shared func(collection string) bool `json:"-"`
 }
 
-// RestoreCollection makes one collection of a backup.
-type RestoreCollection struct {
-	Backup     string          `json:"backup"`
-	Merge      bool            `json:"merge,omitempty"`
-	Collection SavedCollection `json:"collection"`
-}
-
 // RestoreRecords adds those of its records whose ids are free. Every version that
 // it gives is higher than Above.
 type RestoreRecords struct {
-	Collection string   `json:"collection"`
-	Above      uint64   `json:"above"`
-	Records    []Record `json:"records"`
+	Collection string `json:"collection"`
+	// ClaimFor, if set, is the id of a backup whose restore first claims the collection.
+	ClaimFor string   `json:"claim_for,omitempty"`
+	Above    uint64   `json:"above"`
+	Records  []Record `json:"records"`
 }
 
 // Restored counts the records of a RestoreRecords that were not written.

@@ -2,6 +2,7 @@ package backup
 
 import (
 	"io"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -94,7 +95,9 @@ func (c *Contents) head(f Frame) error {
 }
 
 // ValidID reports whether id could be that of a backup.
-func ValidID(id string) bool { return validName(id, 64) }
+func ValidID(id string) bool {
+	return len(id) == idLength && strings.Trim(id, "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567") == ""
+}
 
 func validName(name string, limit int) bool {
 	return name != "" && len(name) <= limit && utf8.ValidString(name)

@@ -32,6 +32,7 @@ const magic = "\x89parterre backup\r\n\x1a\n"
 var format = pack.Format{Name: "backup", Version: 1}
 
 const (
+	idLength     = 26
 	headerSize   = 1 + 4
 	checksumSize = 4
 	// changesBytes is where a frame of changes ends, and maxBody leaves room for
@@ -109,7 +110,9 @@ func put[T any](w *Writer, kind Kind, doc T) error {
 }
 
 // Head starts a backup, and gives it a new id.
-func (w *Writer) Head(began time.Time) error { return put(w, Head, head{rand.Text(), began.UTC()}) }
+func (w *Writer) Head(began time.Time) error {
+	return put(w, Head, head{rand.Text()[:idLength], began.UTC()})
+}
 
 // Begin starts a collection, or starts it again.
 func (w *Writer) Begin(collection string) error { return put(w, Begin, begin{collection}) }

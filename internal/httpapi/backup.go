@@ -13,7 +13,7 @@ type backupStore interface {
 	// Backup may return an error of w, as well as a problem.
 	Backup(ctx context.Context, after string, w *backup.Writer) error
 	CheckRestore(ctx context.Context, req api.Restore) error
-	RestoreCollection(ctx context.Context, req api.RestoreCollection) error
+	RestoreCollection(ctx context.Context, req api.SavedCollection) error
 	RestoreRecords(ctx context.Context, req api.RestoreRecords) (api.Restored, error)
 	FinishRestore(ctx context.Context, req api.Restore) error
 }

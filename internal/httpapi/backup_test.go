@@ -28,7 +28,7 @@ func (s *fakeStore) CheckRestore(ctx context.Context, _ api.Restore) error {
 	return s.note(ctx, seen{method: "CheckRestore"})
 }
 
-func (s *fakeStore) RestoreCollection(ctx context.Context, _ api.RestoreCollection) error {
+func (s *fakeStore) RestoreCollection(ctx context.Context, _ api.SavedCollection) error {
 	return s.note(ctx, seen{method: "RestoreCollection"})
 }
 

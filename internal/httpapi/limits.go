@@ -96,7 +96,7 @@ const (
 // holdHeader charges a long URL or header, which net/http keeps for as long as
 // the reply lasts, a watch's too.
 func (c *call) holdHeader() error {
-	size := len(c.r.RequestURI)
+	size := len(c.r.RequestURI) + len(c.r.Host)
 	for name, values := range c.r.Header {
 		for _, value := range values {
 			size += len(name) + len(value) + lineBytes

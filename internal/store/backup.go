@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
@@ -58,7 +57,11 @@ func (s *Store) namesToSave(ctx context.Context, after string) (names []string, 
 		return nil, err
 	}
 	for _, c := range s.node.Collections() {
-		if c.Name > after && !strings.HasPrefix(c.Name, restoringPrefix) {
+		if isMarker(c.Name) && c.Phase != meta.Dropping {
+			return nil, api.Problemf(api.Conflict,
+				"a restore is unfinished, so a backup would lack records; run it again, or give it up by deleting collection %s", record.Quote(c.Name))
+		}
+		if c.Name > after {
 			names = append(names, c.Name)
 		}
 	}

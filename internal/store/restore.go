@@ -26,6 +26,11 @@ func markerOf(id string) (string, error) {
 	return restoringPrefix + id, nil
 }
 
+func isMarker(collection string) bool {
+	id, ok := strings.CutPrefix(collection, restoringPrefix)
+	return ok && backup.ValidID(id)
+}
+
 func claimOf(c *meta.Collection) string { return strconv.FormatUint(c.ID, 10) }
 
 // CheckRestore says what is in the way of a restore. It changes nothing.
@@ -90,20 +95,22 @@ func inTheWay(taken []string) error {
 	return notApplied(api.Problemf(api.Conflict, "the cluster has records in collections of the backup: %s", strings.Join(taken, ", ")))
 }
 
-// RestoreCollection declares a collection, and claims it for the restore.
-func (s *Store) RestoreCollection(ctx context.Context, req api.RestoreCollection) error {
-	marker, err := markerOf(req.Backup)
-	if err != nil {
-		return err
-	}
-	c, err := s.declareSaved(ctx, req.Collection)
-	if err != nil {
+// RestoreCollection declares a collection.
+func (s *Store) RestoreCollection(ctx context.Context, saved api.SavedCollection) error {
+	if _, err := s.declareSaved(ctx, saved); err != nil {
 		p := *asProblem(err)
-		p.Detail = fmt.Sprintf("collection %s: %s", record.Quote(req.Collection.Name), p.Detail)
+		p.Detail = fmt.Sprintf("collection %s: %s", record.Quote(saved.Name), p.Detail)
 		return problem(&p)
 	}
-	if req.Merge {
-		return nil
+	return nil
+}
+
+// claim comes just before a collection's first records, so a restore that fails
+// sooner leaves none that would let a later one mix with a user's.
+func (s *Store) claim(ctx context.Context, id string, c *meta.Collection) error {
+	marker, err := markerOf(id)
+	if err != nil {
+		return err
 	}
 	results, err := s.Write(ctx, marker, []api.Op{{Op: api.Put, ID: claimOf(c)}}, api.WriteOptions{})
 	if err == nil && results[0].Error != nil {
@@ -135,7 +142,12 @@ func (s *Store) RestoreRecords(ctx context.Context, req api.RestoreRecords) (api
 	for i := range req.Records {
 		ops[i] = restoreOp(&req.Records[i], now)
 	}
-	return using(ctx, s, req.Collection, func(*meta.Collection) (restored api.Restored, _ error) {
+	return using(ctx, s, req.Collection, func(c *meta.Collection) (restored api.Restored, _ error) {
+		if req.ClaimFor != "" {
+			if err := s.claim(ctx, req.ClaimFor, c); err != nil {
+				return restored, err
+			}
+		}
 		results, err := s.Write(ctx, req.Collection, ops, api.WriteOptions{Above: req.Above})
 		for i, result := range results {
 			switch p := result.Error; {
