@@ -10,6 +10,7 @@ import (
 
 	"github.com/parterre-kv/parterre/regions"
 	"github.com/parterre-kv/parterre/torture/internal/rig"
+	"github.com/parterre-kv/parterre/torture/internal/workload"
 )
 
 var (
@@ -22,7 +23,7 @@ func TestScale(t *testing.T) {
 		t.Skip("it needs -scale")
 	}
 	r := newTrial(t, rig.Shipped, *firstSeed, rig.Config{Servers: 1})
-	r.startLoad(true)
+	r.startLoad(workload.Config{Flawless: true})
 	for _, size := range []int{3, 9, 16, 9, 3, 1} {
 		r.awaitProgress(500)
 		from, began := len(r.Members()), time.Now()
@@ -55,7 +56,7 @@ func TestRollingRestart(t *testing.T) {
 	for _, servers := range []int{3, 9} {
 		t.Run(fmt.Sprint(servers), func(t *testing.T) {
 			r := newTrial(t, rig.Shipped, *firstSeed, rig.Config{Servers: servers})
-			r.startLoad(true)
+			r.startLoad(workload.Config{Flawless: true})
 			for _, i := range append(r.rand.Perm(servers), r.rand.Perm(servers)...) {
 				s := r.Members()[i]
 				r.awaitProgress(100)

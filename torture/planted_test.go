@@ -9,6 +9,7 @@ import (
 
 	"github.com/parterre-kv/parterre/torture/internal/history"
 	"github.com/parterre-kv/parterre/torture/internal/rig"
+	"github.com/parterre-kv/parterre/torture/internal/workload"
 )
 
 func objectors(violations []history.Violation) []history.Checker {
@@ -32,7 +33,7 @@ func TestEachPlantedBugIsCaughtByItsChecker(t *testing.T) {
 	} {
 		t.Run(c.bug, func(t *testing.T) {
 			r := newTrial(t, shortFlavor(), *firstSeed, rig.Config{Servers: c.servers, Bug: c.bug})
-			r.startLoad(true)
+			r.startLoad(workload.Config{Flawless: true})
 			r.awaitProgress(200)
 			violations := r.judge()
 			got := slices.DeleteFunc(objectors(violations), func(checker history.Checker) bool { return checker == c.also })
@@ -58,7 +59,8 @@ func TestPlantedMissingSyncIsCaughtByAPowerCut(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			r := newTrial(t, rig.Machine, *firstSeed, rig.Config{Servers: 1})
-			r.startLoad(false)
+			// A move that the catalog remembered and the region lost would stop all searches.
+			r.startLoad(workload.Config{Still: true})
 			r.Bug = c.bug // only now, so that the collection lasts
 			kill(r.Members())()
 			// Bolt still syncs whenever its file doubles, which may be just before a cut.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/parterre-kv/parterre/torture/internal/agent"
 	"github.com/parterre-kv/parterre/torture/internal/rig"
+	"github.com/parterre-kv/parterre/torture/internal/workload"
 )
 
 var (
@@ -30,7 +31,7 @@ func torture(t *testing.T, flavor rig.Flavor, seed uint64, servers int, s schedu
 	}
 	sizes := agent.Sizes{Round: 256 >> ((seed + 3) % 4), SnapshotBytes: 32 << 10 << (seed % 5)}
 	r := newTrial(t, flavor, seed, rig.Config{Servers: servers, Secure: seed%3 == 0, Sizes: sizes})
-	r.startLoad(false)
+	r.startLoad(workload.Config{})
 	r.torment(s, tally)
 	r.finish()
 	if p := r.load.Progress(); p.Writes < 30*count || p.Gets < 4*count || p.Searches < count || p.Events < 2*p.Writes {

@@ -101,11 +101,10 @@ func (r *trial) note(format string, args ...any) {
 	fmt.Fprintf(r.diary, "time=%s at=%.3fs %s\n", time.Now().Format(rig.TimeFormat), at.Seconds(), fmt.Sprintf(format, args...))
 }
 
-func (r *trial) startLoad(flawless bool) {
+func (r *trial) startLoad(config workload.Config) {
+	config.Seed, config.Addrs, config.Token, config.Transport, config.Fail = r.seed, r.Addrs, r.Token, r.NewTransport(), r.Fail
 	var err error
-	r.load, err = workload.Start(r.Context(), workload.Config{
-		Seed: r.seed, Addrs: r.Addrs, Token: r.Token, Transport: r.NewTransport(), Flawless: flawless, Fail: r.Fail,
-	})
+	r.load, err = workload.Start(r.Context(), config)
 	r.must(err)
 }
 

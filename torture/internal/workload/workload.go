@@ -34,6 +34,8 @@ type Config struct {
 	// Flawless gives calls of the Go client all the time that they take by default,
 	// and allows none to fail. Otherwise deadlines are short.
 	Flawless bool
+	// Still leaves out the repartitions.
+	Still bool
 	// Fail is told of an answer that no fault excuses. It must end the context.
 	Fail func(error)
 }
@@ -113,8 +115,9 @@ func Start(ctx context.Context, config Config) (w *Workload, err error) {
 			}
 		})
 	}
-	mover := w.cast(library)
-	repeat(func() { mover.repartition(library) }, 100*time.Millisecond)
+	if mover := w.cast(library); !config.Still {
+		repeat(func() { mover.repartition(library) }, 100*time.Millisecond)
+	}
 	return w, nil
 }
 
