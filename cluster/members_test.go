@@ -97,6 +97,21 @@ func TestServerThatStaysDeadIsReplacedFromALargerGroup(t *testing.T) {
 	l.finish()
 }
 
+func TestRemoveWhileAnotherServerIsDown(t *testing.T) {
+	t.Parallel()
+	f := start(t, 4)
+	f.fill("fleet", 10, func(int) string { return "{}" })
+	f.check(f.Stop(2))
+	f.avoid(0, 2)
+	f.ok("DELETE /v1/servers/s1", "")
+	f.ok("PUT fleet/records/a", `{}`)
+
+	pair := start(t, 2)
+	pair.check(pair.Stop(1))
+	pair.avoid(1)
+	pair.refused("DELETE /v1/servers/s1", "", "conflict", "no running server would be left")
+}
+
 // wipe stops a server and deletes its folder.
 func (f *fixture) wipe(i int) {
 	f.t.Helper()

@@ -3,9 +3,13 @@ package cluster_test
 import (
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+
+	"go.etcd.io/bbolt"
 )
 
 const recoverIDs = 300
@@ -90,4 +94,22 @@ func TestRecoverTwoGroupsOfThree(t *testing.T) {
 	f.settle(c, "[4]")
 	f.wantIDs("fleet", "x >= 0", kept...)
 	f.wantClean(c, len(kept))
+}
+
+func TestRecoverNeverDiscardsASurvivorsCopy(t *testing.T) {
+	t.Parallel()
+	f := start(t, 3)
+	f.fillForRecovery()
+	f.check(f.Close())
+	replica := filepath.Join(f.dir, "s1", "groups", "0-2")
+	lock, err := bbolt.Open(filepath.Join(replica, "log.db"), 0o600, nil)
+	f.check(errors.Join(err, f.Restart(0)))
+	f.avoid(1, 2)
+	f.refused("POST /v1/recover", "", "conflict", "server s1 has a replica of group 0 that it has yet to open")
+
+	f.check(errors.Join(os.Remove(filepath.Join(replica, "format")), lock.Close()))
+	f.ok("POST /v1/recover", "")
+	if _, err := os.Stat(filepath.Join(f.dir, "s1", "set-aside", "0-2", "log.db")); err != nil {
+		t.Errorf("the damaged replica is not kept: %v", err)
+	}
 }

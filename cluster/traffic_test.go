@@ -24,7 +24,7 @@ type traffic struct {
 	shown  [trafficIDs]atomic.Int64 // by the watch
 	rounds atomic.Int64
 
-	halt          atomic.Bool
+	ready, halt   atomic.Bool
 	work, watches sync.WaitGroup
 	endWatch      context.CancelFunc
 }
@@ -50,6 +50,8 @@ func (f *fixture) startTraffic(via ...int) *traffic {
 	ctx, cancel := context.WithCancel(f.t.Context())
 	l.endWatch = cancel
 	l.watches.Go(func() { l.watch(ctx) })
+	f.t.Cleanup(l.end)
+	f.eventually("the watch ready", l.ready.Load)
 	for _, job := range []func(context.Context) error{l.write(0), l.write(1), l.read} {
 		l.work.Go(func() {
 			for !l.halt.Load() {
@@ -59,7 +61,6 @@ func (f *fixture) startTraffic(via ...int) *traffic {
 			}
 		})
 	}
-	f.t.Cleanup(l.end)
 	return l
 }
 
@@ -131,7 +132,9 @@ func (l *traffic) watch(ctx context.Context) {
 			l.t.Errorf("after %d writes to %s, the watch gave %+v, %v", l.shown[i].Load(), id(i), e, err)
 			l.halt.Store(true)
 			return
-		case e.Record.ID != "":
+		case e.Kind == client.EventReady:
+			l.ready.Store(true)
+		default:
 			l.shown[i].Store(count)
 		}
 	}

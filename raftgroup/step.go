@@ -46,19 +46,21 @@ func nonVoterStep(have, want []Member) step {
 
 // voterStep returns the next change to the voters, once have includes all of want.
 // Voters that are caught up are a majority before and after it, and it never
-// leaves fewer of them than before, unless as many remain as are wanted.
+// leaves fewer of them than before, unless as many remain as are wanted. A wanted
+// voter that is down is not counted there, since waiting would not bring it back.
 func voterStep(have, want []Member, leader string, seen map[string]health) step {
 	voters, wanted := votersOf(have), votersOf(want)
 	healthy := len(caughtUpAmong(voters, seen))
 	if healthy <= len(voters)/2 {
 		return step{}
 	}
+	needed := len(slices.DeleteFunc(slices.Clone(wanted), func(id string) bool { return seen[id] == unreachable && slices.Contains(voters, id) }))
 	for _, state := range []health{unreachable, behind, caughtUp} {
 		left := healthy
 		if state == caughtUp {
 			left--
 		}
-		if state != unreachable && (left < len(wanted) || left <= (len(voters)-1)/2) {
+		if state != unreachable && (left < needed || left <= (len(voters)-1)/2) {
 			continue
 		}
 		for _, id := range voters {

@@ -28,6 +28,9 @@ func TestStepsAreSafeAndGoAsFarAsTheyCan(t *testing.T) {
 		}
 		healthy := func(members []Member) int { return len(caughtUpAmong(votersOf(members), seen)) }
 		hadQuorum := healthy(have) > len(votersOf(have))/2
+		needed := len(slices.DeleteFunc(votersOf(want), func(id string) bool {
+			return seen[id] == unreachable && slices.Contains(have, Member{id, true})
+		}))
 		deadAndUnwanted := func(m Member) bool {
 			return m.Voter && seen[m.ID] == unreachable && !slices.Contains(want, m)
 		}
@@ -58,7 +61,7 @@ func TestStepsAreSafeAndGoAsFarAsTheyCan(t *testing.T) {
 				t.Fatalf("%v leaves the leader without a vote", next)
 			case !slices.Equal(votersOf(have), votersOf(before)) && (!hadQuorum || healthy(have) <= len(votersOf(have))/2):
 				t.Fatalf("%v is taken without a healthy majority", next)
-			case healthy(have) < min(healthy(before), len(votersOf(want))):
+			case healthy(have) < min(healthy(before), needed):
 				t.Fatalf("%v leaves too few healthy voters", next)
 			case next.action == promote && (seen[next.id] != caughtUp || slices.ContainsFunc(have, deadAndUnwanted)):
 				t.Fatalf("%v comes too early", next)
@@ -69,7 +72,7 @@ func TestStepsAreSafeAndGoAsFarAsTheyCan(t *testing.T) {
 			t.Fatalf("%v lacks a newcomer", have)
 		case hadQuorum && slices.ContainsFunc(have, deadAndUnwanted):
 			t.Fatalf("%v keeps a dead voter", have)
-		case hadQuorum && healthy(want) == len(votersOf(want)) && !sameMembers(have, want):
+		case hadQuorum && healthy(want) == needed && needed > len(votersOf(want))/2 && !sameMembers(have, want):
 			t.Fatalf("stopped at %v, short of %v", have, want)
 		}
 	})

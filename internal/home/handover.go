@@ -20,8 +20,12 @@ import (
 //  3. Receive gives the parcel to the new home, which takes writes from then on.
 //  4. Shipped lets the old home forget it.
 
-// longestRun bounds the slots of one handover, for which writes wait.
-const longestRun = 32
+const (
+	// longestRun bounds the slots of one handover, for which writes wait.
+	longestRun = 32
+	// usualRecord is the bytes of a larger record that count as one more.
+	usualRecord = 256
+)
 
 // Keeper is the group that keeps the change logs of those that are gone.
 const Keeper = 0
@@ -81,7 +85,9 @@ func (h *Home) endOfRun(run layout.Run, step int) int {
 	for cost := 0; end < min(run.End, run.First+longestRun) && (cost < step || end == run.First); end++ {
 		cost += keys
 		for _, c := range h.collections {
-			cost += c.slots[end].Len()
+			for r := range c.slots[end].All() {
+				cost += 1 + len(r)/usualRecord
+			}
 		}
 	}
 	return end

@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/parterre-kv/parterre/internal/layout"
+	"github.com/parterre-kv/parterre/internal/record"
 )
 
 var growing = layout.Slots{Era: 2, From: 1, To: 2}
@@ -88,5 +90,18 @@ func TestAboveRaisesVersions(t *testing.T) {
 	w.Above = 900
 	if got := everything(roomy).Write(w).Results[0].Version; got != 901 {
 		t.Errorf("got version %d", got)
+	}
+}
+
+func TestLargeRecordsMakeShortRuns(t *testing.T) {
+	for size, want := range map[int]bool{1: true, 5000: false} {
+		h := everything(roomy)
+		for i := range 3000 {
+			h.Write(&Write{Collection: things, Key: Key{byte(i), byte(i >> 8)}, Ops: []Op{{Verb: Put, Record: record.New(fmt.Sprint(i), nil, strings.Repeat("x", size))}}})
+			h.Delivered(0, math.MaxUint64)
+		}
+		if h.Release(growing, 400); (h.Slots().Done == 512+longestRun) != want {
+			t.Errorf("with records of %d bytes, the run ends at %d", size, h.Slots().Done)
+		}
 	}
 }

@@ -40,7 +40,7 @@ func (c *Catalog) refill(slots layout.Slots) {
 		c.epoch++
 		col := *old
 		col.Next = regions.Uncut(c.epoch, slots.To)
-		if axis, cut := old.Map.Axis(); cut && old.Map.Regions() == slots.To {
+		if axis, cut := old.Map.Axis(); cut && (old.Map.Regions() == slots.To || old.Map.Regions() == slots.From) {
 			col.Next, _ = regions.Cut(c.epoch, axis, old.Map.Cuts())
 		}
 		col.Map, col.Phase, col.Groups = col.Next, Filling, slots.Groups()
@@ -57,7 +57,11 @@ const lostGap = 1 << 20
 func (c *Catalog) Rescued(cluster *seating.Cluster) *Catalog {
 	d := c.With(c.Since(0))
 	d.revision, d.epoch = c.revision+lostGap, c.epoch+lostGap
-	d.cluster, d.reformed = cluster, d.revision
+	// Every part counts as new, since some copy may have had later changes.
+	d.cluster, d.reformed, d.granted = cluster, d.revision, d.revision
+	for _, col := range d.All() {
+		d.store(new(*col))
+	}
 	return d
 }
 

@@ -63,3 +63,28 @@ func TestReformOfAnOlderCatalogIsRefused(t *testing.T) {
 		t.Errorf("got %+v", out)
 	}
 }
+
+func TestARescuedCatalogReplacesLaterChanges(t *testing.T) {
+	c := ofGroups(1)
+	apply(t, c, declare("a"))
+	rescued := c.Rescued(c.Cluster())
+	apply(t, c, declare("a", x))
+	apply(t, c, Command{Grant: &Token{Name: "late"}})
+	if got := c.With(rescued.Since(c.Revision())); len(got.Tokens()) > 0 || len(got.Named("a").Attributes) > 0 {
+		t.Errorf("it keeps %+v and %+v", got.Tokens(), got.Named("a"))
+	}
+}
+
+func TestARecoveryInARegroupingLeavesCutsToBeMadeAnew(t *testing.T) {
+	c := twoAttributes(t)
+	begin(t, c, Move{})
+	finish(t, c, 0)
+	for _, step := range []seating.Step{seating.Resetting, seating.Recutting} {
+		next := *c.Cluster()
+		next.Step, next.Slots.To = step, 3
+		apply(t, c, Command{Reform: &Reform{From: c.Revision(), Cluster: &next}})
+	}
+	if finish(t, c, 0); len(c.Miscut()) != 1 || len(c.Named("a").Map.Cuts()) != 1 {
+		t.Errorf("got %+v", c.Named("a"))
+	}
+}

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -15,7 +16,10 @@ import (
 	"github.com/parterre-kv/parterre/raftgroup"
 )
 
-const groupsFolder = "groups"
+const (
+	groupsFolder = "groups"
+	asideFolder  = "set-aside"
+)
 
 func folderName(group int, serial uint64) string {
 	if group == seating.Metadata {
@@ -54,20 +58,49 @@ func (n *Node) makeFolder(p place) (err error) {
 	return n.roster.SetMade(p.Serial)
 }
 
-// removeFolders deletes those of seats that the server no longer has. The other
-// members of a group that is being recovered keep theirs until it has been.
+// removeFolders deletes those of seats that the server no longer has. One of a group
+// that a recovery has made anew may be the last copy of something, and is kept.
 func (n *Node) removeFolders(c *seating.Cluster, places []place) error {
 	parent := filepath.Join(n.cfg.Dir, groupsFolder)
 	entries, err := os.ReadDir(parent)
-	if errors.Is(err, fs.ErrNotExist) || c.Step.Recovering() {
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
 	for _, entry := range entries {
-		_, suffix, _ := strings.Cut(entry.Name(), "-")
+		number, suffix, _ := strings.Cut(entry.Name(), "-")
 		serial, foreign := strconv.ParseUint(suffix, 10, 64)
-		if foreign == nil && serial <= c.Serial && !slices.ContainsFunc(places, func(p place) bool { return p.Serial == serial }) {
-			err = errors.Join(err, os.RemoveAll(filepath.Join(parent, entry.Name())))
+		rescued := func(g seating.Group) bool { return g.Era > 0 && g.Serial > serial && strconv.Itoa(g.Number) == number }
+		switch dir := filepath.Join(parent, entry.Name()); {
+		case foreign != nil || serial > c.Serial || slices.ContainsFunc(places, func(p place) bool { return p.Serial == serial }):
+		case slices.ContainsFunc(c.Groups, rescued):
+			err = errors.Join(err, n.setAside(dir))
+		default:
+			err = errors.Join(err, os.RemoveAll(dir))
 		}
 	}
 	return err
+}
+
+// setAside keeps a replica that a recovery has passed over.
+func (n *Node) setAside(dir string) error {
+	kept := filepath.Join(n.cfg.Dir, asideFolder, filepath.Base(dir))
+	if err := disk.MakeDir(filepath.Dir(kept)); err != nil {
+		return err
+	}
+	n.log.Warn("a replica from before the recovery is set aside; delete it once the data is known to be good", "folder", kept)
+	return os.Rename(dir, kept)
+}
+
+// probeBytes is what a disk must take, to be trusted with a replica again.
+const probeBytes = 4 << 20
+
+// awaitSoundDisk keeps the server counted as failing until its disk takes a write.
+func (n *Node) awaitSoundDisk() {
+	defer n.seats.failing.Add(-1)
+	probe := filepath.Join(n.cfg.Dir, "probe")
+	for n.pause(context.Background(), lastReopen) == nil {
+		if errors.Join(disk.Replace(probe, make([]byte, probeBytes)), os.Remove(probe)) == nil {
+			return
+		}
+	}
 }

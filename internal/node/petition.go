@@ -62,7 +62,7 @@ func (r *registry) servePetition(ctx context.Context, p *petition) *response {
 		case p.Join != nil:
 			next, err = r.admit(ctx, c, *p.Join)
 		case p.Leave != "":
-			next, err = c.Leave(p.Leave)
+			next, err = r.release(ctx, c, p.Leave)
 		case p.Reseat != 0:
 			next = c.Reseat(p.Reseat)
 		case p.Settle != nil:
@@ -120,6 +120,20 @@ func (r *registry) admit(ctx context.Context, c *seating.Cluster, card seating.C
 		}
 	}
 	return c.Join(card)
+}
+
+// release lets a server leave if one that stays is running.
+func (r *registry) release(ctx context.Context, c *seating.Cluster, id string) (*seating.Cluster, error) {
+	next, err := c.Leave(id)
+	if next == nil || !next.Server(r.n.self).Leaving {
+		return next, err
+	}
+	for i, resp := range r.n.askAll(ctx, next, pingWithin, &request{Ping: true}) {
+		if resp != nil && !next.Servers[i].Leaving {
+			return next, nil
+		}
+	}
+	return nil, seating.ErrLastServer
 }
 
 const (

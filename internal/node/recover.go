@@ -106,6 +106,9 @@ func planRescue(c *seating.Cluster, responses []*response, leaderless []bool) (*
 		if !leaderless[i] {
 			continue
 		}
+		if name := unopened(c, g, responses); name != "" {
+			return nil, report, Refusal(fmt.Sprintf("server %s has a replica of %s that it has yet to open; wait for it, or stop that server to do without", name, groupName(g.Number)))
+		}
 		best, quorate := bestSurvivor(c, g, responses)
 		if quorate || len(up) == 0 {
 			return nil, report, Refusal(fmt.Sprintf("%s has no leader, but most of its voters are running; see that they can reach each other", groupName(g.Number)))
@@ -124,6 +127,20 @@ func planRescue(c *seating.Cluster, responses []*response, leaderless []bool) (*
 	}
 	slices.SortFunc(report.Removed, seating.CompareNames)
 	return r, report, nil
+}
+
+// unopened names a running server whose replica of a group may be sound, but cannot
+// be judged.
+func unopened(c *seating.Cluster, g *seating.Group, responses []*response) string {
+	for i, resp := range responses {
+		for _, seat := range g.Replicas() {
+			if resp != nil && seat.Server == c.Servers[i].ID && seat.Filled && !slices.Contains(resp.Pulse.Damaged, seat.Serial) &&
+				!slices.ContainsFunc(resp.Pulse.Replicas, func(p replicaPulse) bool { return p.Seat == seat.Serial }) {
+				return c.Servers[i].Name
+			}
+		}
+	}
+	return ""
 }
 
 // bestSurvivor returns the replica of a group with the newest log, if any has one,

@@ -72,6 +72,25 @@ type seats struct {
 	mu      sync.Mutex
 	open    atomic.Pointer[[]*running] // replaced, never changed
 	failing atomic.Int32               // seats and chores that the disk is holding up
+	damaged []uint64                   // guarded by mu
+}
+
+func (s *seats) givenUp() []uint64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.damaged)
+}
+
+// giveUp counts a seat as damaged until it is no longer the server's.
+func (s *seats) giveUp(seat uint64) (forget func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.damaged = append(s.damaged, seat)
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.damaged = slices.DeleteFunc(s.damaged, func(serial uint64) bool { return serial == seat })
+	}
 }
 
 func (s *seats) all() []*running {
@@ -188,7 +207,11 @@ func (n *Node) sit(ctx context.Context, p place) {
 		}
 		failed = err != nil
 	}
-	defer setFailed(nil)
+	defer func() {
+		if failed { // and without the seat, nothing else would show that the disk is bad
+			n.workers.Go(n.awaitSoundDisk)
+		}
+	}()
 	for pause := firstReopen; ; pause = min(2*pause, lastReopen) {
 		r, err := n.open(p)
 		if opened := time.Now(); err == nil {
@@ -205,7 +228,9 @@ func (n *Node) sit(ctx context.Context, p place) {
 			return
 		case errors.Is(err, raftgroup.ErrDamaged):
 			setFailed(nil)
+			defer n.seats.giveUp(p.Serial)()
 			n.replace(ctx, p, err)
+			<-ctx.Done()
 			return
 		}
 		if setFailed(err); n.pause(ctx, pause) != nil {

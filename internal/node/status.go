@@ -26,6 +26,8 @@ type pulse struct {
 	Failing     bool   // it has a seat for which it cannot run a replica
 	Short       string // see headroom.Monitor
 	OutOfMemory bool
+	Growth      float64
+	Damaged     []uint64 // seats whose replicas it has given up
 }
 
 type replicaPulse struct {
@@ -37,6 +39,7 @@ type replicaPulse struct {
 
 func (n *Node) pulse() *pulse {
 	p := &pulse{Revision: n.catalog().Revision(), Failing: n.seats.failing.Load() > 0, Short: n.room.Short(), OutOfMemory: n.room.MemoryShort()}
+	p.Growth, p.Damaged = n.room.Growth(), n.seats.givenUp()
 	for _, r := range n.seats.all() {
 		term, index := r.Progress()
 		p.Replicas = append(p.Replicas, replicaPulse{r.group.Serial, r.Serial, r.leads(), term, index, r.Members()})
@@ -151,10 +154,15 @@ func (n *Node) Seat() (group, groups, servers int) {
 func (n *Node) Ready(ctx context.Context) error {
 	// A rolling restart goes on to the next server once this one can stand in for it.
 	err := n.retry(ctx, func() (int, *failure) {
-		for _, p := range placesOf(n.cluster(), n.self) {
+		c := n.cluster()
+		behind := &failure{Cause: "this server has yet to catch up"}
+		if s := c.Server(n.self); s != nil && !s.Leaving && c.GroupOf(n.self) < 0 {
+			return 0, behind
+		}
+		for _, p := range placesOf(c, n.self) {
 			r := n.seats.find(p.group.Serial)
-			if seat := p.group.Seat(n.self); seat != nil && seat.Filled && (r == nil || r.data != nil && !r.data.caughtUp.Load()) {
-				return p.group.Number, &failure{Cause: "this server's replica has yet to catch up"}
+			if seat := p.group.Seat(n.self); seat != nil && (!seat.Filled || r == nil || r.data != nil && !r.data.caughtUp.Load()) {
+				return p.group.Number, behind
 			}
 		}
 		return 0, nil

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -46,6 +47,12 @@ func (r *registry) steward(ctx context.Context) {
 				counted = append(counted, s.ID)
 			}
 		}
+		for _, resp := range pulses {
+			if resp != nil && resp.Pulse.Growth > 0 {
+				now.Growth = min(cmp.Or(now.Growth, resp.Pulse.Growth), resp.Pulse.Growth)
+			}
+		}
+		now.Leaderless = slices.Contains(leadersAmong(c, pulses), "")
 		if silence = silent; !slices.Equal(counted, active) {
 			active, changed = counted, time.Now()
 		}

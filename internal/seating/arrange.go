@@ -26,6 +26,10 @@ type Situation struct {
 	// follow one that has, and they can share one change.
 	Calm      bool
 	Survivors layout.Survivors
+	// Leaderless is set if some data group has no leader.
+	Leaderless bool
+	// Growth is by what factor the fullest server's data could grow; 0 is no limit.
+	Growth float64
 }
 
 // Arrange returns the next cluster on the way to √n even groups of running
@@ -79,10 +83,10 @@ func (a arranger) arrangeGroups() {
 	active := a.active()
 	k, allUp := regions.Groups(len(active)), !slices.ContainsFunc(active, func(id string) bool { return !a.up(id) })
 	switch {
-	case a.Step == Seating && a.hasLostFounder():
+	case a.Step == Seating && (a.hasLostFounder() || a.Slots.To < a.Slots.From && k >= a.Slots.From):
 		a.callOff()
 	case a.Step != Settled:
-	case k < len(a.Groups):
+	case k < len(a.Groups) && a.mayShrink(k):
 		// Seats stay as they are, so that no group falls below three.
 		a.begin(k)
 	case k > len(a.Groups) && allUp && a.allSettled():
@@ -92,24 +96,41 @@ func (a arranger) arrangeGroups() {
 	}
 }
 
+// mayShrink reports whether to start on k groups. What an operator asks for is
+// done. What only deaths call for must not get stuck, or bring down the rest.
+func (a arranger) mayShrink(k int) bool {
+	staying := len(slices.DeleteFunc(slices.Clone(a.Servers), func(s Server) bool { return s.Leaving }))
+	return regions.Groups(staying) < len(a.Groups) || !a.Leaderless && (a.Growth == 0 || a.Growth*float64(k) > float64(len(a.Groups)))
+}
+
 // even seats every active server that is up, in groups of near-equal size.
 func (a arranger) even() {
+	awaited := false
 	for _, id := range a.active() {
-		if a.GroupOf(id) < 0 && a.up(id) {
+		switch seated := slices.DeleteFunc(a.dataGroups(), func(g *Group) bool { return g.Seat(id) == nil }); {
+		case len(seated) > 1: // after a recovery
+			slices.MaxFunc(seated, a.bySize).unseat(id)
+		case len(seated) == 1:
+		case a.up(id):
 			a.seat(slices.MinFunc(a.dataGroups(), a.bySize), id, false)
+		default:
+			awaited = true
 		}
 	}
 	for {
 		from, to := slices.MaxFunc(a.dataGroups(), a.bySize), slices.MinFunc(a.dataGroups(), a.bySize)
 		server, ok := a.spare(from)
-		if !ok || a.bySize(from, to) < 2 {
+		if !ok || a.bySize(from, to) < 2 || a.size(from) <= 3 {
 			break
 		}
 		from.unseat(server)
 		a.seat(to, server, false)
 	}
 	for _, g := range a.dataGroups() {
-		a.vacate(g)
+		// A group does not fall to one voter for a newcomer that is slow to start.
+		if !awaited || a.size(g) >= 3 {
+			a.vacate(g)
+		}
 		a.elect(g)
 	}
 }
@@ -146,7 +167,7 @@ func (a arranger) vacate(g *Group) {
 		return
 	}
 	for _, seat := range slices.Clone(g.Seats) {
-		if a.Server(seat.Server).Leaving {
+		if s := a.Server(seat.Server); s.Leaving || s.Lost && !seat.Voter {
 			g.unseat(seat.Server)
 		}
 	}

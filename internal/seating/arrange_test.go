@@ -87,6 +87,41 @@ func TestAServerThatIsDownIsGivenNoVote(t *testing.T) {
 	}
 }
 
+func TestDeathsShrinkAClusterOnlyIfThatCanBeDone(t *testing.T) {
+	c, health := Form(numbered(6)), map[string]Health{"4": Lost}
+	for _, test := range []struct {
+		now  Situation
+		want Step
+	}{{Situation{}, Seating}, {Situation{Growth: 2.1}, Seating}, {Situation{Growth: 1.9}, Settled}, {Situation{Leaderless: true}, Settled}} {
+		test.now.Calm, test.now.Health = true, health
+		if next := c.Arrange(test.now); next.Step != test.want || len(next.Groups[0].Seats) != 3 || len(next.Groups[1].Seats) != 3 {
+			t.Errorf("%+v gave %q at step %q", test.now, picture(next), next.Step)
+		}
+	}
+	if back := step(step(c, health), nil); back.Step != Settled || len(back.Groups) != 2 {
+		t.Errorf("once the server is back: %+v", back)
+	}
+	if asked := must(c.Leave("4")).Arrange(Situation{Calm: true, Growth: 1.1}); asked.Step != Seating {
+		t.Errorf("a removal gave %+v", asked)
+	}
+}
+
+func TestNoVoteIsLostOrWasted(t *testing.T) {
+	newDisk := must(Form(numbered(3)).Join(Card{ID: "new", Name: "s1"}))
+	if got := picture(rest(t, newDisk, map[string]Health{"0": Down, "new": Down})); got != "MMM" {
+		t.Errorf("while a server with a new disk starts: %q", got)
+	}
+	if c := rest(t, Form(numbered(4)), map[string]Health{"0": Lost, "3": Lost}); c.GroupOf("0") != 0 || c.GroupOf("3") >= 0 {
+		t.Errorf("with a voter and the spare lost: %+v", c.Groups[0].Seats)
+	}
+}
+
+func TestAServerThatTookOverALostGroupLeavesItsOwn(t *testing.T) {
+	gone := []string{"10", "11", "12", "13", "14"}
+	c := Form(numbered(15)).Recover(gone, []Rescue{{Group: 2, Server: "0"}}, layout.Survivors{})
+	checkAtRest(t, 0, rest(t, c, nil))
+}
+
 func TestGrowthIsCalledOffWhenAFounderIsLost(t *testing.T) {
 	c := step(must(Form(numbered(5)).Join(Card{ID: "new", Name: "new"})), nil)
 	if c.Step != Seating || c.GroupOf("new") != 1 {

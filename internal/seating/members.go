@@ -6,6 +6,9 @@ import (
 	"slices"
 )
 
+// ErrLastServer refuses to let the last running server leave.
+var ErrLastServer = errors.New("no running server would be left to hold the data")
+
 // These return nil, with no error, if there is nothing to change.
 
 // Join adds a server, without a seat. One of the same name makes way for it, so
@@ -33,7 +36,7 @@ func (c *Cluster) Leave(id string) (*Cluster, error) {
 	}
 	d := c.next()
 	if d.Server(id).Leaving = true; len(d.active()) == 0 {
-		return nil, errors.New("no running server would be left to hold the data")
+		return nil, ErrLastServer
 	}
 	return d, nil
 }

@@ -43,7 +43,7 @@ func (a arranger) hasLostFounder() bool {
 	return slices.ContainsFunc(a.Groups[a.Slots.From:], func(g Group) bool { return a.size(&g) < len(g.Seats) })
 }
 
-// callOff does away with the new groups, which hold nothing yet.
+// callOff ends a regrouping before anything has moved, and any new group with it.
 func (c *Cluster) callOff() {
 	c.Groups = c.Groups[:c.Slots.From]
 	c.Step, c.Slots = Settled, layout.Even(c.Slots.Era+1, len(c.Groups))
