@@ -107,7 +107,7 @@ func TestRecoverNeverDiscardsASurvivorsCopy(t *testing.T) {
 	f.avoid(1, 2)
 	f.refused("POST /v1/recover", "", "conflict", "server s1 has a replica of group 0 that it has yet to open")
 
-	f.check(errors.Join(os.Remove(filepath.Join(replica, "format")), lock.Close()))
+	f.check(errors.Join(f.Stop(0), lock.Close(), os.Remove(filepath.Join(replica, "format")), f.Restart(0)))
 	f.ok("POST /v1/recover", "")
 	if _, err := os.Stat(filepath.Join(f.dir, "s1", "set-aside", "0-2", "log.db")); err != nil {
 		t.Errorf("the damaged replica is not kept: %v", err)

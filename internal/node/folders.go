@@ -47,6 +47,9 @@ func (n *Node) makeFolder(p place) (err error) {
 		inherited := n.folder(p.group.Number, p.group.Heir)
 		if err = raftgroup.Recover(inherited, replicaID(p.Seat)); err == nil {
 			err = os.Rename(inherited, dir)
+		} else if errors.Is(err, raftgroup.ErrDamaged) {
+			n.log.Error("cannot go on from this server's replica", "error", err)
+			err = nil // and the seat is found to have no folder
 		}
 	}
 	if err == nil {

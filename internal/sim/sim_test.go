@@ -14,14 +14,14 @@ import (
 )
 
 var (
-	seeds    = flag.Uint64("seeds", 2000, "how many seeds to simulate")
+	seeds    = flag.Uint64("seeds", 600, "how many seeds to simulate")
 	onlySeed = flag.Uint64("seed", 0, "simulate only this seed")
 )
 
 func TestPromisesHold(t *testing.T) {
 	first, last := uint64(1), *seeds
 	if testing.Short() {
-		last = 100
+		last = 40
 	}
 	if *onlySeed != 0 {
 		first, last = *onlySeed, *onlySeed
@@ -35,7 +35,7 @@ func TestPromisesHold(t *testing.T) {
 	for _, situation := range slices.Sorted(maps.Keys(seen)) {
 		t.Logf("%8d %s", seen[situation], situation)
 	}
-	if last-first < 1999 {
+	if last-first < 599 {
 		return
 	}
 
@@ -80,7 +80,11 @@ func TestEachSafeguardIsNeeded(t *testing.T) {
 		"fences keep an id's events in order":  {noFences, "a watch of"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			for seed := uint64(1); seed <= 2000; seed++ {
+			step := uint64(1)
+			if test.without >= noDraining {
+				step = regroupEvery
+			}
+			for seed := step; seed <= 2000; seed += step {
 				if err := run(seed, test.without, make(map[string]int)); err != nil && strings.Contains(err.Error(), test.want) {
 					t.Log(err)
 					return

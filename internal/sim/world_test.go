@@ -190,6 +190,10 @@ func (w *world) feed(a *actor, t *term, g, r int) {
 			batch = h.Pending(r, t.delivered[r], pick(w, 1, 300, 1<<20))
 			return len(batch.Items) > 0
 		})
+		// A feed that lags for as long as a handover takes could be overtaken.
+		if w.faulty && w.cluster().Step == seating.Handing && w.chance(0.05) {
+			a.idle(200)
+		}
 		t.delivered.Raise(r, call(a, func() uint64 {
 			out, ok := w.commitAt(r, shard.Command{Feed: &batch})
 			if ok && out.Applied < batch.After {
