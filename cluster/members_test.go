@@ -22,11 +22,8 @@ func TestGrowingAndShrinkingUnderLoad(t *testing.T) {
 	absent.expect("enter a", "ready")
 	absent.close()
 
-	sizes := []int{3, 9, 16, 9, 3, 1}
-	if testing.Short() {
-		sizes = []int{3, 6, 1}
-	}
-	groups := map[int]string{1: "[1]", 3: "[3]", 6: "[3 3]", 9: "[3 3 3]", 16: "[4 4 4 4]"}
+	sizes := []int{3, 6, 1} // the torture test goes to 16
+	groups := map[int]string{1: "[1]", 3: "[3]", 6: "[3 3]"}
 	servers := 1
 	for _, size := range sizes {
 		for ; servers < size; servers++ {

@@ -135,7 +135,7 @@ func TestMoreOwesWhatItCouldNotSave(t *testing.T) {
 	as("bob", "subscribe", "k", "--name", "n", "--more", "2", "--out", "out").await(t, "^out/b\nout/a\n$")
 }
 
-func TestSquattedHashIsNotBlamedOnTheFolder(t *testing.T) {
+func TestAFileWhoseHashWasSquattedCanBePut(t *testing.T) {
 	as, content := devices(t), strings.Repeat("a", 1000)
 	key, err := folder.Folder("squatter").Key()
 	if err != nil {
@@ -153,7 +153,7 @@ func TestSquattedHashIsNotBlamedOnTheFolder(t *testing.T) {
 		t.Fatal(err)
 	}
 	ann := as("ann", "put", "k", write(t, "a.txt", content))
-	if ann.wait(t) == nil || !strings.HasSuffix(ann.output(), "was published with 999 bytes, not 1000\n") {
+	if ann.wait(t) != nil || !strings.Contains(ann.output(), "1 kB  k  a.txt") {
 		t.Errorf("it printed %q", ann.output())
 	}
 }
