@@ -42,8 +42,8 @@ func torture(t *testing.T, flavor rig.Flavor, seed uint64, servers int, s schedu
 func TestShort(t *testing.T) {
 	t.Parallel()
 	s := schedule{
-		"filling": {faultNamed("kill a majority")},
-		"slots":   {faultNamed("split")},
+		"filling":  {faultNamed("kill a majority")},
+		"sweeping": {faultNamed("split")},
 	}
 	if *machine {
 		s = schedule{

@@ -119,11 +119,10 @@ func (d *Disk) onDescriptor(c Call, do func() error) error {
 	defer undo.Unlock()
 	switch c.Name {
 	case "sync":
+		// The journal decides what lasts, so the real disk is spared the sync.
 		err := d.refuseSync()
 		if err == nil {
-			if err = do(); err == nil {
-				undo.clear()
-			}
+			undo.clear()
 		}
 		return err
 	case "truncate":

@@ -5,11 +5,12 @@ package rig
 import "runtime"
 
 // wiring routes the links through the test, and lets it hold a step and
-// set the sizes of agent.Sizes.
+// set the sizes of agent.Sizes. Moves rest less, which leaves more time for faults.
 var wiring = []patch{
 	{"raftgroup/*.go", "new(net.Dialer).DialContext(", "agent.Dial("},
 	{"internal/node/*.go", "announceStep(step string) {", "$ defer agent.AwaitStep(step);"},
 	{"internal/node/*.go", "Step = shortStep", "Step = agent.Round(shortStep)"},
+	{"internal/node/*.go", "restFactor*took", "$/4"},
 	{"raftgroup/*.go", "cmp.Or(c.SnapshotBytes,", "$ agent.SnapshotBytes(),"},
 }
 
