@@ -122,7 +122,7 @@ type ChangesRequest struct {
 // server's own. The error is search.ErrDropped or an *Unreachable.
 func (n *Node) Changes(ctx context.Context, home int, changes ChangesRequest) (changelog.Page, error) {
 	var resp *response
-	err := n.retry(ctx, func() (int, *failure) {
+	err := n.retry(ctx, home, func() (int, *failure) {
 		t, req := n.topology.Load(), request{Changes: &changes}
 		group := toLog(home, changes.After)(t, &req)
 		r := t.route(group)

@@ -79,7 +79,7 @@ func (rs *readers) nearest(self string) *reader {
 func (n *Node) read(ctx context.Context, req *region.Request, from *reader) (reply region.Reply, _ *reader, err error) {
 	// A large reply on a slow link delays a ping too, so only one is given up on.
 	mayLeave := true
-	err = n.retry(ctx, func() (int, *failure) {
+	err = n.retry(ctx, req.Region, func() (int, *failure) {
 		r := n.topology.Load().route(req.Region)
 		if r == nil {
 			return req.Region, n.redirectSearch(req, &reply)

@@ -43,7 +43,7 @@ func at(group int) aim { return func(*topology, *request) int { return group } }
 // is safe to repeat. The error is always an *Unreachable.
 func (n *Node) call(ctx context.Context, to aim, req request) (resp *response, err error) {
 	inDoubt := false
-	err = n.retry(ctx, func() (int, *failure) {
+	err = n.retry(ctx, to(n.topology.Load(), &req), func() (int, *failure) {
 		t := n.topology.Load()
 		group := to(t, &req)
 		if group == nowhere {
@@ -78,15 +78,17 @@ func (n *Node) call(ctx context.Context, to aim, req request) (resp *response, e
 
 func unknownGroup() *failure { return &failure{Cause: "this server does not know where it is"} }
 
-// retry repeats attempt, with growing pauses, until it succeeds or ctx ends.
-func (n *Node) retry(ctx context.Context, attempt func() (group int, _ *failure)) error {
-	failed := Unreachable{Group: "the cluster", Cause: "the deadline passed"}
+// retry repeats attempt, with growing pauses, until it succeeds or ctx ends. The
+// error names the last attempt's group, or the given one if none was made.
+func (n *Node) retry(ctx context.Context, group int, attempt func() (group int, _ *failure)) error {
+	failed := Unreachable{Cause: "the deadline passed"}
 	for pause, err := firstPause, ctx.Err(); err == nil; pause = min(2*pause, lastPause) {
-		group, f := attempt()
+		var f *failure
+		group, f = attempt()
 		if f == nil {
 			return nil
 		}
-		failed.Group, failed.MayHaveApplied = groupName(group), failed.MayHaveApplied || f.MayHaveApplied
+		failed.MayHaveApplied = failed.MayHaveApplied || f.MayHaveApplied
 		// An attempt that the deadline cut short says less than the one before.
 		if !f.Late || pause == firstPause || f.Telling {
 			failed.Cause, failed.Overloaded = f.Cause, f.Overloaded
@@ -98,5 +100,6 @@ func (n *Node) retry(ctx context.Context, attempt func() (group int, _ *failure)
 			failed.Cause = err.Error()
 		}
 	}
+	failed.Group = groupName(group)
 	return &failed
 }

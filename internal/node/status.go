@@ -153,7 +153,7 @@ func (n *Node) Seat() (group, groups, servers int) {
 // that trouble elsewhere does not make a load balancer drop every server.
 func (n *Node) Ready(ctx context.Context) error {
 	// A rolling restart goes on to the next server once this one can stand in for it.
-	err := n.retry(ctx, func() (int, *failure) {
+	err := n.retry(ctx, max(n.cluster().GroupOf(n.self), 0), func() (int, *failure) {
 		c := n.cluster()
 		behind := &failure{Cause: "this server has yet to catch up"}
 		if s := c.Server(n.self); s != nil && !s.Leaving && c.GroupOf(n.self) < 0 {
