@@ -68,7 +68,9 @@ type sum struct {
 	Hash    uint64
 }
 
-func (s *sum) add(r record.Record) { s.Records, s.Hash = s.Records+1, s.Hash+xxhash.Sum64String(string(r)) }
+func (s *sum) add(r record.Record) {
+	s.Records, s.Hash = s.Records+1, s.Hash+xxhash.Sum64String(string(r))
+}
 
 // tally is one replica's side of an audit, by collection.
 type tally struct {

@@ -78,6 +78,7 @@ type Roster struct {
 	agent    *agent
 	dial     dialler // set by Start, before any greeting
 	server   *rpc.Server
+	closed   bool
 	greeters map[string]chan struct{} // by address; a send cuts a pause short
 }
 
@@ -217,7 +218,8 @@ func (r *Roster) change(step func() error) (err error) {
 // Close stops meeting the others and unlocks the folder. The port stays open.
 func (r *Roster) Close() error {
 	r.mu.Lock()
-	server, closed := r.server, r.open.Err() != nil
+	server, closed := r.server, r.closed
+	r.closed = true
 	r.shut()
 	r.mu.Unlock()
 	if closed {
