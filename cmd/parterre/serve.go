@@ -38,6 +38,7 @@ Servers and clients then speak TLS, and clients need tokens.`,
 		config     cluster.Config
 		level      slog.Level
 		secretFile string
+		debugAddr  string
 	)
 	flags := cmd.Flags()
 	flags.StringVar(&config.Dir, "data", "parterre-data", "keep the data in `DIR`")
@@ -53,6 +54,7 @@ Servers and clients then speak TLS, and clients need tokens.`,
 	flags.StringVar(&config.KeyFile, "tls-key", "", "the key of that certificate is in `FILE`")
 	flags.DurationVar(&config.ReplaceAfter, "replace-after", 5*time.Minute, "let another server take the place of one that is down for `DURATION`")
 	sizeVar(flags, &config.MaxMemory, "max-memory", "refuse writes when the server's memory nears `SIZE`, such as 2GiB (default: no limit)")
+	flags.StringVar(&debugAddr, "debug-listen", "", "serve profiles for 'go tool pprof' on the loopback address `ADDR`")
 	flags.TextVar(&level, "log-level", slog.LevelInfo, "log from this `LEVEL` up: debug, info, warn or error")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -74,6 +76,13 @@ Servers and clients then speak TLS, and clients need tokens.`,
 			debug.SetMemoryLimit(headroom.SoftLimit(config.MaxMemory)) // Budgets are sized from it at the start.
 		}
 		config.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
+		if debugAddr != "" {
+			stop, err := serveProfiles(debugAddr, config.Logger)
+			if err != nil {
+				return err
+			}
+			defer stop()
+		}
 		srv, err := cluster.Start(config)
 		if err != nil {
 			return err
