@@ -1,0 +1,2 @@
+// Bench measures Parterre beside etcd, PostgreSQL, Tile38 and bare Raft.
+package main
