@@ -64,8 +64,8 @@ func (e missingError) Error() string { return string(e) }
 // fill loads the fleet, makes the same few updates as on every other system, and
 // reads them back.
 func (s *system) fill(ctx context.Context, seed uint64) (err error) {
-	if s.emptyHeap, err = s.store.heap(ctx); err != nil && !errors.Is(err, errors.ErrUnsupported) {
-		return fmt.Errorf("%s: measure the heap: %w", s.name, err)
+	if s.emptyHeap, err = s.liveHeap(ctx); err != nil && !errors.Is(err, errors.ErrUnsupported) {
+		return err
 	}
 	began := time.Now()
 	if err := s.store.load(ctx, s.fleet.devices); err != nil {
@@ -93,15 +93,6 @@ func (s *system) tidy(ctx context.Context) error {
 		return fmt.Errorf("%s: tidy: %w", s.name, err)
 	}
 	return nil
-}
-
-// heapPerRecord leaves out what the system used when it was empty.
-func (s *system) heapPerRecord(ctx context.Context) (float64, error) {
-	live, err := s.store.heap(ctx)
-	if err != nil {
-		return 0, fmt.Errorf("%s: measure the heap: %w", s.name, err)
-	}
-	return float64(live-s.emptyHeap) / float64(len(s.fleet.devices)), nil
 }
 
 // stop leaves nothing behind, however far the system got in starting.

@@ -17,6 +17,9 @@ var tile38Server = entrant{name: "tile38", family: "tile38", start: joinTile38}
 // tile38Patience bounds each reply. A context for each would cost redigo a goroutine.
 const tile38Patience = 2 * time.Minute
 
+// SERVER reports memory as it was up to 200 ms ago.
+const tile38StatsAge = 500 * time.Millisecond
+
 // tile38 uses a server that is somebody else's, and so keeps to a key of its own.
 type tile38 struct {
 	pool *redis.Pool
@@ -124,6 +127,9 @@ func (t *tile38) tidy(context.Context) error {
 
 func (t *tile38) heap(ctx context.Context) (int64, error) {
 	if err := t.tidy(ctx); err != nil {
+		return 0, err
+	}
+	if err := sleep(ctx, tile38StatsAge); err != nil {
 		return 0, err
 	}
 	stats, err := redis.StringMap(t.do("SERVER"))
