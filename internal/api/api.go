@@ -21,6 +21,9 @@ const (
 	MaxBatch     = 10_000   // operations in a batch
 	MaxPage      = 10_000   // records in a page
 	DefaultPage  = 1_000
+	MaxGets      = 1_000            // ids in one get
+	MaxSearches  = 64               // searches in one request
+	SmallPage    = 64 << 10         // bytes after which the page of each of those ends early
 	MaxName      = 255              // bytes of a collection's or an attribute's name
 	MaxKey       = 255              // bytes of a request key
 	LongestWrite = 50 * time.Second // how long a server goes on trying one write
@@ -148,6 +151,9 @@ type Batch struct {
 type WriteOptions struct {
 	Key    string // the Idempotency-Key header
 	Stored bool   // wait=stored
+	// Part, if set, makes the ops those of a larger request under Key, from this
+	// number on.
+	Part *int
 	// Above makes every version that the write gives higher than this.
 	Above uint64
 }
@@ -171,6 +177,32 @@ type Record struct {
 	Attrs   Attrs      `json:"attrs"`
 	Value   []byte     `json:"value,omitempty"`
 	Expires *time.Time `json:"expires,omitempty"`
+}
+
+// Gets is the body of a request for many records.
+type Gets struct {
+	IDs []string `json:"ids"`
+}
+
+// Found is a Record, or its id and why there is none to show.
+type Found struct {
+	ID      string     `json:"id"`
+	Version uint64     `json:"version,omitempty"`
+	Attrs   Attrs      `json:"attrs,omitzero"`
+	Value   []byte     `json:"value,omitempty"`
+	Expires *time.Time `json:"expires,omitempty"`
+	Error   *Problem   `json:"error,omitempty"`
+}
+
+// Found returns r as the result for its id.
+func (r *Record) Found() Found { return Found{r.ID, r.Version, r.Attrs, r.Value, r.Expires, nil} }
+
+// Record returns what was found.
+func (f *Found) Record() Record { return Record{f.ID, f.Version, f.Attrs, f.Value, f.Expires} }
+
+// Finds answers Gets, in its order.
+type Finds struct {
+	Results []Found `json:"results"`
 }
 
 // Values of Search.Select and Search.Consistency. The first of each is the default.
@@ -198,6 +230,20 @@ type Search struct {
 	Bytes int `json:"-"`
 }
 
+// PageSize returns the most records or ids that the search may return. That is
+// none for a count, or with a limit that will be refused.
+func (s *Search) PageSize() int {
+	switch {
+	case s.Select == SelectCount:
+		return 0
+	case s.Limit == nil:
+		return DefaultPage
+	case *s.Limit < 1 || *s.Limit > MaxPage:
+		return 0
+	}
+	return *s.Limit
+}
+
 // Point is a place on Earth, in degrees. Both coordinates are required.
 type Point struct {
 	Lat *float64 `json:"lat"`
@@ -212,4 +258,20 @@ type Page struct {
 	Count   *int     `json:"count,omitempty"`
 	Regions []int    `json:"regions"`
 	Cursor  string   `json:"cursor,omitempty"`
+}
+
+// Searches is the body of a request for several small searches.
+type Searches struct {
+	Searches []Search `json:"searches"`
+}
+
+// Answer is the outcome of one of them.
+type Answer struct {
+	Page  *Page    `json:"page,omitempty"`
+	Error *Problem `json:"error,omitempty"`
+}
+
+// Answers answers Searches, in its order.
+type Answers struct {
+	Results []Answer `json:"results"`
 }

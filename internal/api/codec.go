@@ -57,7 +57,8 @@ func Marshal[T any](c Codec, v *T) ([]byte, error) {
 
 // Unmarshal replaces *v with the document in data, skipping fields that it does
 // not know, as a later release may send. A null field is an absent one. The
-// result shares no memory with data. Bad data is refused with a *Problem.
+// result shares no memory with data, though the ids of a list may share one copy
+// of it. Bad data is refused with a *Problem.
 func Unmarshal[T any](c Codec, data []byte, v *T) error {
 	return unmarshal(&decoder{codec: c}, data, v)
 }

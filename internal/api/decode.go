@@ -66,6 +66,9 @@ func (d *decoder) into(v reflect.Value, t token) error {
 		case bytesType:
 			return d.bytes(v, t)
 		}
+		if done, err := d.plainList(v, t); done {
+			return err
+		}
 		return d.list(v, t)
 	case reflect.Array:
 		return d.tuple(v, t)

@@ -15,6 +15,8 @@ const maxMembers = record.MaxSize
 // attrBytes is the room that a decoded Attr takes, with a number for its value.
 const attrBytes = 48
 
+const blockRecords = 64
+
 // These are made once, since a single byte of msgpack can ask for one.
 var (
 	unfitObject    = record.UnfitValue("an attribute cannot hold an object")
@@ -31,6 +33,7 @@ var (
 type attrsScratch struct {
 	previous Attrs
 	current  Attrs
+	block    Attrs // from which each record's are cut
 	names    map[string]struct{}
 	members  []string
 }
@@ -63,9 +66,19 @@ func (d *decoder) attrs(into *Attrs, t token) error {
 			return err
 		}
 	}
-	*into = append(make(Attrs, 0, len(attrs)), attrs...)
+	*into = d.keep(attrs)
 	d.previous, d.current = *into, attrs
 	return d.grew(len(attrs) * attrBytes)
+}
+
+// keep returns a copy of attrs. The blocks double, up to blockRecords records.
+func (s *attrsScratch) keep(attrs Attrs) Attrs {
+	if s.block == nil || len(s.block)+len(attrs) > cap(s.block) {
+		s.block = make(Attrs, 0, max(min(2*cap(s.block)/max(len(attrs), 1), blockRecords), 1)*len(attrs))
+	}
+	first := len(s.block)
+	s.block = append(s.block, attrs...)
+	return slices.Clip(s.block[first:])
 }
 
 func (d *decoder) checkDistinct(attrs Attrs) error {
