@@ -79,6 +79,10 @@ func (g guard) Get(ctx context.Context, name, id string) (api.Record, error) {
 	return unless(mayRead(name), func() (api.Record, error) { return g.store.Get(ctx, name, id) })
 }
 
+func (g guard) GetMany(ctx context.Context, name string, ids []string, bytes int) ([]api.Found, error) {
+	return unless(mayRead(name), func() ([]api.Found, error) { return g.store.GetMany(ctx, name, ids, bytes) })
+}
+
 func (g guard) Search(ctx context.Context, name string, q api.Search) (api.Page, error) {
 	return unless(mayRead(name), func() (api.Page, error) { return g.store.Search(ctx, name, q) })
 }

@@ -28,7 +28,8 @@ func TestWhoMayTakeEachRoute(t *testing.T) {
 	const c = " " + collectionPath
 	open := []string{"GET /healthz", "GET /readyz", "GET /ca.pem"}
 	overviews := slices.Concat(open, []string{"GET /v1/status", "GET /v1/collections"})
-	reads := slices.Concat(overviews, []string{"GET" + c, "GET" + c + "/fairness", "POST" + c + "/search", "GET" + c + "/watch", "GET " + recordPath})
+	reads := slices.Concat(overviews, []string{"GET" + c, "GET" + c + "/fairness", "GET" + c + "/watch", "GET " + recordPath},
+		[]string{"POST" + c + "/get", "POST" + c + "/search", "POST" + c + "/searches"})
 	writes := slices.Concat(reads, []string{"PUT" + c, "POST" + c + "/batch", "PUT " + recordPath, "PATCH " + recordPath, "DELETE " + recordPath})
 	var all []string
 	for _, r := range routes {

@@ -150,6 +150,25 @@ func (s *fakeStore) Get(ctx context.Context, name, id string) (api.Record, error
 	return api.Record{}, errAbsent
 }
 
+func (s *fakeStore) GetMany(ctx context.Context, name string, ids []string, bytes int) ([]api.Found, error) {
+	if err := s.note(ctx, seen{method: "GetMany", collection: name, id: strings.Join(ids, " ")}); err != nil {
+		return nil, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	found := []api.Found{}
+	for _, id := range ids {
+		if r, ok := s.records[id]; bytes < 0 {
+			break
+		} else if ok {
+			found, bytes = append(found, r.Found()), bytes-len(r.Value)
+		} else {
+			found = append(found, api.Found{ID: id, Error: errAbsent})
+		}
+	}
+	return found, nil
+}
+
 func (s *fakeStore) Search(ctx context.Context, name string, q api.Search) (api.Page, error) {
 	q.Bytes = 0
 	err := s.note(ctx, seen{method: "Search", collection: name, search: q})

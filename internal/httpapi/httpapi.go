@@ -38,9 +38,12 @@ type Store interface {
 	Fairness(ctx context.Context, collection string) (api.Fairness, error)
 	Gauges(ctx context.Context) api.Gauges
 	// Write returns one result for each op. A write to a single record is a
-	// batch of one, whose Result.Error becomes the reply.
+	// batch of one, whose Result.Error becomes the reply. The caller may change
+	// the results, but not their problems.
 	Write(ctx context.Context, collection string, ops []api.Op, opts api.WriteOptions) ([]api.Result, error)
 	Get(ctx context.Context, collection, id string) (api.Record, error)
+	// GetMany's results stop short once their records have passed about so many bytes.
+	GetMany(ctx context.Context, collection string, ids []string, bytes int) ([]api.Found, error)
 	Search(ctx context.Context, collection string, q api.Search) (api.Page, error)
 	// Watch's ctx bounds only the opening.
 	Watch(ctx context.Context, collection string, req api.Watch) (api.Events, error)
@@ -115,6 +118,7 @@ type call struct {
 	replyCodec api.Codec
 	status     int // 0 until the reply starts
 	began      time.Time
+	items      int  // ops, ids or searches that the request carries
 	observed   bool // by the metrics
 }
 
@@ -137,11 +141,7 @@ func (c *call) answer() {
 }
 
 func (c *call) run() (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
-		}
-	}()
+	defer recoverInto(&err)
 	if err := c.prepare(); err != nil {
 		return err
 	}
@@ -158,6 +158,13 @@ func (c *call) run() (err error) {
 		err = cmp.Or(c.permit.Revoked(), err)
 	}
 	return err
+}
+
+// recoverInto, when deferred, turns a panic into an error.
+func recoverInto(err *error) {
+	if cause := recover(); cause != nil {
+		*err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+	}
 }
 
 // prepare takes the request as far as its route's own work, cheapest step first.

@@ -15,6 +15,7 @@ import (
 // metrics has a registry of its own, since several servers may share a process.
 type metrics struct {
 	requests *prometheus.CounterVec
+	items    *prometheus.CounterVec
 	latency  *prometheus.HistogramVec
 	registry *prometheus.Registry
 }
@@ -27,6 +28,10 @@ func newMetrics(store Store, requests, bodyBytes *budget, replies *replyBudget) 
 			Name: "parterre_http_requests_total",
 			Help: "Requests answered.",
 		}, labels),
+		items: prometheus.NewCounterVec(prometheus.CounterOpts{
+			Name: "parterre_http_operations_total",
+			Help: "Writes, gets and searches that requests have carried, alone or together.",
+		}, []string{"route"}),
 		latency: prometheus.NewHistogramVec(prometheus.HistogramOpts{
 			Name:    "parterre_http_request_duration_seconds",
 			Help:    "Time from a request's headers to the end of its reply.",
@@ -36,6 +41,7 @@ func newMetrics(store Store, requests, bodyBytes *budget, replies *replyBudget) 
 	}
 	registry.MustRegister(
 		m.requests,
+		m.items,
 		m.latency,
 		gauge("parterre_http_requests_in_flight", "Requests admitted and not yet answered.", &requests.used),
 		gauge("parterre_http_body_bytes_in_flight", "Bytes held for the bodies of requests in flight.", &bodyBytes.used),
@@ -61,6 +67,9 @@ func (c *call) observe() {
 	route, code := c.route.label(), strconv.Itoa(c.status)
 	c.metrics.requests.WithLabelValues(route, code).Inc()
 	c.metrics.latency.WithLabelValues(route, code).Observe(time.Since(c.began).Seconds())
+	if c.items > 0 {
+		c.metrics.items.WithLabelValues(route).Add(float64(c.items))
+	}
 }
 
 var (

@@ -21,6 +21,7 @@ func (c *call) get(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	c.items = 1
 	found, err := c.store.Get(ctx, c.collection, c.id)
 	if err != nil {
 		return err
@@ -93,6 +94,7 @@ func (c *call) batch(ctx context.Context) error {
 
 // write returns one result for each op, with an outcome on each that failed.
 func (c *call) write(ctx context.Context, ops []api.Op) ([]api.Result, error) {
+	c.items = len(ops)
 	results, err := c.store.Write(ctx, c.collection, ops, c.options)
 	if err != nil {
 		return nil, err
@@ -100,7 +102,9 @@ func (c *call) write(ctx context.Context, ops []api.Op) ([]api.Result, error) {
 	if len(results) != len(ops) {
 		return nil, fmt.Errorf("the store gave %d results for %d ops", len(results), len(ops))
 	}
-	results = append([]api.Result{}, results...) // the Store may keep its own, for retries
+	if results == nil {
+		results = []api.Result{}
+	}
 	for i, r := range results {
 		if r.Error != nil && r.Error.Outcome == "" {
 			p := *r.Error

@@ -17,10 +17,8 @@ const pieceBytes = 128 << 10
 // replyList sends doc, whose first field is *list. A long list is encoded as it
 // leaves, since in JSON it may grow sixfold. weigh returns an item's memory.
 func replyList[D, T any](c *call, doc *D, list *[]T, weigh func(*T) int) error {
-	items, total := *list, 0
-	for i := range items {
-		total += weigh(&items[i])
-	}
+	items := *list
+	total := weighAll(items, weigh)
 	c.shrinkReply(int64(total))
 	if total <= pieceBytes {
 		return reply(c, *doc, nil)
@@ -48,6 +46,13 @@ func replyList[D, T any](c *call, doc *D, list *[]T, weigh func(*T) int) error {
 	}
 	_, _ = c.w.Write(tail) // If it fails, nobody is left to tell.
 	return nil
+}
+
+func weighAll[T any](items []T, weigh func(*T) int) (total int) {
+	for i := range items {
+		total += weigh(&items[i])
+	}
+	return total
 }
 
 // splitAtList returns what goes before and after n items, given a document whose

@@ -37,8 +37,10 @@ func (c *call) readQuery() error {
 			c.timeout, err = parseTimeout(values[0])
 		case !c.route.is(keyed):
 			err = refuse(api.BadRequest, "unknown query parameter %s; this route takes timeout", record.Quote(name))
+		case name == "part":
+			c.options.Part, err = parsePart(values[0])
 		case name != "wait":
-			err = refuse(api.BadRequest, "unknown query parameter %s; this route takes timeout and wait", record.Quote(name))
+			err = refuse(api.BadRequest, "unknown query parameter %s; this route takes timeout, wait and part", record.Quote(name))
 		case values[0] != "stored":
 			err = refuse(api.BadRequest, `wait must be "stored" or be left out, not %s`, record.Quote(values[0]))
 		default:
@@ -67,6 +69,14 @@ func parseTimeout(text string) (time.Duration, error) {
 	return timeout, err
 }
 
+func parsePart(text string) (*int, error) {
+	part, err := strconv.Atoi(text)
+	if err != nil || part < 0 || part >= api.MaxBatch {
+		return nil, refuse(api.BadRequest, "part must be a whole number from 0 to %d, not %s", api.MaxBatch-1, record.Quote(text))
+	}
+	return &part, nil
+}
+
 func (c *call) readHeaders() error {
 	header := c.r.Header
 	for _, name := range []string{"If-Unmodified-Since", "Content-Range"} {
@@ -81,6 +91,8 @@ func (c *call) readHeaders() error {
 	}
 	// Other routes ignore a key, so that a client may send one with everything.
 	switch keys := header["Idempotency-Key"]; {
+	case keys == nil && c.options.Part != nil:
+		return refuse(api.BadRequest, "part needs the Idempotency-Key of the request that it is part of")
 	case keys == nil || !c.route.is(keyed):
 	case len(keys) > 1 || keys[0] == "":
 		return refuse(api.BadRequest, "Idempotency-Key must be given once, and not be empty")

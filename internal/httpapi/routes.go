@@ -29,7 +29,7 @@ type traits uint16
 
 const (
 	writes      traits = 1 << iota // its failures have an outcome
-	keyed                          // takes a request key and wait=stored
+	keyed                          // takes a request key, wait=stored and part
 	conditional                    // takes If-Match and If-None-Match
 	lengthy                        // has the longest timeout by default
 	vital                          // is answered however busy the server is
@@ -56,7 +56,9 @@ var dataRoutes = []route{
 	{http.MethodPost, collectionPath + "/repartition", (*call).repartition, writes | lengthy},
 	{http.MethodGet, collectionPath + "/fairness", (*call).fairness, forReaders},
 	{http.MethodPost, collectionPath + "/batch", (*call).batch, forWriters | writes | keyed},
+	{http.MethodPost, collectionPath + "/get", (*call).getMany, forReaders},
 	{http.MethodPost, collectionPath + "/search", (*call).search, forReaders},
+	{http.MethodPost, collectionPath + "/searches", (*call).searchMany, forReaders},
 	{http.MethodGet, collectionPath + "/watch", (*call).watch, forReaders | streams},
 	{http.MethodGet, recordPath, (*call).get, forReaders | conditional},
 	{http.MethodPut, recordPath, (*call).put, forWriters | writes | keyed | conditional},

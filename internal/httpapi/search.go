@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"context"
+	"sync"
 
 	"github.com/parterre-kv/parterre/internal/api"
 )
@@ -22,31 +23,27 @@ func (c *call) search(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	c.items = 1
 	page, err := c.searchWithinBudget(ctx, query)
 	if err != nil {
 		return err
 	}
 	if page.IDs != nil {
-		return replyList(c, &page, &page.IDs, func(id *string) int { return len(*id) + attrBytes })
+		return replyList(c, &page, &page.IDs, weighID)
 	}
-	return replyList(c, &page, &page.Records, func(r *api.Record) int {
-		return hitBytes + len(r.ID) + len(r.Value) + r.Attrs.Size() + attrBytes*len(r.Attrs)
-	})
+	return replyList(c, &page, &page.Records, weighRecord)
 }
 
 // searchWithinBudget takes room for a page before it is made. Room for the largest
 // would let few searches run at once, so it guesses, and asks again with more if
 // the page ends for want of it.
 func (c *call) searchWithinBudget(ctx context.Context, query api.Search) (api.Page, error) {
-	limit := api.DefaultPage
-	if query.Limit != nil {
-		limit = *query.Limit
-	}
-	if query.Select == api.SelectCount || limit < 1 || limit > api.MaxPage {
+	limit := query.PageSize()
+	if limit == 0 {
 		return c.store.Search(ctx, c.collection, query) // There will be no page.
 	}
-	for query.Bytes = max(limit*usualRecord, leastPage); ; {
-		if err := c.reserveReply(ctx, int64(pageCopies*query.Bytes+hitBytes*limit)); err != nil {
+	for query.Bytes = firstGuess(limit); ; {
+		if err := c.reserveReply(ctx, pageRoom(query.Bytes, limit)); err != nil {
 			return api.Page{}, err
 		}
 		page, err := c.store.Search(ctx, c.collection, query)
@@ -54,6 +51,69 @@ func (c *call) searchWithinBudget(ctx context.Context, query api.Search) (api.Pa
 		if err != nil || page.Cursor == "" || found >= limit || query.Bytes == api.MaxPageBytes {
 			return page, err
 		}
-		query.Bytes = int(min(2*int64(query.Bytes)*int64(limit)/int64(max(found, 1)), api.MaxPageBytes))
+		query.Bytes = nextGuess(query.Bytes, found, limit)
 	}
+}
+
+func firstGuess(records int) int { return max(records*usualRecord, leastPage) }
+
+// nextGuess follows one that had room for only some of the records.
+func nextGuess(bytes, found, wanted int) int {
+	return int(min(2*int64(bytes)*int64(wanted)/int64(max(found, 1)), api.MaxPageBytes))
+}
+
+func pageRoom(bytes, records int) int64 { return int64(pageCopies*bytes + hitBytes*records) }
+
+// searchMany runs searches side by side, so that they share their read barriers.
+func (c *call) searchMany(ctx context.Context) error {
+	many, err := decode[api.Searches](c)
+	switch {
+	case err != nil:
+		return err
+	case many.Searches == nil:
+		return refuse(api.BadRequest, `this takes a list of searches, as in {"searches":[{"select":"count"}]}`)
+	case len(many.Searches) > api.MaxSearches:
+		return refuse(api.OverLimit, "a request may have at most %d searches; this one has %d", api.MaxSearches, len(many.Searches))
+	}
+	c.items = len(many.Searches)
+	var room int64
+	for i := range many.Searches {
+		room += pageRoom(api.SmallPage, many.Searches[i].PageSize())
+	}
+	if err := c.reserveReply(ctx, room); err != nil {
+		return err
+	}
+	doc := api.Answers{Results: make([]api.Answer, len(many.Searches))}
+	var running sync.WaitGroup
+	for i := range many.Searches {
+		running.Go(func() {
+			if page, err := c.smallSearch(ctx, many.Searches[i]); err != nil {
+				doc.Results[i].Error = new(c.problemFor(err))
+				doc.Results[i].Error.Outcome = ""
+			} else {
+				doc.Results[i].Page = &page
+			}
+		})
+	}
+	running.Wait()
+	return replyList(c, &doc, &doc.Results, weighAnswer)
+}
+
+func (c *call) smallSearch(ctx context.Context, query api.Search) (_ api.Page, err error) {
+	defer recoverInto(&err)
+	query.Bytes = api.SmallPage
+	return c.store.Search(ctx, c.collection, query)
+}
+
+func weighID(id *string) int { return len(*id) + attrBytes }
+
+func weighRecord(r *api.Record) int {
+	return hitBytes + len(r.ID) + len(r.Value) + r.Attrs.Size() + attrBytes*len(r.Attrs)
+}
+
+func weighAnswer(a *api.Answer) int {
+	if a.Page == nil {
+		return resultBytes
+	}
+	return hitBytes + weighAll(a.Page.IDs, weighID) + weighAll(a.Page.Records, weighRecord)
 }

@@ -30,10 +30,10 @@ func TestGetIsAnsweredWhileItsSlotIsOnItsWay(t *testing.T) {
 			if arrives {
 				h.propose(ctx, shard.Command{Piece: new(old.Outgoing().Pack())})
 			}
-			return &response{Record: frozen, Dropped: !req.Get.Released}
+			return &response{Records: []record.Record{frozen}, Dropped: !req.Get.Released}
 		})
-		resp := h.serveGet(patient(t), &getRequest{Collection: things, ID: id, Slots: old.Slots()})
-		if resp.Failure != nil || resp.Dropped || (resp.Record == frozen) == arrives {
+		resp := h.serveGet(patient(t), &getRequest{Collection: things, IDs: []string{id}, Slots: old.Slots()})
+		if resp.Failure != nil || resp.Dropped || (resp.Records[0] == frozen) == arrives {
 			t.Errorf("when the parcel arrives is %v: got %+v", arrives, resp)
 		}
 	}

@@ -62,7 +62,7 @@ type response struct {
 	Failure *failure `msgpack:",omitempty"`
 
 	Outcome  *shard.Outcome    `msgpack:",omitempty"`
-	Record   record.Record     `msgpack:",omitempty"`
+	Records  []record.Record   `msgpack:",omitempty"`
 	Dropped  bool              `msgpack:",omitempty"`
 	Reply    *region.Reply     `msgpack:",omitempty"`
 	Head     *head             `msgpack:",omitempty"`

@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"slices"
-	"sync"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/home"
@@ -117,16 +116,22 @@ func (b *batch) encode(e *encoder) (passed int) {
 // commit writes the ops that have passed, and reports whether the collection
 // turned out to be deleted.
 func (s *Store) commit(ctx context.Context, b *batch, opts api.WriteOptions) (dropped bool) {
+	first, digest := 0, uint64(0) // The parts of one request differ, so they are not compared.
+	if opts.Part != nil {
+		first = *opts.Part
+	} else {
+		digest = fingerprint(b.sent)
+	}
 	passed := make([]int, 0, len(b.ops))
 	for i, result := range b.results {
-		if b.ops[i].Index = i; result.Error == nil {
+		if b.ops[i].Index = first + i; result.Error == nil {
 			passed = append(passed, i)
 		}
 	}
 	if len(passed) == 0 {
 		return false
 	}
-	b.write = home.Write{Collection: b.collection.ID, Key: requestKey(b.collection.ID, opts.Key), Fingerprint: fingerprint(b.sent), Above: opts.Above}
+	b.write = home.Write{Collection: b.collection.ID, Key: requestKey(b.collection.ID, opts.Key), Fingerprint: digest, Above: opts.Above}
 	b.options = opts
 	return s.commitShares(ctx, b, passed, false)
 }
@@ -135,23 +140,8 @@ func (s *Store) commit(ctx context.Context, b *batch, opts api.WriteOptions) (dr
 // by side. With inDoubt, a lost attempt may yet apply them.
 func (s *Store) commitShares(ctx context.Context, b *batch, indexes []int, inDoubt bool) (dropped bool) {
 	slots := s.node.Slots()
-	if len(indexes) == 1 || slots.Groups() == 1 {
-		return s.commitShare(ctx, b, indexes, slots, inDoubt)
-	}
-	shares := make([][]int, slots.Groups())
-	for _, i := range indexes {
-		group := slots.HomeOf(b.results[i].ID)
-		shares[group] = append(shares[group], i)
-	}
-	drops := make([]bool, len(shares))
-	var running sync.WaitGroup
-	for group, share := range shares {
-		if len(share) > 0 {
-			running.Go(func() { drops[group] = s.commitShare(ctx, b, share, slots, inDoubt) })
-		}
-	}
-	running.Wait()
-	return slices.Contains(drops, true)
+	idOf := func(i int) string { return b.results[i].ID }
+	return atEachHome(slots, indexes, idOf, func(share []int) bool { return s.commitShare(ctx, b, share, slots, inDoubt) })
 }
 
 // commitShare writes ops that have one home under a slot table, a command at a
