@@ -76,9 +76,7 @@ func (c *Collection) Batch(ctx context.Context, ops []Op, opts ...Option) ([]Res
 }
 
 func (c *Collection) send(ctx context.Context, ops []api.Op, opts api.WriteOptions) ([]Result, error) {
-	req := c.request(http.MethodPost, "batch")
-	req.setOptions(opts)
-	req.setBody(api.Marshal(api.Msgpack, &api.Batch{Ops: ops}))
+	req := c.batchRequest(ops, opts)
 	req.server = c.client.router.homeOfMost(ops)
 	t := tally{size: len(ops)}
 	err := c.client.do(ctx, req, t.add)
@@ -86,6 +84,13 @@ func (c *Collection) send(ctx context.Context, ops []api.Op, opts api.WriteOptio
 		return nil, err
 	}
 	return t.results(req.inDoubt, err), nil
+}
+
+func (c *Collection) batchRequest(ops []api.Op, opts api.WriteOptions) *request {
+	req := c.request(http.MethodPost, "batch")
+	req.setOptions(opts)
+	req.setBody(api.Marshal(api.Msgpack, &api.Batch{Ops: ops}))
+	return req
 }
 
 // tally gathers the outcomes of a batch's operations over all its attempts.

@@ -12,8 +12,9 @@
 //		...
 //	}
 //
-// Both are safe for concurrent use. Share one Client: it pools connections, and
-// learns which server is best placed to answer each call.
+// Both are safe for concurrent use. Share one Client: it pools connections,
+// learns which server is best placed to answer each call, and lets small calls
+// that are made at the same time share a request.
 //
 // # Deadlines and retries
 //
@@ -63,6 +64,10 @@ type Client struct {
 	limits    limits
 	transport *transport
 	router    *router
+
+	writes   *gatherer[api.Op, api.Result]
+	gets     *gatherer[string, api.Found]
+	searches *gatherer[api.Search, api.Answer]
 }
 
 // New returns a client. It contacts no server until the first call.
@@ -87,7 +92,9 @@ func newClient(config Config, limits limits) (*Client, error) {
 		}
 	}
 	t := newTransport(limits, token)
-	return &Client{limits: limits, transport: t, router: newRouter(t, addrs, limits)}, nil
+	c := &Client{limits: limits, transport: t, router: newRouter(t, addrs, limits)}
+	c.writes, c.gets, c.searches = gatherWrites(c), gatherGets(c), gatherSearches(c)
+	return c, nil
 }
 
 // Close releases the client's connections. Requests under way run to their end;

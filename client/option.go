@@ -84,6 +84,14 @@ func (op Op) hasContent() bool { return op.doc.Value != nil || op.doc.TTL != "" 
 
 func (op Op) needsRecord() bool { return op.doc.IfVersion != 0 || op.doc.IfPresent }
 
+func (op Op) size() int {
+	size := len(op.doc.ID) + op.doc.Attrs.Size()
+	if op.doc.Value != nil {
+		size += len(*op.doc.Value)
+	}
+	return size
+}
+
 // check refuses what a request has no way to say. The server checks the rest.
 func (op Op) check() *Error {
 	switch {

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"strconv"
@@ -34,12 +35,41 @@ func recordOf(doc api.Record) Record {
 }
 
 // Get returns the latest version of a record, or [ErrNotFound].
-func (c *Collection) Get(ctx context.Context, id string) (Record, error) {
-	doc, err := ask[api.Record](ctx, c.client, c.recordRequest(http.MethodGet, id))
+func (c *Collection) Get(ctx context.Context, id string) (_ Record, err error) {
+	if refusal := checkID(id); refusal != nil {
+		return Record{}, refusal
+	}
+	var doc api.Record
+	key := laneKey{collection: c.name, server: c.client.router.homeOf(id)}
+	c.client.gets.do(ctx, key, id, len(id), func(s share[api.Found]) (final bool) {
+		doc = s.out.Record()
+		final, err = s.verdict(s.out.Error)
+		return final
+	}, func(tried share[api.Found]) {
+		req := c.recordRequest(http.MethodGet, id)
+		req.underWay = tried.joined
+		doc, err = ask[api.Record](ctx, c.client, req)
+	})
 	if err != nil {
 		return Record{}, err
 	}
 	return recordOf(doc), nil
+}
+
+func gatherGets(c *Client) *gatherer[string, api.Found] {
+	return &gatherer[string, api.Found]{
+		client: c, most: 100, // The largest records still fit in one reply.
+		request: func(c *Collection, _ laneKey, ids []string) *request {
+			req := c.request(http.MethodPost, "get")
+			req.setBody(api.Marshal(api.Msgpack, &api.Gets{IDs: ids}))
+			return req
+		},
+		results: func(r reply) ([]api.Found, *Error) {
+			var doc api.Finds
+			failure := decode(r, &doc)
+			return doc.Results, failure
+		},
+	}
 }
 
 // Put creates a record or replaces all of it, and returns its new version. The
@@ -60,10 +90,50 @@ func (c *Collection) Delete(ctx context.Context, id string, opts ...Option) (ver
 	return c.write(ctx, http.MethodDelete, OpDelete(id, opts...))
 }
 
-func (c *Collection) write(ctx context.Context, method string, op Op) (uint64, error) {
+func (c *Collection) write(ctx context.Context, method string, op Op) (version uint64, err error) {
+	if refusal := cmp.Or(checkID(op.doc.ID), op.check()); refusal != nil {
+		return 0, refusal
+	}
+	// Callers act on a failed condition, so no abandoned gathering may put one in doubt.
+	if op.request.Key != "" || op.needsRecord() || op.doc.IfAbsent {
+		return c.writeAlone(ctx, method, op, share[api.Result]{})
+	}
+	// A server that is short of room takes deletes only if they come by themselves.
+	key := laneKey{c.name, c.client.router.homeOf(op.doc.ID), op.doc.Op, op.request.Stored}
+	c.client.writes.do(ctx, key, op.doc, op.size(), func(s share[api.Result]) (final bool) {
+		version = s.out.Version
+		final, err = s.verdict(s.out.Error)
+		return final
+	}, func(tried share[api.Result]) {
+		version, err = c.writeAlone(ctx, method, op, tried)
+	})
+	return version, err
+}
+
+func gatherWrites(c *Client) *gatherer[api.Op, api.Result] {
+	return &gatherer[api.Op, api.Result]{
+		client: c, most: 256,
+		request: func(c *Collection, key laneKey, ops []api.Op) *request {
+			return c.batchRequest(ops, api.WriteOptions{Stored: key.relaxed, Part: new(0)})
+		},
+		results: func(r reply) ([]api.Result, *Error) {
+			var doc api.Results
+			failure := decode(r, &doc)
+			return doc.Results, failure
+		},
+	}
+}
+
+// writeAlone goes on under the key of the gathering that has been tried, if any,
+// so that the write is applied once between them.
+func (c *Collection) writeAlone(ctx context.Context, method string, op Op, tried share[api.Result]) (uint64, error) {
 	req := c.recordRequest(method, op.doc.ID)
-	req.refuse(op.check())
+	if tried.key != "" {
+		op.request.Key, op.request.Part = tried.key, new(tried.place)
+	}
 	req.setOptions(op.request)
+	req.underWay = tried.joined
+	req.inDoubt = tried.inDoubt || tried.out != nil && tried.out.Error.Outcome == api.Unknown
 	req.header = http.Header{}
 	switch {
 	case op.doc.IfVersion != 0:
@@ -82,12 +152,16 @@ func (c *Collection) write(ctx context.Context, method string, op Op) (uint64, e
 
 func (c *Collection) recordRequest(method, id string) *request {
 	req := c.request(method, "records", id)
-	if id == "" {
-		req.refuse(invalidf("the id is empty"))
-	}
-	if len(id) > record.MaxID {
-		req.refuse(errorf(api.OverLimit, "the id has %d bytes; the limit is %d", len(id), record.MaxID))
-	}
 	req.brief, req.server = true, c.client.router.homeOf(id)
 	return req
+}
+
+func checkID(id string) *Error {
+	switch {
+	case id == "":
+		return invalidf("the id is empty")
+	case len(id) > record.MaxID:
+		return errorf(api.OverLimit, "the id has %d bytes; the limit is %d", len(id), record.MaxID)
+	}
+	return nil
 }

@@ -23,6 +23,10 @@ type limits struct {
 	firstPause, longestPause time.Duration // between attempts
 	refresh, refreshTroubled time.Duration // between readings of the status
 
+	fewCalls int           // may be in flight in a lane before others are gathered
+	linger   time.Duration // after a lane's latest request, until the next is sent regardless
+	gathered time.Duration // for a server nearby to work on a gathering
+
 	maxReply int64
 }
 
@@ -36,6 +40,8 @@ var defaultLimits = limits{
 
 	firstPause: 10 * time.Millisecond, longestPause: 500 * time.Millisecond,
 	refresh: 10 * time.Second, refreshTroubled: 500 * time.Millisecond,
+
+	fewCalls: 4, linger: 2 * time.Millisecond, gathered: 200 * time.Millisecond,
 
 	maxReply: 8 * api.MaxPageBytes, // A reply also spells out each attribute's name.
 }
@@ -68,20 +74,21 @@ func ask[T any](ctx context.Context, c *Client, req *request) (T, error) {
 
 // do sends req until accept takes a reply, the failure is one that would only
 // repeat, or time is up.
-func (c *Client) do(ctx context.Context, req *request, accept func(reply) *Error) *Error {
+func (c *Client) do(ctx context.Context, req *request, accept func(reply) *Error) (failure *Error) {
 	switch {
 	case req.refusal != nil:
 		return req.refusal
-	case c.router.closed():
-		return stopped(nil, ErrClosed)
+	case c.router.closed() && !req.underWay:
+		failure = stopped(nil, ErrClosed)
 	case ctx.Err() != nil:
-		return stopped(nil, ctx.Err())
+		failure = stopped(nil, ctx.Err())
+	default:
+		k := call{Client: c, req: req, began: time.Now()}
+		if deadline, ok := ctx.Deadline(); ok {
+			k.due = deadline.Add(-min(deadline.Sub(k.began)/10, replyMargin))
+		}
+		failure = k.run(ctx, accept)
 	}
-	k := call{Client: c, req: req, began: time.Now()}
-	if deadline, ok := ctx.Deadline(); ok {
-		k.due = deadline.Add(-min(deadline.Sub(k.began)/10, replyMargin))
-	}
-	failure := k.run(ctx, accept)
 	if failure != nil {
 		failure.MayHaveHappened = req.inDoubt
 	}
@@ -106,9 +113,7 @@ func (k *call) run(ctx context.Context, accept func(reply) *Error) *Error {
 		if failure == nil {
 			failure = accept(r)
 		}
-		if k.req.key != "" && (r.connections > 1 || failure != nil && failure.MayHaveHappened) {
-			k.req.inDoubt = true
-		}
+		k.req.noteAttempt(r, failure)
 		if failure == nil || !failure.passing() {
 			return failure
 		}

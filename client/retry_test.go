@@ -306,7 +306,9 @@ func TestConnectionsArePooled(t *testing.T) {
 		arrived.Wait()
 		written(w, r)
 	})
-	c := open(t, testLimits(), f.addr)
+	l := testLimits()
+	l.fewCalls = callers
+	c := open(t, l, f.addr)
 	settle(t, c)
 	for range 5 {
 		arrived.Add(callers)

@@ -54,17 +54,14 @@ type Page struct {
 
 // Search returns one page of matches.
 func (c *Collection) Search(ctx context.Context, q Query) (Page, error) {
-	req := c.request(http.MethodPost, "search")
 	if q.Limit < 0 || q.PageSize < 0 {
 		return Page{}, invalidf("neither Limit nor PageSize may be negative")
 	}
 	if err := q.Filter.Err(); err != nil {
 		return Page{}, err
 	}
-	req.setBody(api.Marshal(api.Msgpack, q.doc()))
 	hint := c.client.router.hint(c.name, q.Filter)
-	req.server = c.client.router.leaderOf(int(hint.Load()))
-	doc, err := ask[api.Page](ctx, c.client, req)
+	doc, err := c.search(ctx, c.client.router.leaderOf(int(hint.Load())), q.doc())
 	if err != nil {
 		return Page{}, err
 	}
@@ -73,6 +70,59 @@ func (c *Collection) Search(ctx context.Context, q Query) (Page, error) {
 		return Page{}, errorf(api.Internal, "the server's reply has no count")
 	}
 	return Page{convert(doc.Records, recordOf), doc.IDs, doc.Count, doc.Regions, doc.Cursor}, nil
+}
+
+func (c *Collection) search(ctx context.Context, server string, query *api.Search) (page api.Page, err error) {
+	alone := func(tried share[api.Answer]) {
+		req := c.request(http.MethodPost, "search")
+		req.setBody(api.Marshal(api.Msgpack, query))
+		req.server, req.underWay = server, tried.joined
+		page, err = ask[api.Page](ctx, c.client, req)
+	}
+	if !hasSmallPage(query) {
+		alone(share[api.Answer]{})
+		return page, err
+	}
+	size := len(query.Filter) + len(query.OrderBy) + len(query.Cursor)
+	for _, p := range query.Params {
+		size += len(p.Value) + 1
+	}
+	// Searches that differ only in their parameters tend to take about as long.
+	key := laneKey{c.name, server, query.Filter, query.Consistency == api.Stale}
+	c.client.searches.do(ctx, key, *query, size, func(s share[api.Answer]) (final bool) {
+		if s.out.Page == nil {
+			final, err = s.verdict(s.out.Error)
+			return final && err != nil
+		}
+		page = *s.out.Page
+		return page.Cursor == "" || len(page.IDs)+len(page.Records) >= query.PageSize() // or else it was cut short
+	}, alone)
+	return page, err
+}
+
+// hasSmallPage reports whether a full page is likely to fit in api.SmallPage.
+func hasSmallPage(query *api.Search) bool {
+	const usualID, usualRecord = 64, 256
+	if query.Select == api.SelectIDs {
+		return query.PageSize()*usualID <= api.SmallPage
+	}
+	return query.PageSize()*usualRecord <= api.SmallPage
+}
+
+func gatherSearches(c *Client) *gatherer[api.Search, api.Answer] {
+	return &gatherer[api.Search, api.Answer]{
+		client: c, most: 24,
+		request: func(c *Collection, _ laneKey, searches []api.Search) *request {
+			req := c.request(http.MethodPost, "searches")
+			req.setBody(api.Marshal(api.Msgpack, &api.Searches{Searches: searches}))
+			return req
+		},
+		results: func(r reply) ([]api.Answer, *Error) {
+			var doc api.Answers
+			failure := decode(r, &doc)
+			return doc.Results, failure
+		},
+	}
 }
 
 func (q Query) doc() *api.Search {

@@ -38,13 +38,21 @@ type request struct {
 	body   []byte
 	key    string // set on every write, and only on writes
 	stored bool
+	part   *int // the number of its first op among all that have its key
 
 	server  string // where to try first; empty for any server
 	brief   bool   // so little work that a long wait means trouble at that server
 	lengthy bool   // may take minutes, and is safe to repeat without its key
 
-	refusal *Error // why the request cannot be sent
-	inDoubt bool   // some attempt may have applied the write
+	refusal  *Error // why the request cannot be sent
+	underWay bool   // its call has waited for a gathering, so Close lets it be sent
+	inDoubt  bool   // some attempt may have applied the write
+}
+
+func (r *request) noteAttempt(got reply, failure *Error) {
+	if r.key != "" && (got.connections > 1 || failure != nil && failure.MayHaveHappened) {
+		r.inDoubt = true
+	}
 }
 
 // refuse keeps the first reason not to send the request. A nil one is no reason.
@@ -66,7 +74,7 @@ func (r *request) setBody(body []byte, err error) {
 }
 
 func (r *request) setOptions(opts api.WriteOptions) {
-	r.key, r.stored = opts.Key, opts.Stored
+	r.key, r.stored, r.part = opts.Key, opts.Stored, opts.Part
 	if r.key == "" {
 		r.key = newKey()
 	} else if len(r.key) > api.MaxKey || !isVisibleASCII(r.key) {
@@ -177,30 +185,42 @@ func (t *transport) finish(ctx context.Context, r reply, in *http.Response) (rep
 	return r, nil
 }
 
+// msgpackType is shared by the headers of all requests, which never change it.
+var msgpackType = []string{api.Msgpack.ContentType()}
+
 func (r *request) build(ctx context.Context, server string, timeout time.Duration) (*http.Request, error) {
-	query := url.Values{}
-	maps.Copy(query, r.query)
-	if timeout > 0 {
-		query.Set("timeout", max(timeout.Truncate(time.Millisecond), time.Millisecond).String())
-	}
-	if r.stored {
-		query.Set("wait", "stored")
-	}
 	base := url.URL{Scheme: "http", Host: server}
 	out, err := http.NewRequestWithContext(ctx, r.method, base.String()+r.path, bytes.NewReader(r.body))
 	if err != nil {
 		return nil, err
 	}
-	out.URL.RawQuery = query.Encode()
+	out.URL.RawQuery = r.rawQuery(timeout)
 	maps.Copy(out.Header, r.header)
-	out.Header.Set("Accept", api.Msgpack.ContentType())
+	out.Header["Accept"] = msgpackType
 	if r.body != nil {
-		out.Header.Set("Content-Type", api.Msgpack.ContentType())
+		out.Header["Content-Type"] = msgpackType
 	}
 	if r.key != "" {
 		out.Header.Set("Idempotency-Key", r.key)
 	}
 	return out, nil
+}
+
+func (r *request) rawQuery(timeout time.Duration) string {
+	parameters := make([]string, 0, 4)
+	if len(r.query) > 0 {
+		parameters = append(parameters, r.query.Encode())
+	}
+	if r.part != nil {
+		parameters = append(parameters, "part="+strconv.Itoa(*r.part))
+	}
+	if timeout > 0 {
+		parameters = append(parameters, "timeout="+max(timeout.Truncate(time.Millisecond), time.Millisecond).String())
+	}
+	if r.stored {
+		parameters = append(parameters, "wait=stored")
+	}
+	return strings.Join(parameters, "&")
 }
 
 // lost is the failure of a request that got no whole reply.

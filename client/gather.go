@@ -1,0 +1,251 @@
+package client
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/api"
+)
+
+// A request costs both sides far more than a small call does, so calls that are
+// made at the same time share one.
+//
+// A gathering is one brief attempt, and is never repeated. A call that it leaves
+// without a final answer goes on alone, so retries, deadlines and errors are
+// worked out in one place, for one caller at a time.
+
+const (
+	gatherBytes = 256 << 10 // of the calls in one gathering
+	largeCall   = 16 << 10  // bytes from which a call goes alone
+	// farAway is the longest round trip that a gathering makes allowance for.
+	farAway = 500 * time.Millisecond
+)
+
+// gatherer gathers calls that each send an In and get back an Out.
+type gatherer[In, Out any] struct {
+	client *Client
+	most   int // calls in one gathering
+	// request asks for all the items at once, and results reads its reply.
+	request func(c *Collection, key laneKey, items []In) *request
+	results func(reply) ([]Out, *Error)
+
+	mu    sync.Mutex
+	lanes map[laneKey]*lane[In, Out]
+}
+
+// laneKey is what calls must have in common to share a request.
+type laneKey struct {
+	collection, server string
+	kind               string // a write's verb, or a search's filter
+	relaxed            bool   // WaitStored, or Stale
+}
+
+// lane exists while any call with its key is under way.
+type lane[In, Out any] struct {
+	key      laneKey
+	flying   int           // calls that have been sent, alone or not
+	sent     time.Time     // the latest of them
+	quickest time.Duration // of its requests; 0 until one has ended
+	waiting  *gathering[In, Out]
+}
+
+// gathering is the calls that share one request.
+type gathering[In, Out any] struct {
+	items    []In
+	bytes    int
+	left     []int // the places of those who gave up before it was sent
+	timer    *time.Timer
+	patience time.Duration
+
+	sent bool
+	done chan struct{} // closed once the rest is set
+	req  *request      // nil if nothing was sent
+	outs []Out         // nil without an answer
+}
+
+// share is what came of a gathering for one of its calls.
+type share[Out any] struct {
+	joined bool
+	out    *Out // nil without an answer
+	// Of a write: the request's key, the op's place in it, and whether an attempt
+	// may have applied it unseen.
+	key     string
+	place   int
+	inDoubt bool
+}
+
+// verdict reports whether an answer with the given problem, or none, is final.
+func (s share[Out]) verdict(p *api.Problem) (final bool, _ error) {
+	if p == nil {
+		return true, nil
+	}
+	failure := errorOf(p)
+	failure.MayHaveHappened = failure.MayHaveHappened || s.inDoubt
+	return !failure.passing(), failure
+}
+
+// do makes one call. settle reports whether an answer from a gathering is final.
+// If there is no such answer, alone is called, and told what has been tried.
+func (g *gatherer[In, Out]) do(ctx context.Context, key laneKey, item In, bytes int, settle func(share[Out]) bool, alone func(share[Out])) {
+	var tried share[Out]
+	if bytes >= largeCall || ctx.Err() != nil || g.client.router.closed() {
+		alone(tried)
+		return
+	}
+	now := time.Now()
+	g.mu.Lock()
+	l := g.lane(key)
+	if g.worthWaiting(ctx, l, now) {
+		with, place := g.join(l, item, bytes, now)
+		g.mu.Unlock()
+		if tried = g.await(ctx, with, place); tried.out != nil && settle(tried) {
+			return
+		}
+		now = time.Now()
+		g.mu.Lock()
+		l = g.lane(key)
+	}
+	l.flying, l.sent = l.flying+1, now
+	g.mu.Unlock()
+	defer g.land(l, 1, now)
+	alone(tried)
+}
+
+// lane, worthWaiting, join and launch need the lock.
+func (g *gatherer[In, Out]) lane(key laneKey) *lane[In, Out] {
+	l := g.lanes[key]
+	if l == nil {
+		if g.lanes == nil {
+			g.lanes = make(map[laneKey]*lane[In, Out])
+		}
+		l = &lane[In, Out]{key: key}
+		g.lanes[key] = l
+	}
+	return l
+}
+
+// worthWaiting reports whether a call is likely to have company soon, and would
+// still have half its time if the gathering came to nothing.
+func (g *gatherer[In, Out]) worthWaiting(ctx context.Context, l *lane[In, Out], now time.Time) bool {
+	limits := &g.client.limits
+	if l.waiting == nil && (l.flying < limits.fewCalls || now.Sub(l.sent) >= limits.linger) {
+		return false
+	}
+	deadline, ok := ctx.Deadline()
+	return !ok || deadline.Sub(now) >= 4*g.patience(l)
+}
+
+// patience returns how long a server may work on a gathering. The reply is
+// awaited for twice that.
+func (g *gatherer[In, Out]) patience(l *lane[In, Out]) time.Duration {
+	return g.client.limits.gathered + 2*min(l.quickest, farAway)
+}
+
+func (g *gatherer[In, Out]) join(l *lane[In, Out], item In, bytes int, now time.Time) (_ *gathering[In, Out], place int) {
+	with := l.waiting
+	if with == nil {
+		with = &gathering[In, Out]{items: make([]In, 0, min(l.flying, g.most)), patience: g.patience(l), done: make(chan struct{})}
+		with.timer = time.AfterFunc(g.client.limits.linger-now.Sub(l.sent), func() {
+			g.mu.Lock()
+			defer g.mu.Unlock()
+			if l.waiting == with {
+				g.launch(l)
+			}
+		})
+		l.waiting = with
+	}
+	place = len(with.items)
+	if with.items, with.bytes = append(with.items, item), with.bytes+bytes; len(with.items) == g.most || with.bytes >= gatherBytes {
+		g.launch(l)
+	}
+	return with, place
+}
+
+// launch sends those who are waiting. One who found no company takes the usual route.
+func (g *gatherer[In, Out]) launch(l *lane[In, Out]) {
+	with := l.waiting
+	l.waiting, with.sent = nil, true
+	with.timer.Stop()
+	slices.Sort(with.left)
+	for _, place := range slices.Backward(with.left) {
+		with.items = slices.Delete(with.items, place, place+1)
+	}
+	if len(with.items) <= 1 {
+		close(with.done)
+		return
+	}
+	began := time.Now()
+	l.flying, l.sent = l.flying+len(with.items), began
+	go func() {
+		g.send(l.key, with)
+		close(with.done)
+		// Callers often come straight back. If they run first, they join those who
+		// have been waiting.
+		runtime.Gosched()
+		g.land(l, len(with.items), began)
+	}()
+}
+
+// land notes the end of a request that had so many calls.
+func (g *gatherer[In, Out]) land(l *lane[In, Out], calls int, began time.Time) {
+	took := time.Since(began)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if l.quickest == 0 || took < l.quickest {
+		l.quickest = took
+	}
+	if l.flying -= calls; l.waiting != nil && l.flying < g.client.limits.fewCalls {
+		g.launch(l)
+	}
+	if l.flying == 0 {
+		delete(g.lanes, l.key)
+	}
+}
+
+func (g *gatherer[In, Out]) send(key laneKey, with *gathering[In, Out]) {
+	req := g.request(g.client.Collection(key.collection), key, with.items)
+	if req.refusal != nil {
+		return
+	}
+	server := key.server
+	if server == "" {
+		server = g.client.router.fallback()
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 2*with.patience)
+	defer cancel()
+	r, failure := g.client.transport.send(ctx, server, req, with.patience)
+	var outs []Out
+	if failure == nil {
+		if outs, failure = g.results(r); failure == nil && len(outs) != len(with.items) {
+			outs, failure = nil, r.senseless("it has %d results for %d calls", len(outs), len(with.items))
+		}
+	}
+	req.noteAttempt(r, failure)
+	with.req, with.outs = req, outs
+}
+
+// await returns when the gathering is over, or the caller has given up.
+func (g *gatherer[In, Out]) await(ctx context.Context, with *gathering[In, Out], place int) share[Out] {
+	select {
+	case <-with.done:
+	case <-ctx.Done():
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		if !with.sent {
+			with.left = append(with.left, place)
+		}
+		return share[Out]{joined: true, inDoubt: with.sent && len(with.items) > 1}
+	}
+	if with.req == nil {
+		return share[Out]{joined: true}
+	}
+	gone, _ := slices.BinarySearch(with.left, place)
+	s := share[Out]{joined: true, key: with.req.key, place: place - gone, inDoubt: with.req.inDoubt}
+	if with.outs != nil {
+		s.out = &with.outs[s.place]
+	}
+	return s
+}
