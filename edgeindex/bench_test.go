@@ -58,7 +58,7 @@ func BenchmarkNarrowSearch(b *testing.B) {
 func BenchmarkNearestTen(b *testing.B) {
 	atEachSize(b, func(b *testing.B, fleetOf func(bool) *fleet) {
 		f := fleetOf(false)
-		f.forest.plant(f.rows, shapeOf(lat, lon))
+		f.forest.plant(f.rows(), shapeOf(lat, lon))
 		for b.Loop() {
 			f.Search(Query{Order: Nearest(fleetPosition, 30+f.rng.Float64(), -98+f.rng.Float64()), Limit: 10})
 		}
@@ -101,7 +101,7 @@ func BenchmarkUpdate(b *testing.B) {
 				f := fleetOf(c.rich)
 				f.forest.minIdle = 1 << 60
 				for _, shape := range c.shapes {
-					f.forest.plant(f.rows, shape)
+					f.forest.plant(f.rows(), shape)
 				}
 				var batch [256]Record
 				var total, longest time.Duration
@@ -129,7 +129,7 @@ func BenchmarkBuild(b *testing.B) {
 			b.Run(c.name, func(b *testing.B) {
 				f := fleetOf(c.rich)
 				for b.Loop() {
-					index.Build(c.shapes[0], f.rows, f.forest.leafSize)
+					index.Build(c.shapes[0], f.rows(), f.forest.leafSize)
 				}
 			})
 		}
@@ -144,7 +144,7 @@ func BenchmarkHeap(b *testing.B) {
 	})
 }
 
-// heapPerRecord returns what an index adds to its records, with two trees that
+// heapPerRecord returns what a record takes in an index with two trees that
 // have been through as many updates as there are records. It empties the fleet.
 func heapPerRecord(f *fleet) float64 {
 	live := func() float64 {
@@ -153,15 +153,14 @@ func heapPerRecord(f *fleet) float64 {
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc)
 	}
-	f.forest.plant(f.rows, shapeOf(battery, lat, lon))
-	f.forest.plant(f.rows, shapeOf(battery, speed))
+	f.forest.plant(f.rows(), shapeOf(battery, lat, lon))
+	f.forest.plant(f.rows(), shapeOf(battery, speed))
 	for range f.Len() {
 		f.Put(f.update())
 	}
-	records := f.Records()
-	with := live()
+	n, with := f.Len(), live()
 	f.Index = New()
 	without := live()
-	runtime.KeepAlive(records)
-	return (with - without) / float64(len(records))
+	runtime.KeepAlive(f)
+	return (with - without) / float64(n)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/cql"
 	"github.com/parterre-kv/parterre/internal/index"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 )
 
 // box is a cql.Box in the terms of trees: conditions that must all hold.
@@ -98,11 +99,11 @@ func (b box) window(shape *index.Shape) (w index.Window, limited int) {
 
 // sampleOf returns up to 128 records from all over rows. Its stride is the
 // golden ratio, which no pattern in the order of arrival falls in with.
-func sampleOf(rows []Record) []Record {
-	sample := make([]Record, min(len(rows), 128))
+func sampleOf(rows *table.Rows) []Record {
+	sample := make([]Record, min(rows.Len(), 128))
 	for i := range sample {
 		_, fraction := math.Modf(float64(i) * math.Phi)
-		sample[i] = rows[int(fraction*float64(len(rows)))]
+		sample[i] = rows.At(uint32(fraction * float64(rows.Len())))
 	}
 	return sample
 }

@@ -84,7 +84,7 @@ func (f *fleet) device(i int, y, x float64) Record {
 // update returns a random device, moved about ten metres and with new readings.
 func (f *fleet) update() Record {
 	i := f.rng.IntN(f.Len())
-	y, x, _ := fleetPosition.Of(f.rows[i])
+	y, x, _ := fleetPosition.Of(f.rows().At(uint32(i)))
 	return f.device(i, y+f.rng.NormFloat64()/1e4, x+f.rng.NormFloat64()/1e4)
 }
 

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/parterre-kv/parterre/internal/index"
+	"github.com/parterre-kv/parterre/internal/table"
 )
 
 // tuning holds the thresholds that tests shrink.
@@ -68,21 +69,21 @@ func (f *forest) drop(t *tree) {
 	f.trees.Store(&rest)
 }
 
-// replace brings the trees up to date with a change to one row.
-func (f *forest) replace(rows []Record, row uint32, old, next Record) {
-	idle := f.clock.Add(1) - max(f.minIdle, 4*int64(len(rows)))
+// replace brings the trees up to date with changes to the rows.
+func (f *forest) replace(rows *table.Rows, changes []table.Change) {
+	idle := f.clock.Add(int64(len(changes))) - max(f.minIdle, 4*int64(rows.Len()))
 	for _, t := range f.all() {
 		if t.used.Load() < idle {
 			f.drop(t)
 		} else {
-			t.Replace(rows, row, old, next)
+			t.Replace(rows, changes)
 		}
 	}
 }
 
 // wish notes that a tree of the given shape would have saved a search some
 // work, and builds it when the savings add up.
-func (f *forest) wish(rows []Record, shape index.Shape, saved int) {
+func (f *forest) wish(rows *table.Rows, shape index.Shape, saved int) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.find(shape) != nil {
@@ -91,9 +92,9 @@ func (f *forest) wish(rows []Record, shape index.Shape, saved int) {
 	i := f.wishFor(shape)
 	f.wishes[i].saved += saved
 	w, full := f.wishes[i], len(f.all()) >= f.maxTrees
-	price := len(rows) * 3 / 2 // the second full scan
+	price := rows.Len() * 3 / 2 // the second full scan
 	if full {
-		price = len(rows) * 8
+		price = rows.Len() * 8
 	}
 	if w.saved < price {
 		return
@@ -131,7 +132,7 @@ func (f *forest) wishFor(shape index.Shape) int {
 	return len(f.wishes) - 1
 }
 
-func (f *forest) plant(rows []Record, shape index.Shape) {
+func (f *forest) plant(rows *table.Rows, shape index.Shape) {
 	t := &tree{Tree: index.Build(shape, rows, f.leafSize)}
 	t.used.Store(f.clock.Load())
 	trees := append(slices.Clone(f.all()), t)

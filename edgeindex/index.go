@@ -13,75 +13,79 @@ package edgeindex
 import (
 	"slices"
 
-	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 )
 
 // Index holds one record for each id. It has no schema, but all its records
 // must agree on the type of each attribute, as those of one [Schema] do. The
 // zero Index is empty and ready for use.
+//
+// A record that it returns shares its memory with up to 255 others, which it
+// keeps alive.
 type Index struct {
-	rows   []record.Record // without gaps: trees and ids refer to a record by its place here
-	ids    idTable
-	forest forest
+	records *table.Table // nil in the zero Index
+	forest  forest
 }
 
 // New returns an empty index.
-func New() *Index { return &Index{forest: forest{tuning: defaultTuning}} }
+func New() *Index { return Over(new(table.Table)) }
+
+// Over is for the server, which writes to the table itself. It is no part of this
+// package's interface.
+func Over(records *table.Table) *Index {
+	x := new(Index)
+	x.attach(records)
+	return x
+}
 
 var defaultTuning = tuning{leafSize: 128, maxTrees: 8, cheap: 512, minIdle: 1 << 16}
 
+func (x *Index) attach(records *table.Table) {
+	x.records, x.forest.tuning = records, defaultTuning
+	records.Observe(x.forest.replace)
+}
+
+var noRows = new(table.Rows)
+
+func (x *Index) rows() *table.Rows {
+	if x.records == nil {
+		return noRows
+	}
+	return x.records.Rows()
+}
+
 // Put inserts r, which must not be "", or replaces the record that has its id.
 func (x *Index) Put(r Record) {
-	if x.forest.tuning == (tuning{}) {
-		x.forest.tuning = defaultTuning
+	if x.records == nil {
+		x.attach(new(table.Table))
 	}
-	row, found := x.ids.find(x.rows, r.ID())
-	if !found {
-		row = uint32(len(x.rows))
-		x.rows = append(x.rows, "")
-		x.ids.add(r.ID(), row)
-	}
-	x.set(row, r)
+	x.records.Put(r)
+	x.records.Flush()
 }
 
 // Delete removes the record with the given id, if there is one.
 func (x *Index) Delete(id string) {
-	row, found := x.ids.find(x.rows, id)
-	if !found {
-		return
+	if x.records != nil {
+		x.records.Delete(id)
+		x.records.Flush()
 	}
-	x.ids.remove(id, row)
-	x.set(row, "")
-	last := uint32(len(x.rows) - 1)
-	if moved := x.rows[last]; row != last {
-		x.ids.renumber(moved.ID(), last, row)
-		x.set(last, "")
-		x.set(row, moved)
-	}
-	if x.rows = x.rows[:last]; len(x.rows) < cap(x.rows)/4 {
-		x.rows = append([]Record(nil), x.rows...)
-	}
-}
-
-func (x *Index) set(row uint32, r Record) {
-	old := x.rows[row]
-	x.rows[row] = r
-	x.forest.replace(x.rows, row, old, r)
 }
 
 // Get returns the record with the given id, or "" if there is none.
 func (x *Index) Get(id string) Record {
-	if row, found := x.ids.find(x.rows, id); found {
-		return x.rows[row]
+	if x.records == nil {
+		return ""
 	}
-	return ""
+	return x.records.Get(id)
 }
 
 // Len returns the number of records.
-func (x *Index) Len() int { return len(x.rows) }
+func (x *Index) Len() int { return x.rows().Len() }
 
 // Records returns all the records in a new slice, in no fixed order.
-func (x *Index) Records() []Record { return slices.Clone(x.rows) }
+func (x *Index) Records() []Record {
+	return slices.AppendSeq(make([]Record, 0, x.Len()), x.rows().All())
+}
 
 // Query asks for one page of records.
 type Query struct {
@@ -103,7 +107,7 @@ func (x *Index) Search(q Query) (page []Record, more bool) {
 // which may be nil.
 func (x *Index) Count(filter *Filter, keep func(Record) bool) int {
 	if filter == nil && keep == nil {
-		return len(x.rows)
+		return x.Len()
 	}
 	s := x.newSearch(filter, keep)
 	return s.count()

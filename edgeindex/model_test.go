@@ -192,7 +192,7 @@ func (w *world) plant() {
 		shape = index.NewShape(dims...)
 	}
 	if f := &w.index.forest; f.find(shape) == nil && len(f.all()) < f.maxTrees {
-		f.plant(w.index.rows, shape)
+		f.plant(w.index.rows(), shape)
 	}
 }
 

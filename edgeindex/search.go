@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/parterre-kv/parterre/internal/index"
+	"github.com/parterre-kv/parterre/internal/table"
 )
 
 // search is one call of Search or Count. It finds its matches in one of three
@@ -12,7 +13,7 @@ import (
 // attributes, it walks a tree in the wanted order until the page is full, or
 // it scans. Afterwards it tells the forest of a tree that would have done better.
 type search struct {
-	rows   []Record
+	rows   *table.Rows
 	forest *forest
 	now    int64
 
@@ -27,7 +28,7 @@ type search struct {
 
 func (x *Index) newSearch(filter *Filter, keep func(Record) bool) search {
 	return search{
-		rows: x.rows, forest: &x.forest, now: x.forest.clock.Add(1),
+		rows: x.rows(), forest: &x.forest, now: x.forest.clock.Add(1),
 		filter: filter, keep: keep, boxes: boxesOf(filter),
 	}
 }
@@ -39,8 +40,8 @@ func (s *search) count() int {
 }
 
 func (s *search) page(order Order, after *Key, limit int) (records []Record, more bool) {
-	if limit <= 0 || limit > len(s.rows) {
-		limit = len(s.rows)
+	if limit <= 0 || limit > s.rows.Len() {
+		limit = s.rows.Len()
 	}
 	s.best = &page{order: order, after: after, size: limit + 1}
 	if t := s.forest.find(order.shape()); t != nil {
@@ -65,13 +66,13 @@ func (s *search) examine(r Record) {
 // findAll gathers, or scans if the boxes hold most of the rows. The budget
 // starts small so that a bad tree, tried first, is soon given up for a good one.
 func (s *search) findAll() {
-	most := len(s.rows) / 2
+	most := s.rows.Len() / 2
 	for budget := s.forest.cheap + 1; !s.gather(min(budget, most)); budget *= 4 {
 		if budget >= most {
-			for r := range index.Scan(s.rows) {
+			for r := range s.rows.All() {
 				s.examine(r)
 			}
-			s.work += len(s.rows)
+			s.work += s.rows.Len()
 			return
 		}
 	}
@@ -122,7 +123,7 @@ func (s *search) gather(budget int) bool {
 	if s.matched = 0; s.best != nil {
 		s.best.reset(len(rows)) // a walk may have begun it
 	}
-	for _, r := range index.Fetch(s.rows, rows) {
+	for _, r := range s.rows.Fetch(rows) {
 		s.examine(r)
 	}
 	s.work += work
@@ -183,13 +184,13 @@ func (s *search) approaches(all []approach, b box) []approach {
 // review wishes for the missing trees that would have saved the most work: one
 // for the order, or else one for each shape among the boxes.
 func (s *search) review() {
-	if min(s.work, len(s.rows)) <= s.forest.cheap {
+	if min(s.work, s.rows.Len()) <= s.forest.cheap {
 		return
 	}
 	shapes, work := s.forBoxes()
 	if s.best != nil && s.matched > 0 {
 		// A walk would read as far as it takes to meet a page of matches.
-		shape, walk := s.best.order.shape(), s.best.size*len(s.rows)/s.matched
+		shape, walk := s.best.order.shape(), s.best.size*s.rows.Len()/s.matched
 		if (len(shapes) == 0 || walk < work) && s.forest.find(shape) == nil {
 			shapes, work = []index.Shape{shape}, walk
 		}
@@ -215,7 +216,7 @@ func (s *search) forBoxes() (missing []index.Shape, work int) {
 		if len(dims) == 0 {
 			return nil, 0
 		}
-		work += read * len(s.rows) / len(sample)
+		work += read * s.rows.Len() / len(sample)
 		if shape := index.NewShape(dims...); s.forest.find(shape) == nil && !slices.Contains(missing, shape) {
 			missing = append(missing, shape)
 		}

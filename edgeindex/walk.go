@@ -41,7 +41,7 @@ func (w *walk) advance(work int) (done bool) {
 			continue
 		}
 		w.rows = cell.AppendRows(w.rows[:0])
-		for _, r := range index.Fetch(s.rows, w.rows) {
+		for _, r := range s.rows.Fetch(w.rows) {
 			s.examine(r)
 		}
 		s.work += len(w.rows)

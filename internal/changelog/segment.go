@@ -25,7 +25,7 @@ func (e Entry) Weight() int { return 48 + len(e.Old) + len(e.New) }
 
 // Clone returns a copy that shares no memory with e.
 func (e Entry) Clone() Entry {
-	e.Old, e.New = record.Record(strings.Clone(string(e.Old))), record.Record(strings.Clone(string(e.New)))
+	e.Old, e.New = e.Old.Clone(), e.New.Clone()
 	return e
 }
 

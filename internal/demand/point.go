@@ -42,7 +42,7 @@ func clip(v record.Value) record.Value {
 // outline returns a small record with the same points as r, which may be "".
 func outline(r record.Record) record.Record {
 	if len(r) <= maxHeld {
-		return r
+		return r.Clone()
 	}
 	var fields []record.Field
 	for attr, v := range r.Fields() {

@@ -29,7 +29,6 @@ const (
 
 // Item is one step of a feed.
 type Item struct {
-	_msgpack   struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
 	Position   uint64
 	Collection uint64
 	Kind       Kind
@@ -44,9 +43,8 @@ type Item struct {
 
 // Exit says where a record went under one map.
 type Exit struct {
-	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
-	Epoch    uint64
-	To       int
+	Epoch uint64
+	To    int
 }
 
 // Batch is a run of one home's items for one region.
@@ -55,7 +53,7 @@ type Batch struct {
 	// After is a position that the region is known to have applied, with no
 	// item for it between there and the first of Items.
 	After uint64
-	Items []Item
+	Items Items
 	// Moves has an entry for each collection among the items.
 	Moves []Moves
 	// Confirmed holds, for every region, a position that it has committed.

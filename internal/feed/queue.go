@@ -68,7 +68,7 @@ func (q *Queue) dropFirst() {
 // Saved is a queue as a snapshot holds it.
 type Saved struct {
 	Floor uint64
-	Items []Item
+	Items Items
 }
 
 // Save returns a view of the queue that later changes leave alone.

@@ -8,6 +8,7 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -19,12 +20,16 @@ const MaxCollections = 2048
 var ErrBadRecord = errors.New("a record is malformed")
 
 // WriteRecords streams records into a snapshot.
-func WriteRecords(enc *msgpack.Encoder, records []record.Record) error {
-	err := enc.EncodeArrayLen(len(records))
-	for i := 0; i < len(records) && err == nil; i++ {
-		err = enc.EncodeString(string(records[i]))
+func WriteRecords(enc *msgpack.Encoder, records *table.Rows) error {
+	if err := enc.EncodeArrayLen(records.Len()); err != nil {
+		return err
 	}
-	return err
+	for r := range records.All() {
+		if err := enc.EncodeString(string(r)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // ReadRecords hands over, one at a time, the records that WriteRecords wrote.

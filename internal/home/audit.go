@@ -1,10 +1,8 @@
 package home
 
 import (
-	"slices"
-
 	"github.com/parterre-kv/parterre/internal/feed"
-	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -13,17 +11,13 @@ type Holding struct {
 	Collection uint64
 	Map        regions.Map
 	Moving     bool // some records are in two regions, or have yet to reach one
-	Records    []record.Record
+	Records    *table.Rows
 }
 
-// Holdings returns all that the home has. It copies only pointers.
+// Holdings returns all that the home has. It copies no record.
 func (h *Home) Holdings() (all []Holding) {
 	for id, c := range h.collections {
-		records := make([]record.Record, 0, c.count)
-		for slot := range c.slots {
-			records = slices.AppendSeq(records, c.slots[slot].All())
-		}
-		all = append(all, Holding{id, c.Map, c.Stage != settled || c.Map.Regions() == 0, records})
+		all = append(all, Holding{id, c.Map, c.Stage != settled || c.Map.Regions() == 0, c.records.View()})
 	}
 	return all
 }

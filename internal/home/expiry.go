@@ -2,6 +2,7 @@ package home
 
 import (
 	"cmp"
+	"strings"
 
 	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/record"
@@ -19,7 +20,7 @@ func (d deadline) before(e deadline) bool {
 
 func (h *Home) schedule(collection uint64, r record.Record) {
 	if at := r.Expiry(); at != 0 {
-		h.deadlines.Set(deadline{at, collection, r.ID()})
+		h.deadlines.Set(deadline{at, collection, strings.Clone(r.ID())})
 	}
 }
 

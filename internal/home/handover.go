@@ -9,7 +9,6 @@ import (
 	"github.com/parterre-kv/parterre/internal/feed"
 	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
-	"github.com/parterre-kv/parterre/internal/table"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -85,7 +84,7 @@ func (h *Home) endOfRun(run layout.Run, step int) int {
 	for cost := 0; end < min(run.End, run.First+longestRun) && (cost < step || end == run.First); end++ {
 		cost += keys
 		for _, c := range h.collections {
-			for r := range c.slots[end].All() {
+			for r := range c.records.Slot(end) {
 				cost += 1 + len(r)/usualRecord
 			}
 		}
@@ -95,16 +94,16 @@ func (h *Home) endOfRun(run layout.Run, step int) int {
 
 // takeOut removes the records of some slots, and tells no region or watcher.
 func (h *Home) takeOut(c *collection, chosen func(slot int) bool) (records []record.Record) {
-	for slot := range c.slots {
+	for slot := range regions.Slots {
 		if chosen(slot) {
-			records = slices.AppendSeq(records, c.slots[slot].All())
-			c.slots[slot] = table.Table{}
+			for r := range c.records.Slot(slot) {
+				records = append(records, r.Clone())
+			}
 		}
 	}
 	for _, r := range records {
-		h.unschedule(c.id, r)
+		h.replace(c, r, "")
 	}
-	c.count -= len(records)
 	return records
 }
 
@@ -153,8 +152,8 @@ func (h *Home) unpack(p *parcel, live func(collection uint64) bool) {
 		c := h.open(from.ID)
 		c.Map = from.Map
 		for _, r := range from.Records {
-			if hash, old := c.find(r.ID()); h.Owns(r.ID()) {
-				h.replace(c, hash, old, r)
+			if h.Owns(r.ID()) {
+				h.replace(c, c.records.Get(r.ID()), r)
 			}
 		}
 	}

@@ -55,9 +55,8 @@ type Home struct {
 type collection struct {
 	id uint64
 	placement
-	slots [regions.Slots]table.Table
-	count int
-	moves layout.Positions // by region; see feed.Moves
+	records *table.Table
+	moves   layout.Positions // by region; see feed.Moves
 }
 
 // New returns the empty home of a group.
@@ -80,7 +79,7 @@ func New(birth layout.Birth, limits Limits) *Home {
 func (h *Home) open(id uint64) *collection {
 	c := h.collections[id]
 	if c == nil {
-		c = &collection{id: id}
+		c = &collection{id: id, records: new(table.Table)}
 		if first := layout.FirstMap(id); first.Epoch() > h.unfed {
 			c.Map = first
 		}
@@ -89,19 +88,19 @@ func (h *Home) open(id uint64) *collection {
 	return c
 }
 
-// Get returns a record, or "" if there is none.
+// Get returns a copy of a record, or "" if there is none.
 func (h *Home) Get(collection uint64, id string) record.Record {
 	c := h.collections[collection]
 	if c == nil {
 		return ""
 	}
-	return c.slots[regions.Slot(regions.Hash(id))].Get(id)
+	return c.records.Get(id).Clone()
 }
 
 // Count returns how many of a collection's records the home has.
 func (h *Home) Count(collection uint64) int {
 	if c := h.collections[collection]; c != nil {
-		return c.count
+		return c.records.Len()
 	}
 	return 0
 }
@@ -113,7 +112,7 @@ func (h *Home) Sample(collection uint64, n int) (sample []record.Record) {
 		return nil
 	}
 	for slot := 0; slot < regions.Slots && len(sample) < n; slot++ {
-		for r := range c.slots[slot].All() {
+		for r := range c.records.Slot(slot) {
 			sample = append(sample, r)
 		}
 	}
@@ -126,10 +125,8 @@ func (h *Home) Retain(live func(collection uint64) bool) {
 		if live(id) {
 			continue
 		}
-		for slot := range c.slots {
-			for r := range c.slots[slot].All() {
-				h.unschedule(id, r)
-			}
+		for r := range c.records.Rows().All() {
+			h.unschedule(id, r)
 		}
 		delete(h.collections, id)
 	}
@@ -140,17 +137,35 @@ func (h *Home) Retain(live func(collection uint64) bool) {
 }
 
 // replace puts next in the place of old, where either may be "".
-func (h *Home) replace(c *collection, hash uint64, old, next record.Record) {
-	slot := &c.slots[regions.Slot(hash)]
+func (h *Home) replace(c *collection, old, next record.Record) {
 	if old != "" {
 		h.unschedule(c.id, old)
-		c.count--
 	}
 	if next == "" {
-		slot.Delete(old.ID())
+		c.records.Delete(old.ID())
 		return
 	}
-	slot.Put(next)
+	c.records.Put(next)
 	h.schedule(c.id, next)
-	c.count++
 }
+
+// Whole returns the epoch of a collection's map if that has one region, and the
+// home has every id. That region then has the very records that the home has.
+func (h *Home) Whole(collection uint64) (epoch uint64, ok bool) {
+	c := h.open(collection)
+	if c.Stage != settled || c.Map.Regions() != 1 {
+		return 0, false
+	}
+	for slot := range regions.Slots {
+		if h.slots.Home(slot) != h.group {
+			return 0, false
+		}
+	}
+	return c.Map.Epoch(), true
+}
+
+// Table returns the table in which a collection's records are kept.
+func (h *Home) Table(collection uint64) *table.Table { return h.open(collection).records }
+
+// UseTable has a collection kept in another table, which has the same records.
+func (h *Home) UseTable(collection uint64, t *table.Table) { h.open(collection).records = t }

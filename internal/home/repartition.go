@@ -94,7 +94,7 @@ func (h *Home) walk(c *collection, step int) bool {
 	var movers []mover
 	step = cmp.Or(step, h.limits.Step)
 	for seen, weight := 0, 0; c.Walked < regions.Slots && seen < step && weight <= h.limits.Backlog/4; c.Walked++ {
-		for r := range c.slots[c.Walked].All() {
+		for r := range c.records.Slot(c.Walked) {
 			seen++
 			hash := regions.Hash(r.ID())
 			if from, to := locate(c.Map, r, hash), locate(c.Next, r, hash); from != to && (from != nowhere || c.Stage == filling) {
@@ -109,7 +109,7 @@ func (h *Home) walk(c *collection, step int) bool {
 		h.position++
 		if c.Stage == filling {
 			c.Moved++
-			h.send(m.to, feed.Item{Position: h.position, Collection: c.id, Kind: feed.Put, Record: m.record}, m.hash)
+			h.send(m.to, feed.Item{Position: h.position, Collection: c.id, Kind: feed.Put, Record: m.record.Clone()}, m.hash)
 		} else {
 			h.send(m.from, feed.Item{Position: h.position, Collection: c.id, Kind: feed.Remove, Record: idOnly(m.record)}, m.hash)
 		}

@@ -37,7 +37,7 @@ type savedCollection struct {
 }
 
 // Snapshot captures the home, and returns a function that writes it out beside
-// later commands. Records are immutable, so capturing copies only pointers.
+// later commands.
 func (h *Home) Snapshot() func(*msgpack.Encoder) error {
 	head := saved{
 		Position: h.position, KeyAge: h.keys.age, Requests: h.keys.requests, Changes: h.Changes.Save(), Slots: h.slots, Unfed: h.unfed,
@@ -95,7 +95,7 @@ func (h *Home) Restore(dec *msgpack.Decoder) error {
 	for _, s := range head.Collections {
 		c := h.open(s.ID)
 		c.placement, c.moves = s.Placement, s.Moves
-		err := feed.ReadRecords(dec, func(r record.Record) { h.replace(c, regions.Hash(r.ID()), "", r) })
+		err := feed.ReadRecords(dec, func(r record.Record) { h.replace(c, "", r) })
 		if err != nil {
 			return err
 		}

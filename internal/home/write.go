@@ -4,6 +4,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -19,8 +20,7 @@ const (
 
 // Op is a write to one id.
 type Op struct {
-	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
-	Index    int      // its place in its request
+	Index    int // its place in its request
 	Verb     Verb
 	Record   record.Record // for a delete, only the id
 	WithData bool          // a patch replaces the opaque value
@@ -40,7 +40,7 @@ type Write struct {
 	Fingerprint uint64
 	Now         int64  // Unix milliseconds at the proposer
 	Above       uint64 `msgpack:",omitempty"` // its versions are to be higher than this
-	Ops         []Op
+	Ops         Ops
 }
 
 // Status is the outcome of one Op. The numbers are stored.
@@ -56,9 +56,8 @@ const (
 
 // Result is the outcome of one Op, and the id's version after it, if it has one.
 type Result struct {
-	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
-	Status   Status
-	Version  uint64
+	Status  Status
+	Version uint64
 }
 
 // Refusal says why none of a Write's ops was tried.
@@ -76,7 +75,7 @@ const (
 type Written struct {
 	Refusal Refusal
 	// Results may cover only the first ops. The rest were not tried.
-	Results []Result
+	Results Results
 	Slots   layout.Slots `msgpack:"-"` // the home's
 	// Await holds, by region, the position that it must apply before the write
 	// is searchable. That covers earlier changes to the same ids too.
@@ -129,7 +128,10 @@ func (h *Home) applyAll(c *collection, w *Write, out *Written) receipts {
 	out.Results, out.Changes = make([]Result, 0, len(w.Ops)), make([]record.Change, 0, len(w.Ops))
 	done := receiptWriter{packed: make(receipts, 0, 4*len(w.Ops)+4)}
 	earlier, full, made := h.keys.recall(w.Key), h.fullOutboxes(), 0
-	for _, op := range w.Ops {
+	for i, op := range w.Ops {
+		if next := w.Ops[i:]; i%table.Batch == 0 {
+			c.records.Warm(min(len(next), table.Batch), func(i int) string { return next[i].Record.ID() })
+		}
 		hash := regions.Hash(op.Record.ID())
 		if h.slots.Home(regions.Slot(hash)) != h.group {
 			break
@@ -154,7 +156,7 @@ func (h *Home) applyAll(c *collection, w *Write, out *Written) receipts {
 }
 
 func (h *Home) apply(c *collection, op Op, hash uint64, now int64) (Result, record.Change) {
-	old := c.slots[regions.Slot(hash)].Get(op.Record.ID())
+	old := c.records.Get(op.Record.ID())
 	next, status := op.on(old)
 	if status != Applied {
 		return Result{Status: status, Version: versionOf(old)}, record.Change{}
@@ -169,14 +171,13 @@ func (h *Home) apply(c *collection, op Op, hash uint64, now int64) (Result, reco
 
 // commit carries out the change at h.position.
 func (h *Home) commit(c *collection, hash uint64, e changelog.Entry) {
-	h.replace(c, hash, e.Old, e.New)
+	h.replace(c, e.Old, e.New)
 	h.feedChange(c, hash, e.Old, e.New)
 	h.Changes.Append(c.id, e)
 }
 
 func (c *collection) find(id string) (hash uint64, r record.Record) {
-	hash = regions.Hash(id)
-	return hash, c.slots[regions.Slot(hash)].Get(id)
+	return regions.Hash(id), c.records.Get(id)
 }
 
 func versionOf(r record.Record) uint64 {

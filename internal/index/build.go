@@ -5,13 +5,14 @@ import (
 	"strings"
 
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 )
 
 // Build returns a tree of all the rows, with at most leafSize entries in a
 // leaf. leafSize must be at least 2.
-func Build(shape Shape, rows []record.Record, leafSize int) *Tree {
+func Build(shape Shape, rows *table.Rows, leafSize int) *Tree {
 	t := &Tree{shape: shape, leafSize: leafSize}
-	numbers := make([]uint32, len(rows))
+	numbers := make([]uint32, rows.Len())
 	for i := range numbers {
 		numbers[i] = uint32(i)
 	}
@@ -23,7 +24,7 @@ func Build(shape Shape, rows []record.Record, leafSize int) *Tree {
 // on words alone, and goes back to the records for the next word only when all
 // the items at hand agree on this one.
 type builder struct {
-	rows    []record.Record
+	rows    *table.Rows
 	dims    []Dim // the tree's, then the id, which breaks ties
 	members []string
 	fill    int // the most entries in a new leaf
@@ -44,7 +45,7 @@ const unread word = 0xff
 
 // build returns a subtree of the numbered rows, cutting dimension turn first.
 // Of a set's members it takes those inside the given span.
-func (t *Tree) build(rows []record.Record, numbers []uint32, members Span, turn int) *node {
+func (t *Tree) build(rows *table.Rows, numbers []uint32, members Span, turn int) *node {
 	b := builder{
 		rows:    rows,
 		dims:    append(slices.Clone(t.shape.Dims()), Dim{Kind: ID}),
@@ -52,7 +53,7 @@ func (t *Tree) build(rows []record.Record, numbers []uint32, members Span, turn 
 		fill:    t.leafSize - t.leafSize/8,
 	}
 	items := make([]item, 0, len(numbers))
-	for row, r := range Fetch(rows, numbers) {
+	for row, r := range rows.Fetch(numbers) {
 		t.shape.each(t.shape.locate(r), func(p point) {
 			it := item{row: row}
 			if t.shape.HasMembers() {
@@ -167,9 +168,9 @@ func (b *builder) read(items []item, d, skip int) record.Value {
 	for i := range items {
 		numbers[i] = items[i].row
 	}
-	first := b.dims[d].of(b.rows[items[0].row], b.members[items[0].member])
+	first := b.dims[d].of(b.rows.At(items[0].row), b.members[items[0].member])
 	i, common := 0, len(first)
-	for _, r := range Fetch(b.rows, numbers) {
+	for _, r := range b.rows.Fetch(numbers) {
 		v := b.dims[d].of(r, b.members[items[i].member])
 		items[i].words[d] = wordOf(v[skip:])
 		if common > skip && (len(v) < common || v[skip:common] != first[skip:common]) {

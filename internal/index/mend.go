@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 )
 
 // sound reports whether n can stay as it is. A leaf must not overflow. An inner
@@ -25,7 +25,7 @@ func (t *Tree) sound(n *node) bool {
 func abs(n int) int { return max(n, -n) }
 
 // mend makes anew the nodes on the way to p that are not sound.
-func (t *Tree) mend(rows []record.Record, p *probe) {
+func (t *Tree) mend(rows *table.Rows, p *probe) {
 	for cell, link, turn := t.Root(), &t.root, 0; ; {
 		if n := *link; !t.sound(n) {
 			if t.shape.n == 1 && n.size() > 2*t.leafSize && !n.isLeaf() {
@@ -45,7 +45,7 @@ func (t *Tree) mend(rows []record.Record, p *probe) {
 }
 
 // rebuild returns a new subtree for the rows of cell, cutting dimension turn first.
-func (t *Tree) rebuild(rows []record.Record, cell Cell, turn int) *node {
+func (t *Tree) rebuild(rows *table.Rows, cell Cell, turn int) *node {
 	numbers := cell.AppendRows(make([]uint32, 0, cell.node.size()))
 	if t.shape.HasMembers() {
 		slices.Sort(numbers)

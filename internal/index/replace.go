@@ -5,70 +5,83 @@ import (
 	"runtime"
 	"slices"
 
-	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 )
 
-// change is an entry on its way into or out of a tree.
-type change struct {
+// step is an entry on its way into or out of a tree.
+type step struct {
+	node    *node // as far down as it has come
+	row     uint32
+	by      int32 // +1 or -1
+	unsound bool  // it has passed a node that is
 	probe
-	by   int32 // +1 or -1
-	node *node // as far down as it has come
 }
 
-// Replace files row under the record next in place of old. Either may be "",
-// to add or remove the row. Each row that is in the tree afterwards must
-// already have its record in rows.
-func (t *Tree) Replace(rows []record.Record, row uint32, old, next record.Record) {
-	from, to := t.shape.locate(old), t.shape.locate(next)
-	if from == to {
-		return
-	}
-	changes := make([]change, 0, 2)
-	t.shape.each(from, func(p point) { changes = append(changes, change{t.probe(p), -1, t.root}) })
-	t.shape.each(to, func(p point) { changes = append(changes, change{t.probe(p), +1, t.root}) })
-	sound := t.descend(changes)
-	for i := range changes {
-		c := &changes[i]
-		if e := (entry{row, c.node.encode(&c.point)}); c.by > 0 {
-			c.node.add(e)
-		} else if !c.node.remove(e) {
-			panic(fmt.Sprintf("index: row %d, id %q, is not in its leaf of the tree on %v", row, old.ID(), t.shape.Dims()))
-		}
-		sound = sound && t.sound(c.node)
-	}
-	// Mending reads records, so it waits until all the entries agree with them.
-	if !sound {
-		for i := range changes {
-			t.mend(rows, &changes[i].probe)
-		}
-	}
-}
+const entriesPerLine = 8 // of the cache
 
-// descend takes each change to its leaf, adjusting the sizes on the way, and
-// reports whether all the inner nodes that it passed are sound. An update's time
-// goes to cache misses, so the changes go down in step and share the waits.
-func (t *Tree) descend(changes []change) (sound bool) {
-	sound = true
-	for moving := true; moving; {
-		moving = false
-		for i := range changes {
-			if c, n := &changes[i], changes[i].node; !n.isLeaf() {
-				side := n.side(&c.probe)
-				n.sizes[side] += c.by
-				c.node, moving, sound = n.children[side], true, sound && t.sound(n)
+// Replace files rows under their new records in place of the old. The tree must
+// afterwards agree with rows.
+func (t *Tree) Replace(rows *table.Rows, changes []table.Change) {
+	var unsound []probe
+	steps := make([]step, 0, 2*table.Batch)
+	for batch := range slices.Chunk(changes, table.Batch) {
+		steps = steps[:0]
+		for _, c := range batch {
+			if from, to := t.shape.locate(c.Old), t.shape.locate(c.New); from != to {
+				t.shape.each(from, func(p point) { steps = append(steps, step{probe: t.probe(p), row: c.Row, by: -1, node: t.root}) })
+				t.shape.each(to, func(p point) { steps = append(steps, step{probe: t.probe(p), row: c.Row, by: +1, node: t.root}) })
+			}
+		}
+		t.descend(steps)
+		for i := range steps {
+			if s := &steps[i]; !t.arrive(s) {
+				unsound = append(unsound, s.probe)
 			}
 		}
 	}
+	// Mending reads records, so it waits until all the entries agree with them.
+	for i := range unsound {
+		t.mend(rows, &unsound[i])
+	}
+}
+
+// arrive changes the leaf that s has reached, and reports whether all on its way is sound.
+func (t *Tree) arrive(s *step) bool {
+	if e := (entry{s.row, s.node.encode(&s.point)}); s.by > 0 {
+		s.node.add(e)
+	} else if !s.node.remove(e) {
+		panic(fmt.Sprintf("index: row %d, id %q, is not in its leaf of the tree on %v", s.row, s.id, t.shape.Dims()))
+	}
+	return !s.unsound && t.sound(s.node)
+}
+
+// descend takes each step to its leaf, adjusting the sizes on the way. An update's
+// time goes to cache misses, so the steps go down together and share the waits.
+func (t *Tree) descend(steps []step) {
 	var touched uint32
-	for i := range changes {
-		leaf := changes[i].node
-		touched += uint32(leaf.scales[0].shift + leaf.scales[len(leaf.scales)-1].shift)
-		for j := 0; changes[i].by < 0 && j < len(leaf.entries); j += entriesPerLine {
-			touched += leaf.entries[j].row
+	for moving := true; moving; {
+		moving = false
+		for i := range steps {
+			touched += uint32(steps[i].node.dim)
+		}
+		for i := range steps {
+			if s, n := &steps[i], steps[i].node; !n.isLeaf() {
+				side := n.side(&s.probe)
+				n.sizes[side] += s.by
+				s.node, moving, s.unsound = n.children[side], true, s.unsound || !t.sound(n)
+			}
 		}
 	}
-	runtime.KeepAlive(touched)
-	return sound
+	for i := range steps {
+		leaf := steps[i].node
+		touched += uint32(leaf.scales[0].shift + leaf.scales[len(leaf.scales)-1].shift)
+		for j := len(leaf.entries) - 1; j >= 0; j -= entriesPerLine {
+			if touched += leaf.entries[j].row; steps[i].by > 0 {
+				break
+			}
+		}
+	}
+	runtime.KeepAlive(touched) // or the compiler drops the loads
 }
 
 func (n *node) add(e entry) {

@@ -8,7 +8,7 @@
 // does not want without reading their records. What a tree finds is therefore a
 // superset: the caller has the last word.
 //
-// A tree does not keep the rows. Methods that may need records take the slice
+// A tree does not keep the rows. Methods that may need records take those
 // that row numbers refer to. Replace must run alone; all else only reads.
 package index
 

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 )
 
 func randomText(rng *rand.Rand) record.Value {
@@ -87,13 +88,11 @@ func TestTreesStayBalanced(t *testing.T) {
 	for name, value := range arrivals {
 		for _, shape := range []Shape{NewShape(Dim{Attr, 0}), NewShape(Dim{Attr, 0}, Dim{Attr, 1})} {
 			t.Run(fmt.Sprint(name, " in ", shape.n), func(t *testing.T) {
-				rows, tree := make([]record.Record, n), Build(shape, nil, leafSize)
-				set := func(row int, r record.Record) {
-					old := rows[row]
-					rows[row] = r
-					tree.Replace(rows, uint32(row), old, r)
-				}
+				var records table.Table
+				tree := Build(shape, records.Rows(), leafSize)
+				records.Observe(tree.Replace)
 				check := func(when string, live int) {
+					records.Flush()
 					root := tree.Root()
 					held := slices.Compact(slices.Sorted(slices.Values(root.AppendRows(nil))))
 					depth, leaves := census(t, tree, tree.root)
@@ -106,7 +105,7 @@ func TestTreesStayBalanced(t *testing.T) {
 					if tick >= n {
 						row = rng.IntN(n)
 					}
-					set(row, record.New(fmt.Sprintf("%05d", row), []record.Field{
+					records.Put(record.New(fmt.Sprintf("%05d", row), []record.Field{
 						{Attr: 0, Value: record.IntValue(int64(value(tick)))},
 						{Attr: 1, Value: record.IntValue(rng.Int64N(3))},
 					}, ""))
@@ -116,7 +115,7 @@ func TestTreesStayBalanced(t *testing.T) {
 				}
 				check("updated", n)
 				for _, row := range rng.Perm(n)[n/20:] {
-					set(row, "")
+					records.Delete(fmt.Sprintf("%05d", row))
 				}
 				check("thinned", n/20)
 			})

@@ -16,9 +16,9 @@ const module = "github.com/parterre-kv/parterre/"
 // layers before its own.
 var layers = [][]string{
 	{"internal/pack", "internal/record", "internal/geo"},
-	{"gk", "regions", "internal/cql", "internal/index", "internal/table"},
-	{"internal/layout"},
-	{"internal/seating"},
+	{"gk", "regions", "internal/cql"},
+	{"internal/layout", "internal/table"},
+	{"internal/seating", "internal/index"},
 	{"edgeindex", "internal/changelog", "internal/filterindex", "partition", "internal/feed", "internal/meta"},
 	{"internal/home", "internal/region", "internal/demand"},
 	{"internal/shard", "internal/search", "internal/tap", "internal/plan"},

@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// maxCaptures bounds the audits that a replica keeps, each a list of its records.
+	// maxCaptures bounds the audits that a replica keeps, each a view of its records.
 	maxCaptures = 2
 	// captureWithin is how long a replica is given to reach an audit.
 	captureWithin = 10 * time.Second
@@ -99,7 +99,7 @@ func tallyOf(c *shard.Capture, req *tallyRequest) *tally {
 	t := &tally{Region: make(map[uint64]sum), Position: c.Position, Owed: make(map[uint64][]sum), Moving: c.Slots.After(req.Slots)}
 	for collection, records := range c.Region {
 		var s sum
-		for _, r := range records {
+		for r := range records.All() {
 			if req.Slots.HomeOf(r.ID()) == req.Home {
 				s.add(r)
 			}
@@ -111,7 +111,7 @@ func tallyOf(c *shard.Capture, req *tallyRequest) *tally {
 			break
 		}
 		owed := make([]sum, held.Map.Regions())
-		for _, r := range held.Records {
+		for r := range held.Records.All() {
 			if req.Slots.HomeOf(r.ID()) != req.Home {
 				t.Strays++
 			}

@@ -12,6 +12,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/seating"
 	"github.com/parterre-kv/parterre/internal/shard"
+	"github.com/parterre-kv/parterre/internal/table"
 )
 
 func TestCheckFindsEachKindOfDifference(t *testing.T) {
@@ -27,18 +28,18 @@ func TestCheckFindsEachKindOfDifference(t *testing.T) {
 	// Servers a and b hold group 0, whose home is audited, and c holds group 1.
 	for want, spoil := range map[string]func(a, b, c *shard.Capture){
 		"":                               func(_, _, _ *shard.Capture) {},
-		"region 0 on server b differs":   func(_, b, _ *shard.Capture) { b.Region[id] = nil },
-		"it has 1 of that home's":        func(_, b, _ *shard.Capture) { b.Region[id][0] = ours.Stamp(2, 0) },
-		"region 1 on server c differs":   func(_, _, c *shard.Capture) { c.Region[id] = append(c.Region[id], ours) },
-		"a and b of group 0 hold":        func(_, b, _ *shard.Capture) { b.Home[0].Records[0] = ours.Stamp(2, 0) },
+		"region 0 on server b differs":   func(_, b, _ *shard.Capture) { b.Region[id] = rows() },
+		"it has 1 of that home's":        func(_, b, _ *shard.Capture) { b.Region[id] = rows(ours.Stamp(2, 0)) },
+		"region 1 on server c differs":   func(_, _, c *shard.Capture) { c.Region[id] = rows(theirs, ours) },
+		"a and b of group 0 hold":        func(_, b, _ *shard.Capture) { b.Home[0].Records = rows(ours.Stamp(2, 0)) },
 		"are at positions 5 and 6":       func(_, b, _ *shard.Capture) { b.Position++ },
-		"1 records that are another gro": func(_, b, _ *shard.Capture) { b.Home[0].Records = append(b.Home[0].Records, theirs) },
+		"1 records that are another gro": func(_, b, _ *shard.Capture) { b.Home[0].Records = rows(ours, theirs) },
 	} {
 		atHome := func() *shard.Capture {
-			held := home.Holding{Collection: id, Map: layout.FirstMap(id), Records: []record.Record{ours}}
-			return &shard.Capture{Position: 5, Slots: slots, Home: []home.Holding{held}, Region: map[uint64][]record.Record{id: {ours}}}
+			held := home.Holding{Collection: id, Map: layout.FirstMap(id), Records: rows(ours)}
+			return &shard.Capture{Position: 5, Slots: slots, Home: []home.Holding{held}, Region: map[uint64]*table.Rows{id: rows(ours)}}
 		}
-		captures := []*shard.Capture{atHome(), atHome(), {Region: map[uint64][]record.Record{id: {theirs}}}}
+		captures := []*shard.Capture{atHome(), atHome(), {Region: map[uint64]*table.Rows{id: rows(theirs)}}}
 		spoil(captures[0], captures[1], captures[2])
 		var witnesses []witness
 		for i, c := range captures {
@@ -51,4 +52,12 @@ func TestCheckFindsEachKindOfDifference(t *testing.T) {
 			t.Errorf("want %q, got %+v", want, report)
 		}
 	}
+}
+
+func rows(records ...record.Record) *table.Rows {
+	var t table.Table
+	for _, r := range records {
+		t.Put(r)
+	}
+	return t.Rows()
 }

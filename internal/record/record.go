@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"iter"
 	"slices"
+	"strings"
 )
 
 // Limits on what a record may hold.
@@ -43,21 +44,27 @@ type Change struct{ Old, New Record }
 // attributes must differ. A field with a missing value reads as absent, but
 // removes that attribute when the record is used as a patch.
 func New(id string, fields []Field, data string) Record {
-	slices.SortFunc(fields, func(a, b Field) int { return cmp.Compare(a.Attr, b.Attr) })
+	byAttr := func(a, b Field) int { return cmp.Compare(a.Attr, b.Attr) }
+	if !slices.IsSortedFunc(fields, byAttr) {
+		slices.SortFunc(fields, byAttr)
+	}
 	packed := make([]byte, 0, 256)
 	for _, f := range fields {
 		packed = appendField(packed, f)
 	}
-	return assemble(id, 0, 0, string(packed), data)
+	return assemble(id, 0, 0, packed, data)
 }
 
-func assemble(id string, version uint64, expiry int64, fields, data string) Record {
+func assemble[Text string | []byte](id string, version uint64, expiry int64, fields Text, data string) Record {
 	head := appendText(make([]byte, 0, 128), id)
 	head = binary.AppendUvarint(head, version)
 	head = binary.AppendUvarint(head, uint64(expiry))
 	head = binary.AppendUvarint(head, uint64(len(fields)))
-	return Record(string(head) + fields + data)
+	return Record(string(head) + string(fields) + data)
 }
+
+// Clone returns a copy that shares no memory with r.
+func (r Record) Clone() Record { return Record(strings.Clone(string(r))) }
 
 // Stamp returns a copy of r with the given version and expiry.
 func (r Record) Stamp(version uint64, expiry int64) Record {
@@ -88,7 +95,7 @@ func (r Record) Patch(patch Record, withData bool) Record {
 			merged = appendField(merged, f)
 		}
 	}
-	return assemble(r.ID(), 0, 0, string(merged), data)
+	return assemble(r.ID(), 0, 0, merged, data)
 }
 
 // ID returns the record's id.
@@ -125,11 +132,13 @@ func (r Record) Size() int {
 
 // Get returns the value of attribute a, which may be missing.
 func (r Record) Get(a Attr) Value {
-	for rest, _ := r.body(); rest != "" && Attr(rest[0]) <= a; {
-		var f Field
-		if f, rest = cutField(rest); f.Attr == a {
-			return f.Value
+	fields, _ := r.body()
+	for i := 0; i < len(fields) && Attr(fields[i]) <= a; {
+		size, start := uvarintAt(fields, i+1)
+		if Attr(fields[i]) == a {
+			return Value(fields[start : start+int(size)])
 		}
+		i = start + int(size)
 	}
 	return ""
 }
@@ -165,15 +174,21 @@ func appendText(b []byte, text string) []byte {
 }
 
 func cutText(s string) (text, rest string) {
-	n, s := cutUvarint(s)
-	return s[:n], s[n:]
+	n, start := uvarintAt(s, 0)
+	return s[start : start+int(n)], s[start+int(n):]
 }
 
 func cutUvarint(s string) (n uint64, rest string) {
-	for i := 0; ; i++ {
-		n |= uint64(s[i]&0x7f) << (7 * i)
-		if s[i] < 0x80 {
-			return n, s[i+1:]
+	n, end := uvarintAt(s, 0)
+	return n, s[end:]
+}
+
+func uvarintAt(s string, i int) (n uint64, end int) {
+	for shift := uint(0); ; shift += 7 {
+		b := s[i]
+		n |= uint64(b&0x7f) << (shift & 63)
+		if i++; b < 0x80 {
+			return n, i
 		}
 	}
 }

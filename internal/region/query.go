@@ -6,6 +6,7 @@ import (
 	"github.com/parterre-kv/parterre/edgeindex"
 	"github.com/parterre-kv/parterre/internal/cql"
 	"github.com/parterre-kv/parterre/internal/layout"
+	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/regions"
 )
@@ -63,15 +64,37 @@ const (
 
 // Hit is one match. Record is "" unless records were selected.
 type Hit struct {
-	_msgpack struct{} `msgpack:",as_array"` //nolint:unused // read by msgpack
-	Sort     record.Value
-	ID       string
-	Version  uint64
-	Record   record.Record
+	Sort    record.Value
+	ID      string
+	Version uint64
+	Record  record.Record
 }
 
 // Key returns the hit's place in the order of its search.
 func (h Hit) Key() edgeindex.Key { return edgeindex.Key{Value: h.Sort, ID: h.ID} }
+
+func (h *Hit) size() int { return len(h.Sort) + len(h.ID) + len(h.Record) }
+
+// Hits is a list of Hit as it is sent.
+type Hits []Hit
+
+// EncodeMsgpack implements msgpack.CustomEncoder.
+func (hits Hits) EncodeMsgpack(enc *msgpack.Encoder) error {
+	return pack.EncodeList(enc, hits, func(h *Hit, w *pack.Writer) {
+		w.Text(string(h.Sort))
+		w.Text(h.ID)
+		w.Uint(h.Version)
+		w.Text(string(h.Record))
+	})
+}
+
+// DecodeMsgpack implements msgpack.CustomDecoder.
+func (hits *Hits) DecodeMsgpack(dec *msgpack.Decoder) (err error) {
+	*hits, err = pack.DecodeList(dec, func(h *Hit, r *pack.Reader) {
+		*h = Hit{record.Value(r.Text()), r.Text(), r.Uint(), record.Record(r.Text())}
+	})
+	return err
+}
 
 // Progress says how far a region has come in one home's feed.
 type Progress struct {
@@ -96,7 +119,7 @@ func (p Progresses) Applied(home int) uint64 {
 type Reply struct {
 	Refusal  Refusal
 	Current  *regions.Map // with Retired
-	Hits     []Hit
+	Hits     Hits
 	More     bool // matches follow the last hit
 	Count    int
 	Progress Progresses
@@ -107,7 +130,7 @@ type Reply struct {
 // Fit returns the first hits, ending with the one that brings them to limit bytes.
 func Fit(hits []Hit, limit int) []Hit {
 	for i, h := range hits {
-		if limit -= len(h.Sort) + len(h.ID) + len(h.Record); limit <= 0 {
+		if limit -= h.size(); limit <= 0 {
 			return hits[:i+1]
 		}
 	}

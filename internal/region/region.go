@@ -7,10 +7,13 @@
 package region
 
 import (
+	"slices"
+
 	"github.com/parterre-kv/parterre/edgeindex"
 	"github.com/parterre-kv/parterre/internal/feed"
 	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -39,7 +42,9 @@ type source struct {
 
 type collection struct {
 	epochs
-	index *edgeindex.Index
+	records *table.Table
+	index   *edgeindex.Index // over records
+	lent    bool             // the home writes to records, so its feed need not be applied
 	// moves holds the latest feed.Moves of each home. Each is replaced, never
 	// changed, so replies share them.
 	moves []layout.Positions
@@ -99,7 +104,13 @@ func (r *Region) view(id uint64) *collection {
 		return c
 	}
 	first := layout.FirstMap(id)
-	return &collection{epochs: epochs{Current: first, Filled: first.Epoch(), Sole: first.Epoch()}, index: edgeindex.New()}
+	c := &collection{epochs: epochs{Current: first, Filled: first.Epoch(), Sole: first.Epoch()}}
+	c.use(new(table.Table))
+	return c
+}
+
+func (c *collection) use(records *table.Table) {
+	c.records, c.index = records, edgeindex.Over(records)
 }
 
 func (r *Region) open(id uint64) *collection {
@@ -119,16 +130,20 @@ func (r *Region) Feed(b *feed.Batch, live func(collection uint64) bool) uint64 {
 		return src.applied // applying it would leave a gap
 	}
 	before := src.applied
-	for _, it := range b.Items {
-		if it.Position <= src.applied {
-			continue
-		}
-		src.applied = it.Position
-		if it.Collection != 0 && live(it.Collection) {
-			r.open(it.Collection).apply(it)
-			src.noteExits(it)
+	for items := range slices.Chunk(b.Items, table.Batch) {
+		r.warm(items)
+		for _, it := range items {
+			if it.Position <= src.applied {
+				continue
+			}
+			src.applied = it.Position
+			if it.Collection != 0 && live(it.Collection) {
+				r.open(it.Collection).apply(it)
+				src.noteExits(it)
+			}
 		}
 	}
+	r.flush(b.Items)
 	if src.applied == before {
 		return before
 	}
@@ -148,12 +163,39 @@ func (r *Region) Feed(b *feed.Batch, live func(collection uint64) bool) uint64 {
 	return src.applied
 }
 
+// warm readies the first collection of some items, which is usually that of all.
+func (r *Region) warm(items []feed.Item) {
+	if c := r.collections[items[0].Collection]; c != nil && !c.lent {
+		c.records.Warm(len(items), func(i int) string {
+			if items[i].Record == "" {
+				return ""
+			}
+			return items[i].Record.ID()
+		})
+	}
+}
+
+// flush brings the indexes of the items' collections up to date.
+func (r *Region) flush(items []feed.Item) {
+	for i := range items {
+		if id := items[i].Collection; i == 0 || id != items[i-1].Collection {
+			if c := r.collections[id]; c != nil {
+				c.records.Flush()
+			}
+		}
+	}
+}
+
 func (c *collection) apply(it feed.Item) {
 	switch it.Kind {
 	case feed.Put:
-		c.index.Put(it.Record)
+		if !c.lent {
+			c.records.Put(it.Record)
+		}
 	case feed.Remove:
-		c.index.Delete(it.Record.ID())
+		if !c.lent {
+			c.records.Delete(it.Record.ID())
+		}
 	case feed.Begun:
 		c.Sole = 0
 	case feed.Filled:
@@ -176,6 +218,7 @@ func (src *source) noteExits(it feed.Item) {
 			src.departures = append(src.departures, feed.Queue{})
 		}
 		if i == 0 || exit.To != it.Exits[i-1].To {
+			it.Record = it.Record.Clone() // or it would keep its whole batch
 			src.departures[exit.To].Push(it)
 		}
 	}
@@ -189,13 +232,40 @@ func (r *Region) Len(collection uint64) int {
 	return 0
 }
 
-// Records returns each collection's records, in no order. It copies only pointers.
-func (r *Region) Records() map[uint64][]record.Record {
-	all := make(map[uint64][]record.Record, len(r.collections))
+// Records returns each collection's records. It copies none.
+func (r *Region) Records() map[uint64]*table.Rows {
+	all := make(map[uint64]*table.Rows, len(r.collections))
 	for id, c := range r.collections {
-		all[id] = c.index.Records()
+		all[id] = c.records.View()
 	}
 	return all
+}
+
+// Lend returns a collection's table, for the group's own home to keep the records
+// in. Until Reclaim, only that home may feed it, and must make each change itself.
+func (r *Region) Lend(collection uint64) *table.Table {
+	c := r.open(collection)
+	c.lent = true
+	return c.records
+}
+
+// Reclaim ends a loan.
+func (r *Region) Reclaim(collection uint64) { r.open(collection).lent = false }
+
+// Lent reports whether a collection's table is.
+func (r *Region) Lent(collection uint64) bool {
+	c := r.collections[collection]
+	return c != nil && c.lent
+}
+
+// Loans returns the collections whose tables are lent.
+func (r *Region) Loans() (lent []uint64) {
+	for id, c := range r.collections {
+		if c.lent {
+			lent = append(lent, id)
+		}
+	}
+	return lent
 }
 
 // Filled reports whether every home has sent all that a map puts here.

@@ -2,7 +2,9 @@ package region
 
 import (
 	"cmp"
+	"iter"
 	"slices"
+	"strings"
 
 	"github.com/parterre-kv/parterre/edgeindex"
 	"github.com/parterre-kv/parterre/internal/feed"
@@ -71,9 +73,29 @@ func (reply *Reply) fill(q *Query, page []record.Record, more bool, pageBytes in
 		}
 	}
 	reply.Hits = Fit(hits, pageBytes)
+	detach(reply.Hits)
 	reply.More = more || len(reply.Hits) < len(page)
 	if q.Select != Tally {
 		reply.Touched = page[:len(reply.Hits)]
+	}
+}
+
+// detach copies the hits' bytes, all into one string. A reply may wait for a slow
+// client, and each hit would keep a page of the table alive.
+func detach(hits []Hit) {
+	size := 0
+	for i := range hits {
+		size += hits[i].size()
+	}
+	var text strings.Builder
+	text.Grow(size)
+	copied := func(s string) string {
+		text.WriteString(s)
+		return text.String()[text.Len()-len(s):]
+	}
+	for i := range hits {
+		h := &hits[i]
+		h.Sort, h.ID, h.Record = record.Value(copied(string(h.Sort))), copied(h.ID), record.Record(copied(string(h.Record)))
 	}
 }
 
@@ -82,7 +104,7 @@ func (reply *Reply) fill(q *Query, page []record.Record, more bool, pageBytes in
 type Scan struct {
 	Reply      Reply // so far
 	query      *Query
-	candidates []record.Record
+	candidates iter.Seq[record.Record]
 	keep       func(record.Record) bool
 	pageBytes  int
 }
@@ -95,9 +117,10 @@ func (r *Region) Scan(req *Request) Scan {
 	switch {
 	case s.Reply.Refusal != 0:
 	case req.Seen != nil:
-		s.candidates, s.Reply.Refusal = r.departed(q, req.Seen)
+		departed, refusal := r.departed(q, req.Seen)
+		s.candidates, s.Reply.Refusal = slices.Values(departed), refusal
 	default:
-		s.candidates, s.keep = c.index.Records(), r.assigned(c, q.Map)
+		s.candidates, s.keep = c.records.View().All(), r.assigned(c, q.Map)
 	}
 	return s
 }
@@ -135,7 +158,7 @@ func (s Scan) Run(stop func() bool) Reply {
 		return reply
 	}
 	best := shortlist{order: q.Order, size: q.Limit + 1}
-	for _, rec := range s.candidates {
+	for rec := range s.candidates {
 		if stop() {
 			return Reply{Refusal: Interrupted}
 		}

@@ -10,7 +10,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/feed"
 	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/pack"
-	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -30,6 +30,7 @@ type savedCollection struct {
 	ID     uint64
 	Epochs epochs
 	Moves  []layout.Positions
+	Lent   bool // its records are the home's, and do not follow
 }
 
 func (s *saved) check() (err error) {
@@ -55,10 +56,12 @@ func (r *Region) Snapshot() func(*msgpack.Encoder) error {
 		}
 		head.Sources = append(head.Sources, s)
 	}
-	var records [][]record.Record
+	var records []*table.Rows
 	for id, c := range r.collections {
-		head.Collections = append(head.Collections, savedCollection{id, c.epochs, slices.Clone(c.moves)})
-		records = append(records, c.index.Records())
+		head.Collections = append(head.Collections, savedCollection{id, c.epochs, slices.Clone(c.moves), c.lent})
+		if !c.lent {
+			records = append(records, c.records.View())
+		}
 	}
 	return func(enc *msgpack.Encoder) error {
 		err := enc.Encode(&head)
@@ -69,9 +72,9 @@ func (r *Region) Snapshot() func(*msgpack.Encoder) error {
 	}
 }
 
-// Restore fills a new region from a snapshot. Where held returns the very same
-// record, the region shares that one, as it did before the snapshot.
-func (r *Region) Restore(dec *msgpack.Decoder, held func(collection uint64, id string) record.Record) error {
+// Restore fills a new region from a snapshot. borrowed returns the home's table
+// of a collection that was lent.
+func (r *Region) Restore(dec *msgpack.Decoder, borrowed func(collection uint64) *table.Table) error {
 	var head saved
 	if err := pack.Decode(dec, &head); err != nil {
 		return err
@@ -88,14 +91,12 @@ func (r *Region) Restore(dec *msgpack.Decoder, held func(collection uint64, id s
 	}
 	for _, s := range head.Collections {
 		c := r.open(s.ID)
-		c.epochs, c.moves = s.Epochs, s.Moves
-		err := feed.ReadRecords(dec, func(rec record.Record) {
-			if twin := held(s.ID, rec.ID()); twin == rec {
-				rec = twin
-			}
-			c.index.Put(rec)
-		})
-		if err != nil {
+		if c.epochs, c.moves, c.lent = s.Epochs, s.Moves, s.Lent; c.lent {
+			c.use(borrowed(s.ID))
+			continue
+		}
+		err := feed.ReadRecords(dec, c.records.Put)
+		if c.records.Flush(); err != nil {
 			return err
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/feed"
 	"github.com/parterre-kv/parterre/internal/home"
 	"github.com/parterre-kv/parterre/internal/layout"
-	"github.com/parterre-kv/parterre/internal/record"
+	"github.com/parterre-kv/parterre/internal/table"
 )
 
 // Audit has a home note its records, and each region note its own when it has
@@ -25,7 +25,7 @@ type Capture struct {
 	Slots    layout.Slots
 	Home     []home.Holding
 
-	Region map[uint64][]record.Record // by collection, from every home
+	Region map[uint64]*table.Rows // by collection, from every home
 }
 
 func (s *Shard) audit(a *Audit) *Capture {

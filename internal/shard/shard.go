@@ -115,6 +115,7 @@ type Outcome struct {
 
 // Apply carries out a command. An error means that it is not one.
 func (s *Shard) Apply(cmd Command) (out Outcome, err error) {
+	s.partFor(&cmd)
 	switch {
 	case cmd.Order != nil:
 		out.Report = new(s.obey(cmd.Order))
@@ -122,6 +123,7 @@ func (s *Shard) Apply(cmd Command) (out Outcome, err error) {
 		out.Halted = true
 	case cmd.Write != nil:
 		if out.Dropped = !s.Live(cmd.Write.Collection); !out.Dropped {
+			s.share(cmd.Write.Collection)
 			out.Written = s.Home.Write(cmd.Write)
 			s.feedOwnRegion()
 		}
@@ -134,6 +136,7 @@ func (s *Shard) Apply(cmd Command) (out Outcome, err error) {
 	case cmd.Directive != nil:
 		out.Done, out.Worked = s.follow(cmd.Directive)
 		out.Moved = s.Home.Moved(cmd.Directive.Collection)
+		s.share(cmd.Directive.Collection)
 	case cmd.Expire != 0:
 		s.Home.Expire(cmd.Expire)
 		s.feedOwnRegion()
@@ -243,7 +246,7 @@ func (s *Shard) Restore(r io.Reader) error {
 	if err := s.Home.Restore(dec); err != nil {
 		return fmt.Errorf("read the snapshot's home: %w", err)
 	}
-	if err := s.Region.Restore(dec, s.Home.Get); err != nil {
+	if err := s.Region.Restore(dec, s.Home.Table); err != nil {
 		return fmt.Errorf("read the snapshot's region: %w", err)
 	}
 	return nil

@@ -5,14 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"testing"
-	"unsafe"
 
 	"github.com/parterre-kv/parterre/internal/home"
 	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/pack"
 	"github.com/parterre-kv/parterre/internal/record"
-	"github.com/parterre-kv/parterre/internal/region"
 	"github.com/parterre-kv/parterre/regions"
 )
 
@@ -36,9 +34,9 @@ func TestHomeAndRegionShareOneCopy(t *testing.T) {
 		t.Fatal(err)
 	}
 	for name, s := range map[string]*Shard{"written": written, "restored": restored} {
-		hits := s.Search(&region.Request{Query: region.Query{Collection: things, Map: regions.Uncut(1, 1), Limit: 2}}, nil).Hits
-		if len(hits) != 1 || unsafe.StringData(string(hits[0].Record)) != unsafe.StringData(string(s.Home.Get(things, "a"))) {
-			t.Errorf("%s: the region has %v, which is not the home's copy", name, hits)
+		s.Home.Table(things).Put(record.New("b", nil, ""))
+		if got := s.Region.Len(things); got != 2 {
+			t.Errorf("%s: the region has %d of the 2 records in the home's table", name, got)
 		}
 	}
 }
