@@ -29,7 +29,7 @@ const (
 func planted(bug string) string { return `agent.Planted("` + bug + `")` }
 
 var bugs = []patch{
-	{"internal/node/*.go", "s.Home.Get(req.Collection, req.ID)", "agent.Lagging(" + planted(StaleRead) + ", req.ID, $)"},
+	{"internal/node/*.go", "h.Get(req.Collection, id)", "agent.Lagging(" + planted(StaleRead) + ", id, $)"},
 	{"internal/region/*.go", "r.open(it.Collection).apply(it)",
 		"if !" + planted(DroppedBatch) + " || b.After%4 != 3 || it.Kind > feed.Remove { $ }"},
 	{"internal/watch/*.go", "e.Token = c.Token()",
