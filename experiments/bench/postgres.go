@@ -30,9 +30,11 @@ var postgresSettings = []string{
 	"unix_socket_directories=",
 }
 
+// With these, every search is answered from an index alone.
 var postgresIndexes = []string{
 	`ALTER TABLE devices ADD PRIMARY KEY (id)`,
-	`CREATE INDEX ON devices USING gist (position)`,
+	`CREATE EXTENSION btree_gist`,
+	`CREATE INDEX ON devices USING gist (position, battery) INCLUDE (id)`,
 	`CREATE INDEX ON devices (battery, speed) INCLUDE (id)`,
 }
 
