@@ -40,6 +40,9 @@ func contents(dir string, opts Options) (string, error) {
 	if err := s.append([]*raft.Log{{Index: last + 1, Term: 9}}); err != nil {
 		return "", err
 	}
+	if err := s.emptyJournal(); err != nil {
+		return "", err
+	}
 	s.index.recent = nil
 	for index := first; index <= last+1; index++ {
 		var entry raft.Log
@@ -66,6 +69,7 @@ func newVictim(t *testing.T) *victim {
 	v.must(v.changeState("vote", func(st *state) { st.Term, st.VoteTerm, st.Candidate = 3, 3, "b" }))
 	v.must(v.append([]*raft.Log{{Index: 13, Term: 3, Data: make([]byte, 5000)}}))
 	v.must(v.append([]*raft.Log{{Index: 14, Term: 3, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(oneVoter)}}))
+	v.must(v.emptyJournal())
 	v.grow(15)
 	v.grow(16)
 	v.must(v.Close())
@@ -159,6 +163,7 @@ func TestLostCommitIsRefused(t *testing.T) {
 func TestEntryThatVanishesFromAnOpenLogIsDamage(t *testing.T) {
 	r := newRig(t)
 	r.grow(9)
+	r.must(r.emptyJournal())
 	r.index.recent = nil
 	r.must(r.bolt.DeleteRange(5, 5))
 	if err := r.read(5, new(raft.Log)); !errors.Is(err, ErrDamaged) {

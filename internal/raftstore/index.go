@@ -9,7 +9,8 @@ import (
 const (
 	// entryOverhead is about what an entry takes beyond its data, on disk and in memory.
 	entryOverhead = 128
-	cacheBytes    = 16 << 20
+	// cacheBytes must cover the journal, whose entries are read from nowhere else.
+	cacheBytes = 4 * journalBytes
 )
 
 // logIndex is what memory knows of the log: the size of every entry, and the

@@ -114,7 +114,7 @@ func (s *Store) append(entries []*raft.Log) error {
 		if _, last := s.bounds(); last != 0 && entries[0].Index != last+1 {
 			return fmt.Errorf("entry %d does not follow entry %d", entries[0].Index, last)
 		}
-		if err := (sealing{s.bolt}).StoreLogs(entries); err != nil {
+		if err := s.write(entries); err != nil {
 			return err
 		}
 		return s.mark.raise(entries[len(entries)-1].Index)
@@ -130,10 +130,40 @@ func (s *Store) append(entries []*raft.Log) error {
 	return nil
 }
 
+// write puts entries in the journal, or in bolt with all that the journal has.
+func (s *Store) write(entries []*raft.Log) error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if s.journal.hasRoom(entries) {
+		return s.journal.append(entries)
+	}
+	return s.file(append(s.journal.entries, entries...))
+}
+
+func (s *Store) file(entries []*raft.Log) error {
+	if s.journal.restart(); len(entries) == 0 {
+		return nil
+	}
+	return sealing{s.bolt}.StoreLogs(entries)
+}
+
+// emptyJournal comes before a deletion from bolt that the journal would undo.
+func (s *Store) emptyJournal() error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if err := s.file(s.journal.entries); err != nil {
+		return err
+	}
+	return s.journal.erase()
+}
+
 func (s *Store) truncate(from, to uint64) error {
 	return s.disk("truncate the log", func() error {
 		if _, last := s.bounds(); to < last {
 			return fmt.Errorf("entries %d to %d are not the tail of a log that ends at %d", from, to, last)
+		}
+		if err := s.emptyJournal(); err != nil {
+			return err
 		}
 		if err := s.mark.lower(from - 1); err != nil {
 			return err
@@ -149,11 +179,16 @@ func (s *Store) truncate(from, to uint64) error {
 // trim deletes the entries older than keep, oldest first, so that a crash leaves no gap.
 func (s *Store) trim(keep uint64) error {
 	first, last := s.bounds()
-	keep = min(keep, last+1)
+	if keep = min(keep, last+1); first == 0 || keep <= first {
+		return nil
+	}
+	if err := s.disk("trim the log", s.emptyJournal); err != nil {
+		return err
+	}
 	s.mu.Lock()
 	s.index.dropBefore(keep)
 	s.mu.Unlock()
-	for from := first; first != 0 && from < keep; from += trimStep {
+	for from := first; from < keep; from += trimStep {
 		err := s.disk("trim the log", func() error { return s.bolt.DeleteRange(from, min(from+trimStep, keep)-1) })
 		if err != nil {
 			return err
@@ -187,4 +222,21 @@ func (s *Store) scanLog() error {
 		}
 	}
 	return err
+}
+
+func (s *Store) loadJournal() error {
+	return s.disk("read the journal", func() (err error) {
+		_, last := s.bounds()
+		if s.journal, err = openJournal(s.dir, last); err != nil {
+			return err
+		}
+		for _, entry := range s.journal.entries {
+			if last != 0 && entry.Index != last+1 {
+				return damaged("it has entry %d, but the log ends at entry %d", entry.Index, last)
+			}
+			s.index.add(entry)
+			last = entry.Index
+		}
+		return nil
+	})
 }

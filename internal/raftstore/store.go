@@ -2,6 +2,7 @@
 //
 //	format      the folder's version, and its complement
 //	log.db      entries, and the state: owner, term, vote and snapshot; in raft-boltdb
+//	journal     the newest entries, until there are enough for log.db
 //	mark        how far the log has reached
 //	snapshots/  the newest snapshot
 //
@@ -35,6 +36,7 @@ import (
 const (
 	formatFile  = "format"
 	logFile     = "log.db"
+	journalFile = "journal"
 	markFile    = "mark"
 	snapshotDir = "snapshots"
 	lockWait    = time.Second
@@ -67,6 +69,9 @@ type Store struct {
 	opts Options
 	bolt *raftboltdb.BoltStore
 	mark mark
+
+	writing sync.Mutex // held to use the journal
+	journal *journal   // nil until the log has been read
 
 	failure  atomic.Pointer[error] // the first
 	hung     chan struct{}
@@ -117,6 +122,7 @@ func bootstrap(dir string, first raft.Configuration) error {
 	err := cmp.Or(
 		disk.Replace(filepath.Join(dir, formatFile), []byte{folderFormat.Version, ^folderFormat.Version}),
 		disk.Replace(filepath.Join(dir, markFile), encodeMark(0)),
+		disk.Replace(filepath.Join(dir, journalFile), make([]byte, saltBytes+headBytes)),
 		os.Mkdir(filepath.Join(dir, snapshotDir), 0o700),
 	)
 	if err != nil {
@@ -174,7 +180,7 @@ func checkFormat(dir string) error {
 }
 
 func (s *Store) load() error {
-	for _, step := range []func() error{s.loadState, s.scanLog, s.loadSnapshot} {
+	for _, step := range []func() error{s.loadState, s.scanLog, s.loadJournal, s.loadSnapshot} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -236,6 +242,9 @@ func (s *Store) Hung() <-chan struct{} { return s.hung }
 // Close releases the folder.
 func (s *Store) Close() error {
 	s.mark.file.Close() // whatever it had to sync, it has
+	if s.journal != nil {
+		s.journal.file.Close()
+	}
 	return s.bolt.Close()
 }
 

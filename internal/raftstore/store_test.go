@@ -332,6 +332,7 @@ func TestDamagedPagesAreRefused(t *testing.T) {
 func TestUnreadablePageIsAFailure(t *testing.T) {
 	r := newRig(t)
 	r.grow(50)
+	r.must(r.emptyJournal())
 	r.index.recent = nil
 	if err := os.Truncate(filepath.Join(r.dir, logFile), int64(2*os.Getpagesize())); err != nil {
 		t.Skip("this system does not cut a mapped file short:", err)

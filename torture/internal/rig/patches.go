@@ -34,7 +34,7 @@ var bugs = []patch{
 		"if !" + planted(DroppedBatch) + " || b.After%4 != 3 || it.Kind > feed.Remove { $ }"},
 	{"internal/watch/*.go", "e.Token = c.Token()",
 		"if " + planted(SkippedEvent) + ` && change.New != "" && e.Version%16 == 0 { return events }; $`},
-	{"internal/raftstore/*.go", "raftboltdb.Options{", "$NoSync: " + planted(MissingSync) + ","},
+	{"internal/raftstore/*.go", "return disk.SyncData(j.file)", "if " + planted(MissingSync) + " { return nil }; $"},
 }
 
 const generated = "syscall/zsyscall_linux_" + runtime.GOARCH + ".go"
