@@ -49,7 +49,8 @@ func (c *Collection) Batch(ctx context.Context, ops []Op, opts ...Option) ([]Res
 	}
 	results := make([]Result, len(ops))
 	docs := make([]api.Op, 0, len(ops))
-	for i, op := range ops {
+	for i := range ops {
+		op := &ops[i]
 		if op.request != (api.WriteOptions{}) {
 			return nil, invalidf("operation %d: WithKey and WaitStored belong to the batch, not to one operation", i)
 		}
@@ -63,27 +64,20 @@ func (c *Collection) Batch(ctx context.Context, ops []Op, opts ...Option) ([]Res
 	if len(docs) == 0 {
 		return results, nil
 	}
-	sent, err := c.send(ctx, docs, whole.request)
-	if err != nil {
-		return nil, err
+	req := c.batchRequest(docs, whole.request)
+	req.server = c.client.router.homeOfMost(docs)
+	t := tally{size: len(docs)}
+	last := c.client.do(ctx, req, t.add)
+	if t.entries == nil {
+		return nil, last
 	}
+	sent := t.entries
 	for i := range results {
 		if results[i].Err == nil {
-			results[i], sent = sent[0], sent[1:]
+			results[i], sent = resultOf(sent[0], req.inDoubt, last), sent[1:]
 		}
 	}
 	return results, nil
-}
-
-func (c *Collection) send(ctx context.Context, ops []api.Op, opts api.WriteOptions) ([]Result, error) {
-	req := c.batchRequest(ops, opts)
-	req.server = c.client.router.homeOfMost(ops)
-	t := tally{size: len(ops)}
-	err := c.client.do(ctx, req, t.add)
-	if t.entries == nil {
-		return nil, err
-	}
-	return t.results(req.inDoubt, err), nil
 }
 
 func (c *Collection) batchRequest(ops []api.Op, opts api.WriteOptions) *request {
@@ -129,18 +123,16 @@ func (t *tally) add(r reply) (again *Error) {
 	return nil
 }
 
-// results reports each operation. inDoubt says whether some attempt as a whole
+// resultOf reports one operation. inDoubt says whether some attempt as a whole
 // had no clear outcome, and last is the failure that ended the attempts, if any.
-func (t *tally) results(inDoubt bool, last *Error) []Result {
-	return convert(t.entries, func(entry api.Result) Result {
-		if entry.Error == nil {
-			return Result{ID: entry.ID, Version: entry.Version}
-		}
-		failure := errorOf(entry.Error)
-		failure.MayHaveHappened = failure.MayHaveHappened || inDoubt
-		if last != nil && failure.passing() {
-			failure.cause = last.cause
-		}
-		return Result{ID: entry.ID, Err: failure}
-	})
+func resultOf(entry api.Result, inDoubt bool, last *Error) Result {
+	if entry.Error == nil {
+		return Result{ID: entry.ID, Version: entry.Version}
+	}
+	failure := errorOf(entry.Error)
+	failure.MayHaveHappened = failure.MayHaveHappened || inDoubt
+	if last != nil && failure.passing() {
+		failure.cause = last.cause
+	}
+	return Result{ID: entry.ID, Err: failure}
 }

@@ -80,11 +80,11 @@ func newOp(doc api.Op, opts []Option) Op {
 	return op
 }
 
-func (op Op) hasContent() bool { return op.doc.Value != nil || op.doc.TTL != "" }
+func (op *Op) hasContent() bool { return op.doc.Value != nil || op.doc.TTL != "" }
 
-func (op Op) needsRecord() bool { return op.doc.IfVersion != 0 || op.doc.IfPresent }
+func (op *Op) needsRecord() bool { return op.doc.IfVersion != 0 || op.doc.IfPresent }
 
-func (op Op) size() int {
+func (op *Op) size() int {
 	size := len(op.doc.ID) + op.doc.Attrs.Size()
 	if op.doc.Value != nil {
 		size += len(*op.doc.Value)
@@ -93,7 +93,7 @@ func (op Op) size() int {
 }
 
 // check refuses what a request has no way to say. The server checks the rest.
-func (op Op) check() *Error {
+func (op *Op) check() *Error {
 	switch {
 	case op.doc.Op == "":
 		return invalidf("the operation is empty: make one with OpPut, OpPatch or OpDelete")

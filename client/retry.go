@@ -41,7 +41,7 @@ var defaultLimits = limits{
 	firstPause: 10 * time.Millisecond, longestPause: 500 * time.Millisecond,
 	refresh: 10 * time.Second, refreshTroubled: 500 * time.Millisecond,
 
-	fewCalls: 4, linger: 2 * time.Millisecond, gathered: 200 * time.Millisecond,
+	fewCalls: 2, linger: 3 * time.Millisecond, gathered: 200 * time.Millisecond,
 
 	maxReply: 8 * api.MaxPageBytes, // A reply also spells out each attribute's name.
 }

@@ -84,8 +84,8 @@ func (r *router) homeOfMost(ops []api.Op) string {
 	homes := r.homes
 	r.mu.Unlock()
 	counts, most := map[int]int{}, noGroup
-	for _, op := range ops {
-		group := homes[regions.Slot(regions.Hash(op.ID))]
+	for i := 0; i < len(ops); i += 1 + len(ops)/32 { // A sample will do.
+		group := homes[regions.Slot(regions.Hash(ops[i].ID))]
 		if counts[group]++; counts[group] > counts[most] {
 			most = group
 		}

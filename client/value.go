@@ -1,9 +1,9 @@
 package client
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
@@ -141,6 +141,6 @@ func (a Attrs) doc() api.Attrs {
 	for name, v := range a {
 		doc = append(doc, api.Attr{Name: name, Value: v.v})
 	}
-	slices.SortFunc(doc, func(a, b api.Attr) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortFunc(doc, func(a, b api.Attr) int { return strings.Compare(a.Name, b.Name) })
 	return doc
 }

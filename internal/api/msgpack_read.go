@@ -1,6 +1,7 @@
 package api
 
 import (
+	"encoding/binary"
 	"math"
 	"time"
 
@@ -13,9 +14,10 @@ import (
 // timestampExtension is the type of msgpack's timestamps, -1, as a byte.
 const timestampExtension = 0xff
 
-// msgpackTokenizer holds the unread part of a checked msgpack document.
+// msgpackTokenizer reads a checked msgpack document.
 type msgpackTokenizer struct {
-	rest  string
+	text  string
+	at    uint64 // Moving a slice instead would cost a write barrier for each token.
 	depth int
 	left  [pack.MaxDepth + 2]uint64 // values to come at each depth; pack.Check lets an empty list lie one deeper
 }
@@ -24,7 +26,7 @@ func newMsgpackTokenizer(data []byte) (tokenizer, error) {
 	if err := pack.Check(data); err != nil {
 		return nil, Problemf(BadRequest, "bad msgpack: %v", err)
 	}
-	t := &msgpackTokenizer{rest: string(data)}
+	t := &msgpackTokenizer{text: string(data)}
 	t.left[0] = 1
 	return t, nil
 }
@@ -42,7 +44,7 @@ func (t *msgpackTokenizer) next() token {
 	case msgpcode.IsFixedNum(c):
 		return token{kind: kindInt, word: uint64(int8(c))}
 	case c == msgpcode.Double:
-		return token{kind: kindFloat, word: t.word(8)}
+		return token{kind: kindFloat, word: binary.BigEndian.Uint64([]byte(t.take(8)))}
 	case c == msgpcode.Float:
 		return token{kind: kindFloat, word: math.Float64bits(float64(math.Float32frombits(uint32(t.word(4)))))}
 	case msgpcode.IsFixedMap(c):
@@ -78,9 +80,19 @@ func (t *msgpackTokenizer) next() token {
 	}
 }
 
-func (t *msgpackTokenizer) take(size uint64) (taken string) {
-	taken, t.rest = t.rest[:size], t.rest[size:]
-	return taken
+func (t *msgpackTokenizer) take(size uint64) string {
+	t.at += size
+	return t.text[t.at-size : t.at]
+}
+
+// shortString is a quicker way to the next token if that is a string of under 32
+// bytes, as most are. Otherwise it reads nothing.
+func (t *msgpackTokenizer) shortString() (string, bool) {
+	if t.left[t.depth] == 0 || t.text[t.at]&^msgpcode.FixedStrMask != msgpcode.FixedStrLow {
+		return "", false
+	}
+	t.left[t.depth]--
+	return t.take(1 + uint64(t.text[t.at]&msgpcode.FixedStrMask))[1:], true
 }
 
 func (t *msgpackTokenizer) word(width uint64) uint64 { return bigEndian(t.take(width)) }

@@ -168,7 +168,9 @@ func (e *msgpackEncoder) bool(b bool) {
 }
 
 func (e *msgpackEncoder) float(f float64) {
-	e.out = binary.BigEndian.AppendUint64(append(e.out, msgpcode.Double), math.Float64bits(f))
+	b := [9]byte{msgpcode.Double}
+	binary.BigEndian.PutUint64(b[1:], math.Float64bits(f))
+	e.out = append(e.out, b[:]...)
 }
 
 func (e *msgpackEncoder) uint(n uint64) {

@@ -36,11 +36,11 @@ func readItems[T any](r plainReader, list *[]T, t token, plain func(plainReader,
 	}
 	items := make([]T, t.word)
 	for i := range items {
-		rest, depth, left := r.rest, r.depth, r.left[r.depth]
+		at, depth, left := r.at, r.depth, r.left[r.depth]
 		if plain(r, &items[i]) {
 			continue
 		}
-		r.rest, r.depth, r.left[depth] = rest, depth, left
+		r.at, r.depth, r.left[depth] = at, depth, left
 		clear(items[i : i+1])
 		if err := r.d.descend(step{index: i}, reflect.ValueOf(&items[i]).Elem(), r.next()); err != nil {
 			return err
@@ -77,7 +77,24 @@ func (r plainReader) idAndVersion(id *string, version *uint64) bool {
 }
 
 func (r plainReader) lastAttrs(into *Attrs) bool {
-	return r.name("attrs") && r.d.attrs(into, r.next()) == nil && r.close()
+	return r.name("attrs") && r.attrs(into) && r.close()
+}
+
+// attrs are plain if they have the names of those before them.
+func (r plainReader) attrs(into *Attrs) bool {
+	if !r.open(uint64(len(r.d.previous))) {
+		return false
+	}
+	*into = r.d.keep(r.d.previous)
+	for i := range *into {
+		a := &(*into)[i]
+		if !r.name(a.Name) {
+			r.d.block = r.d.block[:len(r.d.block)-len(*into)]
+			return false
+		}
+		a.Value = r.d.value(r.next())
+	}
+	return r.close() && r.d.grew(len(*into)*attrBytes) == nil
 }
 
 func (r plainReader) open(fields uint64) bool {
@@ -88,11 +105,14 @@ func (r plainReader) open(fields uint64) bool {
 func (r plainReader) close() bool { return r.next().kind == kindEnd }
 
 func (r plainReader) name(want string) bool {
-	t := r.next()
-	return t.kind == kindString && t.text == want
+	var name string
+	return r.string(&name) && name == want
 }
 
-func (r plainReader) string(into *string) bool {
+func (r plainReader) string(into *string) (ok bool) {
+	if *into, ok = r.shortString(); ok {
+		return true
+	}
 	t := r.next()
 	*into = t.text
 	return t.kind == kindString

@@ -3,6 +3,7 @@ package store
 import (
 	"crypto/sha256"
 	"encoding/binary"
+	"math/bits"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -22,7 +23,7 @@ func fingerprint(ops []api.Op) (sum uint64) {
 		op := &ops[i]
 		var attrs uint64 // a sum, since their order means nothing
 		for _, a := range op.Attrs {
-			attrs += mix(xxhash.Sum64String(a.Name), xxhash.Sum64String(string(a.Value)))
+			attrs += xxhash.Sum64String(a.Name) * xxhash.Sum64String(string(a.Value))
 		}
 		var value uint64
 		if op.Value != nil {
@@ -34,12 +35,13 @@ func fingerprint(ops []api.Op) (sum uint64) {
 	return sum
 }
 
-func mix(words ...uint64) uint64 {
-	text := make([]byte, 0, 80)
+// mix is a round of xxHash for each word.
+func mix(sum uint64, words ...uint64) uint64 {
+	const prime1, prime2 = 0x9e3779b185ebca87, 0xc2b2ae3d27d4eb4f
 	for _, word := range words {
-		text = binary.LittleEndian.AppendUint64(text, word)
+		sum = bits.RotateLeft64(sum+word*prime2, 31) * prime1
 	}
-	return xxhash.Sum64(text)
+	return sum
 }
 
 func bit(set bool) uint64 {

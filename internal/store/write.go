@@ -152,11 +152,7 @@ func (s *Store) commitShare(ctx context.Context, b *batch, share []int, slots la
 			return s.commitShares(ctx, b, share, inDoubt)
 		}
 		w := b.write
-		w.Ops = make([]home.Op, 0, most)
-		for size := 0; len(w.Ops) < most && size < commandBytes; {
-			op := b.ops[share[len(w.Ops)]]
-			w.Ops, size = append(w.Ops, op), size+len(op.Record)
-		}
+		w.Ops = b.command(share[:most])
 		written, doubtful, err := s.node.Write(ctx, w, b.options.Stored)
 		if written.Refusal == home.KeyReused {
 			err = api.Problemf(api.KeyReused, "request key %s was already used for a different request", record.Quote(b.options.Key))
@@ -175,6 +171,22 @@ func (s *Store) commitShare(ctx context.Context, b *batch, share []int, slots la
 		most = min(nextPart(most, len(w.Ops), len(written.Results)), len(share))
 	}
 	return false
+}
+
+// command returns as many of the ops with the given rising indexes as make one.
+func (b *batch) command(indexes []int) []home.Op {
+	n := 0
+	for size := 0; n < len(indexes) && size < commandBytes; n++ {
+		size += len(b.ops[indexes[n]].Record)
+	}
+	if first, last := indexes[0], indexes[n-1]; last-first == n-1 {
+		return b.ops[first : last+1]
+	}
+	ops := make([]home.Op, n)
+	for at, i := range indexes[:n] {
+		ops[at] = b.ops[i]
+	}
+	return ops
 }
 
 // nextPart returns the most ops for the next command. Those that a home stops
