@@ -17,6 +17,7 @@ type bench struct {
 	options
 	progress io.Writer
 	began    time.Time
+	abort    func()
 	// scratch holds what is built.
 	scratch string
 	running []*system
@@ -29,13 +30,18 @@ type benchCase struct {
 	name, title string
 	// entrants outlive the case if a later one has them too. Parterre comes first.
 	entrants []entrant
-	// measure is given those of the entrants that take part.
-	measure func(ctx context.Context, b *bench, c benchCase, systems []*system) ([]result, error)
+	measure  measurement
 }
+
+// measurement is given those of a case's entrants that take part. If the case
+// lists none, it starts its own.
+type measurement func(ctx context.Context, b *bench, c benchCase, systems []*system) ([]result, error)
 
 // measureAll returns what it has measured even if it then fails.
 func measureAll(ctx context.Context, o options, cases []benchCase, progress io.Writer) (results []result, err error) {
-	b := &bench{options: o, progress: progress, began: time.Now()}
+	ctx, abort := context.WithCancel(ctx)
+	defer abort()
+	b := &bench{options: o, progress: progress, began: time.Now(), abort: abort}
 	switch free, err := inMemory(b.dir); {
 	case err != nil:
 		return nil, err
@@ -81,7 +87,7 @@ func (b *bench) measureCase(ctx context.Context, c benchCase) ([]result, error) 
 		}
 		systems = append(systems, s)
 	}
-	if len(systems) == 0 && len(c.entrants) > 0 {
+	if len(systems) == 0 && (len(c.entrants) > 0 || !slices.Contains(b.families, parterre1.family)) {
 		return nil, nil
 	}
 	b.logf("%s: %s", c.name, c.title)
@@ -97,7 +103,7 @@ func (b *bench) enter(ctx context.Context, e entrant) (*system, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &system{name: e.name, dir: dir}
+	s := &system{name: e.name, dir: dir, abort: b.abort}
 	if s.store, err = e.start(ctx, b, s); err != nil {
 		if _, ok := errors.AsType[missingError](err); !ok {
 			err = fmt.Errorf("start %s: %w", e.name, err)
@@ -153,4 +159,10 @@ func (b *bench) seedOf(name string, round int) uint64 {
 
 func (b *bench) logf(format string, args ...any) {
 	fmt.Fprintf(b.progress, "%4.0fs  %s\n", time.Since(b.began).Seconds(), fmt.Sprintf(format, args...))
+}
+
+func (b *bench) logIfSlow(what string, began time.Time) {
+	if took := time.Since(began); took > 2*time.Second {
+		b.logf("  %s took %.0f s", what, took.Seconds())
+	}
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -11,11 +12,11 @@ import (
 const product = "github.com/parterre-kv/parterre"
 
 // shippedBinary is --parterre, or else is built once from the source around this module.
-func (b *bench) shippedBinary(ctx context.Context) (_ string, err error) {
-	if b.binary == "" {
-		b.binary, err = b.build(ctx, "parterre")
+func (b *bench) shippedBinary(ctx context.Context) (string, error) {
+	if b.binary != "" {
+		return b.binary, nil
 	}
-	return b.binary, err
+	return b.build(ctx, "parterre")
 }
 
 func sourceDir(ctx context.Context) (string, error) {
@@ -28,12 +29,15 @@ func sourceDir(ctx context.Context) (string, error) {
 
 // build runs in the product's own module, so that its versions of libraries apply.
 func (b *bench) build(ctx context.Context, name string, flags ...string) (string, error) {
+	binary := filepath.Join(b.scratch, name)
+	if _, err := os.Stat(binary); err == nil {
+		return binary, nil
+	}
 	source, err := sourceDir(ctx)
 	if err != nil {
 		return "", err
 	}
 	b.logf("building %s", name)
-	binary := filepath.Join(b.scratch, name)
 	cmd := exec.CommandContext(ctx, "go", append(append([]string{"build", "-o", binary}, flags...), "./cmd/parterre")...)
 	cmd.Dir, cmd.Env = source, append(cmd.Environ(), "GOTMPDIR="+b.scratch)
 	if out, err := cmd.CombinedOutput(); err != nil {

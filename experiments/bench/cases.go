@@ -25,7 +25,7 @@ var table = []benchCase{
 		parterre1, postgresServer, tile38Server),
 	raced("1-large-box", "1 server: large box, 1% pass",
 		race{searches(largeBox), []shape{largeBox}, []target{against(10, postgresServer, tile38Server)}},
-		parterre1, postgresServer, tile38Server),
+		parterre1, postgresServer, tile38Server, postgresTailored),
 	raced("1-attributes", "1 server: attributes only",
 		race{searches(attributes), []shape{attributes}, []target{against(1, postgresServer)}},
 		parterre1, postgresServer, tile38Server),
@@ -42,8 +42,23 @@ var table = []benchCase{
 	{"1-heap", "1 server: live heap a record", []entrant{parterre1, tile38Server}, measureHeap},
 }
 
-// studies run only when they are named.
-var studies = []benchCase{}
+// studies run only when they are named. They share no system with the table.
+var studies = []benchCase{
+	{"scale", "1 server: a tenth of --records, that many, and ten times as many", nil, measureScale},
+	{"clustered", "1 server: small box among --zipcodes, against uniform data", nil, measureClustered},
+
+	{"repartition", "9 servers: p99 at half of peak load, while a third of the records move",
+		[]entrant{parterre9Southerly}, disturbedBy(repartitions)},
+	{"hot-spot", "9 servers: busiest server's CPU over the mean, under a hot spot", []entrant{parterre9Even}, measureHotSpot},
+
+	trackingCost("tracking-1-batch", "1 server: cost of tracking demand, on batches", batches, 1),
+	trackingCost("tracking-1-mixed", "1 server: cost of tracking demand, on updates and small boxes", mixed, 1),
+	trackingCost("tracking-9-batch", "9 servers: cost of tracking demand, on batches", batches, 9),
+	trackingCost("tracking-9-mixed", "9 servers: cost of tracking demand, on updates and small boxes", mixed, 9),
+
+	{"snapshot-1", "1 server: p99 at half of peak load, during a snapshot", []entrant{parterre1.as("alone")}, disturbedBy(snapshots)},
+	{"snapshot-9", "9 servers: p99 at half of peak load, during a snapshot", []entrant{parterre9.as("alone")}, disturbedBy(snapshots)},
+}
 
 func raced(name, title string, r race, entrants ...entrant) benchCase {
 	return benchCase{name, title, entrants, r.measure}

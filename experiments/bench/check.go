@@ -32,12 +32,7 @@ func (s *system) check(ctx context.Context, shapes []shape) error {
 // checkGets reads some of the devices written since the last check, and some of any.
 func (s *system) checkGets(ctx context.Context, rng *rand.Rand) error {
 	f := s.fleet
-	var numbers []int32
-	for number, serial := range f.written {
-		if serial > f.checked {
-			numbers = append(numbers, int32(number))
-		}
-	}
+	numbers := f.writtenSince(f.checked)
 	f.checked = f.serial.Load()
 	rng.Shuffle(len(numbers), func(i, j int) { numbers[i], numbers[j] = numbers[j], numbers[i] })
 	numbers = numbers[:min(len(numbers), checkedGets)]

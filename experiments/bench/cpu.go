@@ -73,8 +73,17 @@ func (u usage) servers(systems ...*system) (total time.Duration) {
 	return total
 }
 
+func (u usage) busiestOverMean(s *system) float64 {
+	var busiest time.Duration
+	for _, p := range s.servers {
+		busiest = max(busiest, u.server(p))
+	}
+	return float64(len(s.servers)) * float64(busiest) / float64(max(u.servers(s), 1))
+}
+
 // quiet waits until no system has work left over from an earlier run.
 func (b *bench) quiet(ctx context.Context) error {
+	defer b.logIfSlow("waiting for quiet", time.Now())
 	for end := time.Now().Add(quietPatience); ; {
 		if err := flush(b.dir); err != nil {
 			return err

@@ -58,7 +58,7 @@ func startEtcd(ctx context.Context, s *system, servers int) (store, error) {
 			"--quota-backend-bytes", strconv.Itoa(8 << 30), "--max-txn-ops", strconv.Itoa(batchSize),
 			"--logger", "zap", "--log-level", "error",
 		}
-		if err := s.launch(process{args: args, halt: syscall.SIGKILL}); err != nil {
+		if err := s.launch(&process{args: args, halt: syscall.SIGKILL}); err != nil {
 			return nil, err
 		}
 	}
@@ -67,7 +67,7 @@ func startEtcd(ctx context.Context, s *system, servers int) (store, error) {
 		return nil, err
 	}
 	e := &etcd{c}
-	return e, s.await(ctx, func(ctx context.Context) error { return e.findLeader(ctx, listen) })
+	return e, await(ctx, func(ctx context.Context) error { return e.findLeader(ctx, listen) })
 }
 
 func (e *etcd) findLeader(ctx context.Context, addrs []string) error {

@@ -41,6 +41,8 @@ type fleet struct {
 	serial  atomic.Uint32
 	// checked is the serial up to which writes have been read back.
 	checked uint32
+	// sized has searches made to fit these devices, for data that is not uniform.
+	sized []query
 }
 
 // scatter draws a position.
@@ -73,6 +75,15 @@ func (f *fleet) move(number int32, serial uint32, rng *rand.Rand) device {
 	d.report(rng)
 	f.written[number] = serial
 	return *d
+}
+
+func (f *fleet) writtenSince(serial uint32) (numbers []int32) {
+	for number, latest := range f.written {
+		if latest > serial {
+			numbers = append(numbers, int32(number))
+		}
+	}
+	return numbers
 }
 
 // search answers q by looking at every device.

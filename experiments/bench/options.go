@@ -27,7 +27,8 @@ type options struct {
 	seed                    uint64
 	json                    bool
 	binary, dir, profileDir string
-	zipcodes, tile38Addr    string
+	tile38Addr              string
+	zipcodes                []place
 }
 
 func parseOptions(args []string, help io.Writer) (options, error) {
@@ -45,7 +46,10 @@ func parseOptions(args []string, help io.Writer) (options, error) {
 	flags.StringVar(&o.profileDir, "profile", "", "save CPU profiles of the driver and of Parterre's servers in `DIR`, from one more run")
 	flags.StringVar(&o.binary, "parterre", "", "measure this `BINARY` (default: build ../../cmd/parterre)")
 	flags.StringVar(&o.dir, "dir", os.TempDir(), "keep the systems' data under `DIR`")
-	flags.StringVar(&o.zipcodes, "zipcodes", "", "for the case 'clustered', a CSV `FILE` with columns latitude and longitude")
+	flags.Func("zipcodes", "for the case 'clustered', a CSV `FILE` with columns latitude and longitude", func(file string) (err error) {
+		o.zipcodes, err = readPlaces(file)
+		return err
+	})
 	flags.Usage = func() { printHelp(help, flags) }
 	if err := flags.Parse(args); err != nil {
 		return o, err
@@ -103,6 +107,12 @@ func (o *options) chosen() ([]benchCase, error) {
 		if !found {
 			return nil, fmt.Errorf("--cases: no case matches %q; --help lists them", pattern)
 		}
+	}
+	switch {
+	case wanted["clustered"] && o.zipcodes == nil:
+		return nil, errors.New("the case 'clustered' needs --zipcodes, such as the US zip codes of GeoNames")
+	case wanted["scale"] && (o.records/10 < minRecords || o.records*10 > maxRecords):
+		return nil, fmt.Errorf("the case 'scale' needs --records from %s to %s", figure(minRecords*10), figure(maxRecords/10))
 	}
 	return slices.DeleteFunc(all, func(c benchCase) bool { return !wanted[c.name] }), nil
 }

@@ -18,9 +18,11 @@ var (
 	parterre9 = parterreOn(9).then(followSmallBoxes)
 )
 
-func parterreOn(servers int) entrant {
+func parterreOn(servers int) entrant { return parterreBuiltBy((*bench).shippedBinary, servers) }
+
+func parterreBuiltBy(build func(*bench, context.Context) (string, error), servers int) entrant {
 	start := func(ctx context.Context, b *bench, s *system) (store, error) {
-		binary, err := b.shippedBinary(ctx)
+		binary, err := build(b, ctx)
 		if err != nil {
 			return nil, err
 		}
@@ -29,55 +31,55 @@ func parterreOn(servers int) entrant {
 	return entrant{name: fmt.Sprintf("parterre-%d", servers), family: "parterre", start: start}
 }
 
-func (e entrant) then(prepare func(context.Context, *bench, *system) error) entrant {
-	e.prepare = prepare
-	return e
-}
-
 // parterre has default settings, and one client for all callers. No index, axis
 // or type is declared.
 type parterre struct {
 	client     *client.Client
 	collection *client.Collection
 	// Each server has one of each.
-	dataDirs, debugAddrs []string
+	dataDirs, addrs, debugAddrs []string
 }
+
+// parterre is for the cases that run nothing else.
+func (s *system) parterre() *parterre { return s.store.(*parterre) }
 
 func startParterre(ctx context.Context, s *system, binary string, servers int) (store, error) {
 	addrs, err := freeAddrs(3 * servers)
 	if err != nil {
 		return nil, err
 	}
-	listen, peers := addrs[:servers], addrs[servers:2*servers]
-	p := &parterre{debugAddrs: addrs[2*servers:]}
+	p, peers := &parterre{addrs: addrs[:servers], debugAddrs: addrs[servers : 2*servers]}, addrs[2*servers:]
 	for i := range servers {
 		name := fmt.Sprintf("s%d", i)
 		p.dataDirs = append(p.dataDirs, filepath.Join(s.dir, name))
 		args := []string{
 			binary, "serve", "--name", name, "--data", p.dataDirs[i],
-			"--listen", listen[i], "--peer-listen", peers[i], "--debug-listen", p.debugAddrs[i],
+			"--listen", p.addrs[i], "--peer-listen", peers[i], "--debug-listen", p.debugAddrs[i],
 		}
 		if servers > 1 {
 			args = append(args, "--join", strings.Join(peers, ","), "--expect", strconv.Itoa(servers))
 		}
-		if err := s.launch(process{args: args, halt: syscall.SIGKILL}); err != nil {
+		if err := s.launch(&process{args: args, halt: syscall.SIGKILL}); err != nil {
 			return nil, err
 		}
 	}
-	for _, addr := range listen {
-		ready := func(ctx context.Context) error {
-			_, err := fetch(ctx, "http://"+addr+"/readyz")
-			return err
-		}
-		if err := s.await(ctx, ready); err != nil {
-			return nil, err
-		}
+	if err := await(ctx, p.ready); err != nil {
+		return nil, err
 	}
-	if p.client, err = client.New(client.Config{Addrs: listen}); err != nil {
+	if p.client, err = client.New(client.Config{Addrs: p.addrs}); err != nil {
 		return nil, err
 	}
 	p.collection = p.client.Collection("devices")
 	return p, nil
+}
+
+func (p *parterre) ready(ctx context.Context) error {
+	for _, addr := range p.addrs {
+		if _, err := fetch(ctx, "http://"+addr+"/readyz"); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (p *parterre) close() error { return p.client.Close() }
@@ -145,11 +147,7 @@ func (p *parterre) search(ctx context.Context, q query) ([]string, error) {
 	return ids, nil
 }
 
-// tidy has nothing to ask for, and only waits out a repartition.
-func (p *parterre) tidy(ctx context.Context) error {
-	_, err := p.awaitCuts(ctx)
-	return err
-}
+func (*parterre) tidy(context.Context) error { return nil }
 
 func (p *parterre) heap(ctx context.Context) (total int64, _ error) {
 	for _, addr := range p.debugAddrs {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -19,7 +20,19 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-var postgresServer = entrant{name: "postgresql", family: "postgresql", start: startPostgres}
+var (
+	// postgresServer has, of the spatial indexes tried, the best for the table as a whole.
+	postgresServer = postgresWith("position, battery")
+	// postgresTailored has the best for the large box, with which small boxes are far slower.
+	postgresTailored = postgresWith("battery, position").as("tailored")
+)
+
+func postgresWith(gistColumns string) entrant {
+	start := func(ctx context.Context, _ *bench, s *system) (store, error) {
+		return startPostgres(ctx, s, gistColumns)
+	}
+	return entrant{name: "postgresql", family: "postgresql", start: start}
+}
 
 // Commits are synced, as by default. Vacuums and checkpoints are left to tidy,
 // so that no run pays for them, neither PostgreSQL's nor another system's.
@@ -30,16 +43,11 @@ var postgresSettings = []string{
 	"unix_socket_directories=",
 }
 
-// With these, every search is answered from an index alone.
-var postgresIndexes = []string{
-	`ALTER TABLE devices ADD PRIMARY KEY (id)`,
-	`CREATE EXTENSION btree_gist`,
-	`CREATE INDEX ON devices USING gist (position, battery) INCLUDE (id)`,
-	`CREATE INDEX ON devices (battery, speed) INCLUDE (id)`,
-}
-
 // postgres has a connection for each caller, on which pgx prepares each statement once.
-type postgres struct{ pool *pgxpool.Pool }
+type postgres struct {
+	pool        *pgxpool.Pool
+	gistColumns string
+}
 
 // findPostgres returns the folder of the server's programs.
 func findPostgres() (string, error) {
@@ -88,7 +96,7 @@ func initPostgres(ctx context.Context, bin, dir, password string, owner *account
 	return ctx.Err()
 }
 
-func startPostgres(ctx context.Context, _ *bench, s *system) (store, error) {
+func startPostgres(ctx context.Context, s *system, gistColumns string) (store, error) {
 	bin, err := findPostgres()
 	if err != nil {
 		return nil, err
@@ -110,7 +118,7 @@ func startPostgres(ctx context.Context, _ *bench, s *system) (store, error) {
 	for _, setting := range postgresSettings {
 		args = append(args, "-c", setting)
 	}
-	if err := s.launch(process{args: args, owner: owner, halt: syscall.SIGQUIT}); err != nil {
+	if err := s.launch(&process{args: args, owner: owner, halt: syscall.SIGQUIT}); err != nil {
 		return nil, err
 	}
 	pool, err := pgxpool.New(ctx, fmt.Sprintf("postgres://bench:%s@%s/postgres?sslmode=disable&pool_max_conns=%d",
@@ -118,7 +126,7 @@ func startPostgres(ctx context.Context, _ *bench, s *system) (store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &postgres{pool}, s.await(ctx, pool.Ping)
+	return &postgres{pool, gistColumns}, await(ctx, pool.Ping)
 }
 
 func (p *postgres) close() error {
@@ -151,10 +159,13 @@ func (p *postgres) load(ctx context.Context, devices []device) error {
 	if _, err := p.pool.CopyFrom(ctx, pgx.Identifier{"devices"}, []string{"id", "position", "battery", "speed"}, rows); err != nil {
 		return err
 	}
-	if err := p.execAll(ctx, postgresIndexes...); err != nil {
-		return err
-	}
-	return p.execAll(ctx, `ANALYZE devices`)
+	// With the id included, every search is answered from an index alone.
+	return p.execAll(ctx,
+		`ALTER TABLE devices ADD PRIMARY KEY (id)`,
+		`CREATE EXTENSION btree_gist`,
+		`CREATE INDEX ON devices USING gist (`+p.gistColumns+`) INCLUDE (id)`,
+		`CREATE INDEX ON devices (battery, speed) INCLUDE (id)`,
+		`ANALYZE devices`)
 }
 
 func (p *postgres) update(ctx context.Context, rows int, sql string, args ...any) error {
@@ -170,8 +181,9 @@ func (p *postgres) put(ctx context.Context, d device) error {
 		d.id(), pointOf(d), d.battery, d.speed)
 }
 
-// putAll cannot deadlock, in any order, since no two callers write the same device.
+// putAll sorts its rows, as an application must if batches are not to deadlock.
 func (p *postgres) putAll(ctx context.Context, devices []device) error {
+	slices.SortFunc(devices, func(a, b device) int { return cmp.Compare(a.number, b.number) })
 	n := len(devices)
 	ids, positions, batteries, speeds := make([]string, n), make([]pgtype.Point, n), make([]int32, n), make([]float64, n)
 	for i, d := range devices {

@@ -23,7 +23,7 @@ func printJSON(w io.Writer, results []result) error {
 
 func printTable(w io.Writer, results []result) {
 	line := func(cells ...any) {
-		fmt.Fprintln(w, strings.TrimRight(fmt.Sprintf("  %-22s %10s %22s %9s %9s %8s  %s", cells...), " "))
+		fmt.Fprintln(w, strings.TrimRight(fmt.Sprintf("  %-24s %10s %22s %9s %9s %8s  %s", cells...), " "))
 	}
 	fmt.Fprintln(w)
 	line("", "median", "least to most", "p50 ms", "p99 ms", "ratio", "target")

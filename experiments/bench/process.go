@@ -30,19 +30,23 @@ type process struct {
 	// halt is the quickest signal that ends it and its children.
 	halt syscall.Signal
 
-	cmd   *exec.Cmd
-	ended chan struct{}
+	// abort ends the benchmark if the process ends unasked, since some clients
+	// would wait for it for ever.
+	abort    func()
+	stopping atomic.Bool
+	cmd      *exec.Cmd
+	ended    chan struct{}
 }
 
 type account struct{ uid, gid int }
 
 // launch starts a server, which the system will stop.
-func (s *system) launch(p process) error {
-	p.log = filepath.Join(s.dir, fmt.Sprintf("server-%d.log", len(s.servers)))
+func (s *system) launch(p *process) error {
+	p.abort, p.log = s.abort, filepath.Join(s.dir, fmt.Sprintf("server-%d.log", len(s.servers)))
 	if err := p.start(); err != nil {
 		return err
 	}
-	s.servers = append(s.servers, &p)
+	s.servers = append(s.servers, p)
 	return nil
 }
 
@@ -60,9 +64,14 @@ func (p *process) start() error {
 	}
 	ended := make(chan struct{})
 	p.cmd, p.ended = cmd, ended
+	p.stopping.Store(false)
 	go func() {
 		_ = cmd.Wait() // died reports the state.
+		asked := p.stopping.Load()
 		close(ended)
+		if !asked {
+			p.abort()
+		}
 	}()
 	return nil
 }
@@ -75,6 +84,7 @@ func plainEnvironment() []string {
 }
 
 func (p *process) stop(signal syscall.Signal) {
+	p.stopping.Store(true)
 	_ = p.cmd.Process.Signal(signal) // It may have ended already.
 	select {
 	case <-p.ended:
@@ -84,10 +94,13 @@ func (p *process) stop(signal syscall.Signal) {
 	}
 }
 
-// died is nil while the process runs, and then quotes the end of its log.
+// died quotes the end of the log of a process that has ended unasked.
 func (p *process) died() error {
 	select {
 	case <-p.ended:
+		if p.stopping.Load() {
+			return nil
+		}
 		log, err := os.ReadFile(p.log)
 		return errors.Join(fmt.Errorf("%s ended with %v:\n%s", p.args[0], p.cmd.ProcessState, log[max(0, len(log)-2000):]), err)
 	default:
@@ -96,7 +109,7 @@ func (p *process) died() error {
 }
 
 // await tries ready until it passes.
-func (s *system) await(ctx context.Context, ready func(context.Context) error) error {
+func await(ctx context.Context, ready func(context.Context) error) error {
 	for end := time.Now().Add(startPatience); ; {
 		attempt, cancel := context.WithTimeout(ctx, 5*time.Second)
 		err := ready(attempt)
@@ -104,8 +117,6 @@ func (s *system) await(ctx context.Context, ready func(context.Context) error) e
 		switch {
 		case err == nil:
 			return nil
-		case slices.ContainsFunc(s.servers, func(p *process) bool { return p.died() != nil }):
-			return errors.New("a server has ended")
 		case time.Now().After(end):
 			return fmt.Errorf("not ready after %v: %w", startPatience, err)
 		}

@@ -22,7 +22,7 @@ type race struct {
 func (r race) measure(ctx context.Context, b *bench, c benchCase, systems []*system) ([]result, error) {
 	res := result{name: c.name, title: c.title, unit: "ops/s", ours: c.entrants[0].name, targets: r.targets}
 	for _, s := range systems {
-		if err := s.tidy(ctx); err != nil {
+		if err := b.tidy(ctx, s); err != nil {
 			return nil, err
 		}
 		if err := s.prime(ctx, r.indexed); err != nil {
@@ -59,11 +59,15 @@ func (r race) measure(ctx context.Context, b *bench, c benchCase, systems []*sys
 	return []result{res}, nil
 }
 
-// prime has Parterre build its trees, or keep them: it drops those that a long
-// run of writes has not used. The peers' indexes are always there.
+// prime lets Parterre finish a repartition, and build its trees or keep them: it
+// drops those that a long run of writes has not used. The peers' are always there.
 func (s *system) prime(ctx context.Context, shapes []shape) error {
-	if _, lazy := s.store.(*parterre); !lazy {
+	p, lazy := s.store.(*parterre)
+	if !lazy {
 		return nil
+	}
+	if _, err := p.awaitCuts(ctx); err != nil {
+		return err
 	}
 	for _, shape := range shapes {
 		if _, err := s.drive(ctx, searches(shape), 0, totalling(primingSearches)); err != nil {

@@ -38,7 +38,7 @@ func startRaft(ctx context.Context, _ *bench, s *system) (store, error) {
 			return r, err
 		}
 	}
-	return r, s.await(ctx, func(context.Context) error {
+	return r, await(ctx, func(context.Context) error {
 		i := slices.IndexFunc(r.nodes, func(n *raft.Raft) bool { return n.State() == raft.Leader })
 		if i < 0 {
 			return errors.New("there is no leader")

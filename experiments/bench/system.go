@@ -39,7 +39,20 @@ type entrant struct {
 	records int
 	place   scatter
 	// prepare, if set, runs after the load.
-	prepare func(context.Context, *bench, *system) error
+	prepare preparation
+}
+
+type preparation func(context.Context, *bench, *system) error
+
+// as names a variant, which is then a system of its own.
+func (e entrant) as(variant string) entrant {
+	e.name += "-" + variant
+	return e
+}
+
+func (e entrant) then(prepare preparation) entrant {
+	e.prepare = prepare
+	return e
 }
 
 // system is an entrant that is running.
@@ -49,6 +62,7 @@ type system struct {
 	servers []*process
 	store   store
 	fleet   *fleet
+	abort   func()
 
 	emptyHeap int64
 	loadTime  time.Duration
@@ -83,12 +97,13 @@ func (s *system) fill(ctx context.Context, seed uint64) (err error) {
 	return nil
 }
 
-func (s *system) tidy(ctx context.Context) error {
-	serial := s.fleet.serial.Load()
-	if serial == s.tidied {
+// tidy acts after the load, and whenever a tenth of the records have changed since.
+func (b *bench) tidy(ctx context.Context, s *system) error {
+	if s.tidied > 0 && len(s.fleet.writtenSince(s.tidied)) < len(s.fleet.devices)/10 {
 		return nil
 	}
-	s.tidied = serial
+	s.tidied = s.fleet.serial.Load()
+	defer b.logIfSlow("tidying "+s.name, time.Now())
 	if err := s.store.tidy(ctx); err != nil {
 		return fmt.Errorf("%s: tidy: %w", s.name, err)
 	}

@@ -1,0 +1,154 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"time"
+)
+
+const (
+	snapshotPoll = 20 * time.Millisecond
+	// snapshotCalm without one ends a wave, in which a group's replicas all take theirs.
+	snapshotCalm     = time.Second
+	snapshotPatience = 10 * time.Minute
+)
+
+// snapshotWatch sees snapshots in servers' data folders. A replica keeps one, so
+// a second file beside it is the next, being written.
+type snapshotWatch struct {
+	dataDirs []string
+	// held has what each replica's folder of snapshots held at the last look.
+	held map[string]string
+	// latest is when one was last seen under way.
+	latest time.Time
+}
+
+func (p *parterre) snapshots() *snapshotWatch { return &snapshotWatch{dataDirs: p.dataDirs} }
+
+// look reports whether a snapshot is being written, or has been since the last look.
+func (w *snapshotWatch) look() (busy bool, _ error) {
+	if w.held == nil {
+		w.held = map[string]string{}
+		for _, dir := range w.dataDirs {
+			folders, _ := filepath.Glob(filepath.Join(dir, "groups", "[0-9]*", "snapshots"))
+			if len(folders) == 0 {
+				return false, fmt.Errorf("%s has no groups/N-SEAT/snapshots: update snapshot.go", dir)
+			}
+			for _, folder := range folders {
+				w.held[folder] = ""
+			}
+		}
+	}
+	for folder, before := range w.held {
+		files, err := os.ReadDir(folder)
+		if err != nil {
+			return false, err
+		}
+		w.held[folder] = fmt.Sprint(files)
+		busy = busy || len(files) > 1 || before != "" && before != w.held[folder]
+	}
+	return busy, nil
+}
+
+// record notes when snapshots are under way, until done. Each period reaches back
+// to the look before, and so covers the pause in which the state is captured.
+func (w *snapshotWatch) record(ctx context.Context, done func() bool) (periods []period, _ error) {
+	for before := time.Now(); !done(); {
+		busy, err := w.look()
+		if err != nil {
+			return nil, err
+		}
+		now := time.Now()
+		if busy {
+			if !w.latest.Equal(before) {
+				periods = append(periods, period{from: before})
+			}
+			periods[len(periods)-1].to, w.latest = now, now
+		}
+		before = now
+		if err := sleep(ctx, snapshotPoll); err != nil {
+			return nil, err
+		}
+	}
+	return periods, nil
+}
+
+// snapshot waits for the servers to take one by themselves. Single updates would
+// need minutes to fill the log, so batches fill most of it.
+type snapshot struct {
+	*bench
+	system *system
+	// interval is how many batches there are from one snapshot to the next.
+	interval int
+	fills    int
+}
+
+func snapshots(b *bench, s *system) disturbance { return &snapshot{bench: b, system: s} }
+
+func (s *snapshot) approach(ctx context.Context) error {
+	if _, _, err := s.fill(ctx, math.MaxInt); err != nil {
+		return err
+	}
+	for {
+		limit := math.MaxInt
+		if s.interval > 0 {
+			limit = s.interval * 9 / 10
+		}
+		sent, due, err := s.fill(ctx, limit)
+		if err != nil || !due {
+			return err
+		}
+		s.interval = sent
+	}
+}
+
+// fill sends up to limit batches, but stops when the first server begins a snapshot.
+func (s *snapshot) fill(ctx context.Context, limit int) (sent int, due bool, _ error) {
+	if err := s.quiet(ctx); err != nil {
+		return 0, false, err
+	}
+	watch := &snapshotWatch{dataDirs: s.system.parterre().dataDirs[:1]}
+	if _, err := watch.look(); err != nil {
+		return 0, false, err
+	}
+	for end := time.Now().Add(snapshotPatience); sent < limit && !due; {
+		if time.Now().After(end) {
+			return 0, false, errNoSnapshot
+		}
+		s.fills++
+		r, err := s.system.drive(ctx, batches, s.seedOf("fill", s.fills), totalling(4*batches.callers))
+		if err != nil {
+			return 0, false, err
+		}
+		sent += len(r.latencies)
+		if due, err = watch.look(); err != nil {
+			return 0, false, err
+		}
+	}
+	return sent, due, nil
+}
+
+var errNoSnapshot = errors.New("no snapshot was taken in " + snapshotPatience.String())
+
+func (s *snapshot) happen(ctx context.Context) ([]period, error) {
+	watch, began := s.system.parterre().snapshots(), time.Now()
+	periods, err := watch.record(ctx, func() bool {
+		return !watch.latest.IsZero() && time.Since(watch.latest) > snapshotCalm || time.Since(began) > snapshotPatience
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(periods) == 0 {
+		return nil, errNoSnapshot
+	}
+	var total time.Duration
+	for _, p := range periods {
+		total += p.to.Sub(p.from)
+	}
+	s.logf("  snapshots came after %.1f s, and lasted %.2f s", periods[0].from.Sub(began).Seconds(), total.Seconds())
+	return periods, nil
+}
