@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"time"
@@ -10,24 +11,34 @@ import (
 )
 
 const (
-	// Systems are quiet when together they use under quietShare of a core for
-	// quietWindow. Heartbeats alone take a part of that.
-	quietShare    = 0.2
-	quietWindow   = 250 * time.Millisecond
-	quietPatience = time.Minute
-	clockTick     = 10 * time.Millisecond
+	// Systems are quiet when, for quietWindow, they use under quietShare of a core
+	// and heartbeatShare more for each server.
+	quietShare     = 0.1
+	heartbeatShare = 0.02
+	quietWindow    = 250 * time.Millisecond
+	quietPatience  = time.Minute
+	clockTick      = 10 * time.Millisecond
 )
 
 // usage has, by process id, the processor time used so far. That of a server
 // includes its children's, as PostgreSQL's work is done by those.
 type usage map[int]time.Duration
 
+// wholeMachine is the id under which a usage has the total.
+const wholeMachine = -1
+
 func readUsage() (usage, error) {
-	procs, err := procfs.AllProcs()
+	fs, err := procfs.NewDefaultFS()
 	if err != nil {
-		return nil, fmt.Errorf("list processes: %w", err)
+		return nil, err
 	}
-	u, self := usage{}, os.Getpid()
+	procs, procsErr := fs.AllProcs()
+	machine, machineErr := fs.Stat()
+	if err := errors.Join(procsErr, machineErr); err != nil {
+		return nil, fmt.Errorf("read the processes' use of CPU: %w", err)
+	}
+	busy := machine.CPUTotal.User + machine.CPUTotal.Nice + machine.CPUTotal.System + machine.CPUTotal.SoftIRQ
+	u, self := usage{wholeMachine: time.Duration(busy * float64(time.Second))}, os.Getpid()
 	for _, p := range procs {
 		stat, err := p.Stat()
 		if err != nil {
@@ -84,6 +95,10 @@ func (u usage) busiestOverMean(s *system) float64 {
 // quiet waits until no system has work left over from an earlier run.
 func (b *bench) quiet(ctx context.Context) error {
 	defer b.logIfSlow("waiting for quiet", time.Now())
+	allowed := quietShare
+	for _, s := range b.running {
+		allowed += heartbeatShare * float64(len(s.servers))
+	}
 	for end := time.Now().Add(quietPatience); ; {
 		if err := flush(b.dir); err != nil {
 			return err
@@ -93,7 +108,7 @@ func (b *bench) quiet(ctx context.Context) error {
 			return err
 		}
 		share := (used.driver() + used.servers(b.running...)).Seconds() / quietWindow.Seconds()
-		if share < quietShare {
+		if share < allowed {
 			return nil
 		}
 		if time.Now().After(end) {

@@ -58,10 +58,11 @@
 // --json prints has one element for each target whose peer took part.
 //
 // Before a run, dirty pages are written out, and the benchmark waits until all
-// that it started uses under a fifth of a core. The progress lines say what idle
-// systems used meanwhile. PostgreSQL's vacuums and checkpoints and etcd's
-// compactions are made between cases, so no run pays for them. Parterre's
-// snapshots fall where they fall.
+// that it started does little but send heartbeats. Those go on during a peer's
+// run, and for nine servers take about an eighth of a core. Each line of progress
+// says what idle systems used, and other programs, among which Tile38 counts.
+// PostgreSQL's vacuums and checkpoints and etcd's compactions are made between
+// cases, so no run pays for them. Parterre's snapshots fall where they fall.
 //
 // The live heap is read after updates and searches of every kind, so Parterre's
 // change log, request keys and trees count. That of the empty system is taken off.

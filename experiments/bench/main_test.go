@@ -47,6 +47,9 @@ func TestAgainstEachPeer(t *testing.T) {
 	if os.Getenv("TILE38_ADDR") == "" {
 		noTile38 = errors.New("TILE38_ADDR names no server")
 	}
+	builder := bench{scratch: t.TempDir(), progress: io.Discard}
+	binary, err := builder.shippedBinary(t.Context())
+	must(t, err)
 	for _, peer := range []struct {
 		family, cases string
 		missing       error
@@ -61,7 +64,7 @@ func TestAgainstEachPeer(t *testing.T) {
 			if peer.missing != nil {
 				t.Skip(peer.missing)
 			}
-			verdicts, err := runSmall(t.Context(), t, t.Output(), "--systems", "parterre,"+peer.family, "--cases", peer.cases)
+			verdicts, err := runSmall(t.Context(), t, t.Output(), "--systems", "parterre,"+peer.family, "--cases", peer.cases, "--parterre", binary)
 			must(t, err)
 			var got []string
 			for _, v := range verdicts {

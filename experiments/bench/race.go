@@ -97,7 +97,9 @@ func (b *bench) time(ctx context.Context, s *system, w workload, seed uint64) (r
 	if r.searches > 0 {
 		line += fmt.Sprintf("; %d ids a search", r.found/r.searches)
 	}
-	idle := used.servers(b.running...) - used.servers(s)
-	b.logf("%s; idle systems used %.0f%% of a core", line, 100*idle.Seconds()/r.elapsed.Seconds())
+	started := used.servers(b.running...)
+	share := func(d time.Duration) float64 { return 100 * max(0, d.Seconds()) / r.elapsed.Seconds() }
+	b.logf("%s; %% of a core: idle systems %.0f, other programs %.0f",
+		line, share(started-used.servers(s)), share(used[wholeMachine]-used.driver()-started))
 	return r, used, nil
 }

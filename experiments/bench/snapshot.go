@@ -89,6 +89,8 @@ type snapshot struct {
 
 func snapshots(b *bench, s *system) disturbance { return &snapshot{bench: b, system: s} }
 
+// approach goes to one snapshot, and on to just short of the next. If it runs into
+// that, it has learnt the interval, and tries again.
 func (s *snapshot) approach(ctx context.Context) error {
 	if _, _, err := s.fill(ctx, math.MaxInt); err != nil {
 		return err
@@ -96,7 +98,7 @@ func (s *snapshot) approach(ctx context.Context) error {
 	for {
 		limit := math.MaxInt
 		if s.interval > 0 {
-			limit = s.interval * 9 / 10
+			limit = s.interval*99/100 - 2*batches.callers
 		}
 		sent, due, err := s.fill(ctx, limit)
 		if err != nil || !due {
@@ -120,11 +122,16 @@ func (s *snapshot) fill(ctx context.Context, limit int) (sent int, due bool, _ e
 			return 0, false, errNoSnapshot
 		}
 		s.fills++
-		r, err := s.system.drive(ctx, batches, s.seedOf("fill", s.fills), totalling(4*batches.callers))
+		r, err := s.system.drive(ctx, batches, s.seedOf("fill", s.fills), totalling(batches.callers))
 		if err != nil {
 			return 0, false, err
 		}
 		sent += len(r.latencies)
+		if sent >= limit { // The last of them may have made one due.
+			if err := s.quiet(ctx); err != nil {
+				return 0, false, err
+			}
+		}
 		if due, err = watch.look(); err != nil {
 			return 0, false, err
 		}
