@@ -2,9 +2,9 @@ package client
 
 import (
 	"context"
-	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
@@ -54,16 +54,20 @@ type lane[In, Out any] struct {
 
 // gathering is the calls that share one request.
 type gathering[In, Out any] struct {
+	lane     *lane[In, Out]
 	items    []In
 	bytes    int
 	left     []int // the places of those who gave up before it was sent
 	timer    *time.Timer
 	patience time.Duration
 
-	sent bool
-	done chan struct{} // closed once the rest is set
-	req  *request      // nil if nothing was sent
-	outs []Out         // nil without an answer
+	sent time.Time // zero until it is
+	// staying counts the callers who have yet to go, and one more until a request
+	// for them has ended.
+	staying atomic.Int32
+	done    chan struct{} // closed once the rest is set
+	req     *request      // nil if nothing was sent
+	outs    []Out         // nil without an answer
 }
 
 // share is what came of a gathering for one of its calls.
@@ -147,7 +151,7 @@ func (g *gatherer[In, Out]) patience(l *lane[In, Out]) time.Duration {
 func (g *gatherer[In, Out]) join(l *lane[In, Out], item In, bytes int, now time.Time) (_ *gathering[In, Out], place int) {
 	with := l.waiting
 	if with == nil {
-		with = &gathering[In, Out]{items: make([]In, 0, min(l.flying, g.most)), patience: g.patience(l), done: make(chan struct{})}
+		with = &gathering[In, Out]{lane: l, items: make([]In, 0, min(l.flying, g.most)), patience: g.patience(l), done: make(chan struct{})}
 		with.timer = time.AfterFunc(g.client.limits.linger-now.Sub(l.sent), func() {
 			g.mu.Lock()
 			defer g.mu.Unlock()
@@ -155,8 +159,10 @@ func (g *gatherer[In, Out]) join(l *lane[In, Out], item In, bytes int, now time.
 				g.launch(l)
 			}
 		})
+		with.staying.Store(1)
 		l.waiting = with
 	}
+	with.staying.Add(1)
 	place = len(with.items)
 	if with.items, with.bytes = append(with.items, item), with.bytes+bytes; len(with.items) == g.most || with.bytes >= gatherBytes {
 		g.launch(l)
@@ -167,7 +173,7 @@ func (g *gatherer[In, Out]) join(l *lane[In, Out], item In, bytes int, now time.
 // launch sends those who are waiting. One who found no company takes the usual route.
 func (g *gatherer[In, Out]) launch(l *lane[In, Out]) {
 	with := l.waiting
-	l.waiting, with.sent = nil, true
+	l.waiting, with.sent = nil, time.Now()
 	with.timer.Stop()
 	slices.Sort(with.left)
 	for _, place := range slices.Backward(with.left) {
@@ -177,16 +183,20 @@ func (g *gatherer[In, Out]) launch(l *lane[In, Out]) {
 		close(with.done)
 		return
 	}
-	began := time.Now()
-	l.flying, l.sent = l.flying+len(with.items), began
+	l.flying, l.sent = l.flying+len(with.items), with.sent
 	go func() {
+		defer g.leave(with)
+		defer close(with.done)
 		g.send(l.key, with)
-		close(with.done)
-		// Callers often come straight back. If they run first, they join those who
-		// have been waiting.
-		runtime.Gosched()
-		g.land(l, len(with.items), began)
 	}()
+}
+
+// leave keeps a gathering in flight until the last has gone. Callers often come
+// straight back, and so join those who have been waiting.
+func (g *gatherer[In, Out]) leave(with *gathering[In, Out]) {
+	if with.staying.Add(-1) == 0 {
+		g.land(with.lane, len(with.items), with.sent)
+	}
 }
 
 // land notes the end of a request that had so many calls.
@@ -229,15 +239,16 @@ func (g *gatherer[In, Out]) send(key laneKey, with *gathering[In, Out]) {
 
 // await returns when the gathering is over, or the caller has given up.
 func (g *gatherer[In, Out]) await(ctx context.Context, with *gathering[In, Out], place int) share[Out] {
+	defer g.leave(with)
 	select {
 	case <-with.done:
 	case <-ctx.Done():
 		g.mu.Lock()
 		defer g.mu.Unlock()
-		if !with.sent {
+		if with.sent.IsZero() {
 			with.left = append(with.left, place)
 		}
-		return share[Out]{joined: true, inDoubt: with.sent && len(with.items) > 1}
+		return share[Out]{joined: true, inDoubt: !with.sent.IsZero() && len(with.items) > 1}
 	}
 	if with.req == nil {
 		return share[Out]{joined: true}

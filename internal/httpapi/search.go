@@ -3,6 +3,7 @@ package httpapi
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"github.com/parterre-kv/parterre/internal/api"
 )
@@ -84,19 +85,32 @@ func (c *call) searchMany(ctx context.Context) error {
 		return err
 	}
 	doc := api.Answers{Results: make([]api.Answer, len(many.Searches))}
-	var running sync.WaitGroup
-	for i := range many.Searches {
-		running.Go(func() {
-			if page, err := c.smallSearch(ctx, many.Searches[i]); err != nil {
-				doc.Results[i].Error = new(c.problemFor(err))
-				doc.Results[i].Error.Outcome = ""
-			} else {
-				doc.Results[i].Page = &page
-			}
-		})
-	}
-	running.Wait()
+	sideBySide(len(many.Searches), func(i int) {
+		if page, err := c.smallSearch(ctx, many.Searches[i]); err != nil {
+			doc.Results[i].Error = new(c.problemFor(err))
+			doc.Results[i].Error.Outcome = ""
+		} else {
+			doc.Results[i].Page = &page
+		}
+	})
 	return replyList(c, &doc, &doc.Results, weighAnswer)
+}
+
+// sideBySide does n jobs, none of which waits for another. Whoever is free takes
+// the next, since a new goroutine must first grow its stack.
+func sideBySide(n int, do func(i int)) {
+	var taken atomic.Int64
+	work := func() {
+		for i := int(taken.Add(1)); i <= n; i = int(taken.Add(1)) {
+			do(i - 1)
+		}
+	}
+	var others sync.WaitGroup
+	for range n - 1 {
+		others.Go(work)
+	}
+	work()
+	others.Wait()
 }
 
 func (c *call) smallSearch(ctx context.Context, query api.Search) (_ api.Page, err error) {
