@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"slices"
+	"sync"
 )
 
 // page keeps the first few of the records offered to it, in an order.
@@ -15,6 +16,27 @@ type page struct {
 	hits []hit // fewer than twice size, in no order
 	full bool  // whether size hits are at or before last
 	last Key
+
+	ranks []uint64 // room for ranking
+}
+
+// pages keeps the room of small pages, which is most of what a search allocates.
+var pages = sync.Pool{New: func() any { return new(page) }}
+
+const maxPooledHits = 4096
+
+func newPage(order Order, after *Key, size int) *page {
+	p := pages.Get().(*page)
+	p.order, p.after, p.size = order, after, size
+	return p
+}
+
+func (p *page) release() {
+	if cap(p.hits) <= maxPooledHits {
+		clear(p.hits)
+		*p = page{hits: p.hits[:0], ranks: p.ranks}
+		pages.Put(p)
+	}
 }
 
 type hit struct {
@@ -24,6 +46,7 @@ type hit struct {
 
 // reset empties the page, and makes room for the given number of offers.
 func (p *page) reset(offers int) {
+	clear(p.hits)
 	p.hits, p.full = slices.Grow(p.hits[:0], min(offers, 2*p.size)), false
 }
 
@@ -63,7 +86,8 @@ func (p *page) finish() (records []Record, more bool) {
 // their high bits and its place in the rest, and compares keys only where those
 // bytes tie.
 func (p *page) ranking() []uint64 {
-	ranks, skip := make([]uint64, len(p.hits)), p.sharedBytes()
+	p.ranks = slices.Grow(p.ranks[:0], len(p.hits))
+	ranks, skip := p.ranks[:len(p.hits)], p.sharedBytes()
 	placeBits := uint64(1)<<bits.Len(uint(len(ranks))) - 1
 	for i := range p.hits {
 		var head [8]byte

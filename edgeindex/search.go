@@ -43,7 +43,8 @@ func (s *search) page(order Order, after *Key, limit int) (records []Record, mor
 	if limit <= 0 || limit > s.rows.Len() {
 		limit = s.rows.Len()
 	}
-	s.best = &page{order: order, after: after, size: limit + 1}
+	s.best = newPage(order, after, limit+1)
+	defer s.best.release()
 	if t := s.forest.find(order.shape()); t != nil {
 		s.race(t)
 	} else {

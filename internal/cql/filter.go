@@ -84,6 +84,7 @@ func (s Source) Compile() (*Filter, error) {
 	if err != nil {
 		return nil, err
 	}
+	root = withRanges(root)
 	return &Filter{root, sync.OnceValue(root.boxes), used}, nil
 }
 

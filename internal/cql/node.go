@@ -1,6 +1,7 @@
 package cql
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/parterre-kv/parterre/internal/record"
@@ -43,11 +44,8 @@ func (w *within) match(r record.Record) bool { return w.spans.contain(r.Get(w.at
 func (w *within) boxes() []Box {
 	var boxes []Box
 	for run := range split(w.spans, maxBoxes) {
-		r := Range{w.attr, run[0].low, run[len(run)-1].high}
-		if r.High == top {
-			r.High = ""
-		}
-		boxes = append(boxes, Box{Ranges: []Range{r}})
+		around := span{run[0].low, run[len(run)-1].high}
+		boxes = append(boxes, Box{Ranges: []Range{around.rangeOf(w.attr)}})
 	}
 	return boxes
 }
@@ -98,9 +96,8 @@ func join[Junction interface {
 		return terms[0]
 	}
 	var (
-		attrs  []record.Attr
-		byAttr = map[record.Attr][]spans{}
-		others []node
+		withins = make([]*within, 0, 8)
+		others  = make([]node, 0, 4)
 	)
 	for _, term := range terms {
 		flat, ok := term.(Junction)
@@ -108,25 +105,26 @@ func join[Junction interface {
 			flat = Junction{term}
 		}
 		for _, term := range flat {
-			w, ok := term.(*within)
-			if !ok {
+			if w, ok := term.(*within); ok {
+				withins = append(withins, w)
+			} else {
 				others = append(others, term)
-				continue
 			}
-			if byAttr[w.attr] == nil {
-				attrs = append(attrs, w.attr)
-			}
-			byAttr[w.attr] = append(byAttr[w.attr], w.spans)
 		}
 	}
+	slices.SortStableFunc(withins, func(a, b *within) int { return cmp.Compare(a.attr, b.attr) })
 
-	joined := make([]node, 0, len(attrs)+len(others))
-	for _, attr := range attrs {
-		s := byAttr[attr][0]
-		if len(byAttr[attr]) > 1 {
-			s = merge(byAttr[attr])
+	joined := make([]node, 0, len(others)+min(len(withins), record.MaxAttrs))
+	for len(withins) > 0 {
+		first, same := withins[0], make([]spans, 0, 2)
+		for ; len(withins) > 0 && withins[0].attr == first.attr; withins = withins[1:] {
+			same = append(same, withins[0].spans)
 		}
-		joined = append(joined, newWithin(attr, s))
+		if len(same) == 1 {
+			joined = append(joined, first)
+		} else {
+			joined = append(joined, newWithin(first.attr, merge(same)))
+		}
 	}
 	joined = slices.DeleteFunc(append(joined, others...), func(n node) bool { return n == neutral })
 	switch {

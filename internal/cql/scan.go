@@ -98,7 +98,7 @@ func (s *scanner) acceptCall(function string) bool {
 	return s.atCall() && s.accept(function) && s.accept("(")
 }
 
-var symbols = []string{"<=", ">=", "<>", "!=", "<", ">", "=", "(", ")", ",", "?"}
+var symbols = []string{"<=", ">=", "<>", "!=", "<", ">"}
 
 // measure returns the kind and the size of the token that starts at offset.
 func (s *scanner) measure(offset int) (tokenKind, int) {
@@ -111,6 +111,8 @@ func (s *scanner) measure(offset int) (tokenKind, int) {
 		return tokenString, s.quotedSize(offset)
 	case first == '"':
 		return tokenQuoted, s.quotedSize(offset)
+	case first == '(', first == ')', first == ',', first == '?', first == '=':
+		return tokenSymbol, 1
 	case startsName(first):
 		return tokenWord, nameSize(rest)
 	}
@@ -171,15 +173,17 @@ const digits = "0123456789"
 
 func nameSize(text string) int { return len(text) - len(strings.TrimLeftFunc(text, continuesName)) }
 
-// nameStarts are the characters that CQL2, after XML, lets a bare name start with.
+// nameStarts are the characters past ASCII that CQL2, after XML, lets a bare name start with.
 var nameStarts = [][2]rune{
-	{'a', 'z'}, {'A', 'Z'}, {'_', '_'}, {':', ':'},
 	{0xC0, 0xD6}, {0xD8, 0xF6}, {0xF8, 0x2FF}, {0x370, 0x37D}, {0x37F, 0x1FFE},
 	{0x200C, 0x200D}, {0x2070, 0x218F}, {0x2C00, 0x2FEF}, {0x3001, 0xD7FF},
 	{0xF900, 0xFDCF}, {0xFDF0, 0xFFFD}, {0x10000, 0xEFFFF},
 }
 
 func startsName(c rune) bool {
+	if c < utf8.RuneSelf {
+		return 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || c == '_' || c == ':'
+	}
 	for _, span := range nameStarts {
 		if span[0] <= c && c <= span[1] {
 			return !unicode.IsSpace(c)

@@ -18,6 +18,13 @@ func floor(t record.Type) record.Value { return record.Value(rune(t)) }
 
 func point(v record.Value) span { return span{v, v + "\x00"} }
 
+func (s span) rangeOf(attr record.Attr) Range {
+	if s.high == top {
+		return Range{Attr: attr, Low: s.low}
+	}
+	return Range{attr, s.low, s.high}
+}
+
 // spans are in order, are not empty, and do not touch.
 type spans []span
 
@@ -58,6 +65,9 @@ func unionOf(sets []spans) spans { return unite(slices.Concat(sets...)) }
 // intersectionOf sorts once. Intersecting two at a time would be quadratic for
 // x <> 1 AND x <> 2 AND ….
 func intersectionOf(sets []spans) spans {
+	if a, b := sets[0], sets[len(sets)-1]; len(sets) == 2 && len(a) == 1 && len(b) == 1 {
+		return unite([]span{{max(a[0].low, b[0].low), min(a[0].high, b[0].high)}})
+	}
 	var gaps []span
 	for _, s := range sets {
 		gaps = append(gaps, s.complement()...)

@@ -17,7 +17,11 @@ func (t *Tree) sound(n *node) bool {
 	if n.isLeaf() {
 		return len(n.entries) <= t.leafSize
 	}
-	size, lean := n.size(), int(n.sizes[1]-n.sizes[0])
+	return t.soundInner(n)
+}
+
+func (t *Tree) soundInner(n *node) bool {
+	size, lean := int(n.sizes[0]+n.sizes[1]), int(n.sizes[1]-n.sizes[0])
 	lopsided := 5*abs(lean) > 3*size // by more than four to one
 	return 2*size > t.leafSize && (!lopsided || 2*abs(lean-int(n.lean)) <= size)
 }

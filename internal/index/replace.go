@@ -17,8 +17,6 @@ type step struct {
 	probe
 }
 
-const entriesPerLine = 8 // of the cache
-
 // Replace files rows under their new records in place of the old. The tree must
 // afterwards agree with rows.
 func (t *Tree) Replace(rows *table.Rows, changes []table.Change) {
@@ -68,17 +66,18 @@ func (t *Tree) descend(steps []step) {
 			if s, n := &steps[i], steps[i].node; !n.isLeaf() {
 				side := n.side(&s.probe)
 				n.sizes[side] += s.by
-				s.node, moving, s.unsound = n.children[side], true, s.unsound || !t.sound(n)
+				s.node, moving, s.unsound = n.children[side], true, s.unsound || !t.soundInner(n)
 			}
 		}
 	}
 	for i := range steps {
-		leaf := steps[i].node
-		touched += uint32(leaf.scales[0].shift + leaf.scales[len(leaf.scales)-1].shift)
-		for j := len(leaf.entries) - 1; j >= 0; j -= entriesPerLine {
-			if touched += leaf.entries[j].row; steps[i].by > 0 {
-				break
-			}
+		touched += uint32(len(steps[i].node.entries))
+	}
+	for i := range steps {
+		if leaf := steps[i].node; steps[i].by > 0 {
+			touched += leaf.touch(max(0, len(leaf.entries)-1))
+		} else {
+			touched += leaf.touch(0)
 		}
 	}
 	runtime.KeepAlive(touched) // or the compiler drops the loads

@@ -1,6 +1,7 @@
 package index
 
 import (
+	"runtime"
 	"slices"
 
 	"github.com/parterre-kv/parterre/internal/record"
@@ -29,6 +30,7 @@ func (t *Tree) Collect(dst []uint32, w *Window, budget int) (rows []uint32, work
 	high.id = string(Top)
 	c.low, c.high = t.probe(low), t.probe(high)
 	c.visit(t.root)
+	c.readLeaves()
 	return c.rows, c.work
 }
 
@@ -36,29 +38,51 @@ type collector struct {
 	low, high    probe // opposite corners of the window
 	rows         []uint32
 	work, budget int
+
+	// Leaves wait for each other, so that their cache misses overlap.
+	leaves  [8]*node
+	waiting int
 }
 
 func (c *collector) visit(n *node) {
-	if c.work > c.budget {
-		return
-	}
-	if !n.isLeaf() {
+	switch {
+	case c.work > c.budget:
+	case n.isLeaf():
+		c.leaves[c.waiting] = n
+		if c.waiting++; c.waiting == len(c.leaves) {
+			c.readLeaves()
+		}
+	default:
 		for side, last := n.side(&c.low), n.side(&c.high); side <= last; side++ {
 			c.visit(n.children[side])
 		}
-		return
 	}
-	low, high := n.encode(&c.low.point), n.encode(&c.high.point)
-	rows, found := slices.Grow(c.rows, len(n.entries)), 0
-	room := rows[len(rows):cap(rows)]
-	for _, e := range n.entries {
-		room[found] = e.row
-		if e.code.within(low, high) {
-			found++
+}
+
+func (c *collector) readLeaves() {
+	leaves := c.leaves[:c.waiting]
+	c.waiting = 0
+	var touched uint32
+	for _, n := range leaves {
+		touched += uint32(len(n.entries))
+	}
+	for _, n := range leaves {
+		touched += n.touch(0)
+	}
+	runtime.KeepAlive(touched) // or the compiler drops the loads
+	for _, n := range leaves {
+		low, high := n.encode(&c.low.point), n.encode(&c.high.point)
+		rows, found := slices.Grow(c.rows, len(n.entries)), 0
+		room := rows[len(rows):cap(rows)]
+		for _, e := range n.entries {
+			room[found] = e.row
+			if e.code.within(low, high) {
+				found++
+			}
 		}
+		c.rows = rows[:len(rows)+found]
+		c.work += 1 + len(n.entries)/EntriesPerRead + found
 	}
-	c.rows = rows[:len(rows)+found]
-	c.work += 1 + len(n.entries)/EntriesPerRead + found
 }
 
 // Span is the keys from Low up to, but not including, High.

@@ -75,13 +75,18 @@ func (s *Shape) locate(r record.Record) (p point) {
 	if r == "" {
 		return p
 	}
-	for i, d := range s.Dims() {
-		if d.Kind == Member {
-			d.Kind = Attr
-		}
-		p.values[i] = d.of(r, "")
-	}
 	p.id, p.exists = r.ID(), true
+	fields := r.Cursor()
+	for i, d := range s.Dims() {
+		switch d.Kind {
+		case Member:
+			p.values[i] = r.Get(d.Attr)
+		case Attr:
+			p.values[i] = fields.Seek(d.Attr)
+		case ID:
+			p.values[i] = record.Value(p.id)
+		}
+	}
 	return p
 }
 

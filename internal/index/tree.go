@@ -43,6 +43,17 @@ func (n *node) isLeaf() bool { return n.children[0] == nil }
 
 func (n *node) size() int { return int(n.sizes[0]) + int(n.sizes[1]) + len(n.entries) }
 
+// touch reads a little of each cache line of a leaf's scales, and of its entries
+// from first on.
+func (n *node) touch(first int) uint32 {
+	const entriesPerLine = 8
+	sum := uint32(n.scales[0].shift + n.scales[len(n.scales)-1].shift)
+	for i := len(n.entries) - 1; i >= first; i -= entriesPerLine {
+		sum += n.entries[i].row
+	}
+	return sum
+}
+
 func join(dim int, cut Key, below, above *node) *node {
 	n := &node{children: [2]*node{below, above}, dim: uint8(dim), head: headOf(cut.Value), cut: cut}
 	n.headOnly = n.head[1].whole() && cut.ID == ""

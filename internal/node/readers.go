@@ -64,7 +64,8 @@ func (rs *readers) pick() *reader {
 	return best
 }
 
-// nearest is pick for a server that would rather read its own replica.
+// nearest is pick for a server that would rather read its own replica, which costs
+// it less than passing the search on.
 func (rs *readers) nearest(self string) *reader {
 	for _, r := range rs.all {
 		if r.id == self && !r.shunned.Load() {
@@ -85,7 +86,7 @@ func (n *Node) read(ctx context.Context, req *region.Request, from *reader) (rep
 			return req.Region, n.redirectSearch(req, &reply)
 		}
 		if from == nil {
-			from = r.readers.pick()
+			from = r.readers.nearest(n.self)
 		}
 		resp, left := n.readFrom(ctx, from, &request{Group: r.serial, Search: req}, mayLeave)
 		if left {
@@ -132,6 +133,9 @@ var errSilent = errors.New("it has gone silent")
 func (n *Node) readFrom(ctx context.Context, from *reader, req *request, mayLeave bool) (resp *response, left bool) {
 	from.busy.Add(1)
 	defer from.busy.Add(-1)
+	if from.id == n.self {
+		return n.handle(ctx, req), false
+	}
 	attempt, leave := context.WithCancel(ctx)
 	defer leave()
 	doubt := time.AfterFunc(doubtAfter, func() {

@@ -132,13 +132,29 @@ func (r Record) Size() int {
 
 // Get returns the value of attribute a, which may be missing.
 func (r Record) Get(a Attr) Value {
+	fields := r.Cursor()
+	return fields.Seek(a)
+}
+
+// Cursor reads several attributes of a record in one pass.
+type Cursor struct{ rest string }
+
+// Cursor returns a cursor before the record's first attribute.
+func (r Record) Cursor() Cursor {
 	fields, _ := r.body()
+	return Cursor{fields}
+}
+
+// Seek returns the value of attribute a, which must be past any sought before.
+func (c *Cursor) Seek(a Attr) Value {
+	fields := c.rest
 	for i := 0; i < len(fields) && Attr(fields[i]) <= a; {
 		size, start := uvarintAt(fields, i+1)
-		if Attr(fields[i]) == a {
-			return Value(fields[start : start+int(size)])
+		found := Attr(fields[i]) == a
+		if i = start + int(size); found {
+			c.rest = fields[i:]
+			return Value(fields[start:i])
 		}
-		i = start + int(size)
 	}
 	return ""
 }
@@ -156,8 +172,13 @@ func (r Record) Fields() iter.Seq2[Attr, Value] {
 }
 
 func (r Record) body() (fields, data string) {
-	_, rest := cutText(string(r))
-	return cutText(skipUvarint(skipUvarint(rest)))
+	size, i := uvarintAt(string(r), 0)
+	i += int(size)
+	for ended := 0; ended < 2; i++ { // the version and the expiry
+		ended += int(^r[i] >> 7)
+	}
+	size, i = uvarintAt(string(r), i)
+	return string(r[i : i+int(size)]), string(r[i+int(size):])
 }
 
 func appendField(b []byte, f Field) []byte {

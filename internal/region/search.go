@@ -68,8 +68,9 @@ func (reply *Reply) fill(q *Query, page []record.Record, more bool, pageBytes in
 	hits := make([]Hit, len(page))
 	for i, rec := range page {
 		key, _ := q.Order.Key(rec)
-		if hits[i] = (Hit{Sort: key.Value, ID: key.ID, Version: rec.Version()}); q.Select == Records {
-			hits[i].Record = rec
+		h := &hits[i]
+		if h.Sort, h.ID, h.Version = key.Value, key.ID, rec.Version(); q.Select == Records {
+			h.Record = rec
 		}
 	}
 	reply.Hits = Fit(hits, pageBytes)
@@ -87,16 +88,20 @@ func detach(hits []Hit) {
 	for i := range hits {
 		size += hits[i].size()
 	}
-	var text strings.Builder
-	text.Grow(size)
-	copied := func(s string) string {
-		text.WriteString(s)
-		return text.String()[text.Len()-len(s):]
-	}
+	var all strings.Builder
+	all.Grow(size)
 	for i := range hits {
 		h := &hits[i]
-		h.Sort, h.ID, h.Record = record.Value(copied(string(h.Sort))), copied(h.ID), record.Record(copied(string(h.Record)))
+		h.ID = copyTo(&all, h.ID)
+		if h.Sort != "" || h.Record != "" {
+			h.Sort, h.Record = copyTo(&all, h.Sort), copyTo(&all, h.Record)
+		}
 	}
+}
+
+func copyTo[Text ~string](all *strings.Builder, text Text) Text {
+	all.WriteString(string(text))
+	return Text(all.String()[all.Len()-len(text):])
 }
 
 // Scan is a search that has taken what it needs from the region, and so can run

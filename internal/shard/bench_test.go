@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"encoding/binary"
 	"io"
+	"math"
 	"math/rand/v2"
 	"strconv"
 	"testing"
@@ -82,15 +83,19 @@ var searches = []struct {
 	{"large box", "S_INTERSECTS(position, BBOX(?, ?, ?, ?)) AND battery < 1", func(x, y float64) []float64 {
 		return []float64{10 + 0.9*x, 30 + 0.9*y, 10.1 + 0.9*x, 30.1 + 0.9*y}
 	}},
-	{"attributes", "battery = ? AND speed BETWEEN ? AND ?", func(x, y float64) []float64 {
-		return []float64{float64(int(100 * x)), 29 * y, 29*y + 0.3}
+	{"attributes", "battery BETWEEN ? AND ? AND speed BETWEEN ? AND ?", func(x, y float64) []float64 {
+		return []float64{float64(int(100 * x)), float64(int(100 * x)), 29 * y, 29*y + 0.3}
 	}},
 }
 
 func (f *fleet) search(b *testing.B, kind int) {
 	var params []record.Value
 	for _, p := range searches[kind].params(rand.Float64(), rand.Float64()) {
-		params = append(params, record.FloatValue(p))
+		if p == math.Trunc(p) {
+			params = append(params, record.IntValue(int64(p)))
+		} else {
+			params = append(params, record.FloatValue(p))
+		}
 	}
 	filter, err := cql.Compile(searches[kind].filter, params, fleetSchema)
 	if err != nil {
