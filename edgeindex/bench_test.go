@@ -58,7 +58,7 @@ func BenchmarkNarrowSearch(b *testing.B) {
 func BenchmarkNearestTen(b *testing.B) {
 	atEachSize(b, func(b *testing.B, fleetOf func(bool) *fleet) {
 		f := fleetOf(false)
-		f.forest.plant(f.rows(), shapeOf(lat, lon))
+		f.forest.plant(f.records, shapeOf(lat, lon), new(hold))
 		for b.Loop() {
 			f.Search(Query{Order: Nearest(fleetPosition, 30+f.rng.Float64(), -98+f.rng.Float64()), Limit: 10})
 		}
@@ -101,7 +101,7 @@ func BenchmarkUpdate(b *testing.B) {
 				f := fleetOf(c.rich)
 				f.forest.minIdle = 1 << 60
 				for _, shape := range c.shapes {
-					f.forest.plant(f.rows(), shape)
+					f.forest.plant(f.records, shape, new(hold))
 				}
 				var batch [256]Record
 				var total, longest time.Duration
@@ -153,8 +153,8 @@ func heapPerRecord(f *fleet) float64 {
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc)
 	}
-	f.forest.plant(f.rows(), shapeOf(battery, lat, lon))
-	f.forest.plant(f.rows(), shapeOf(battery, speed))
+	f.forest.plant(f.records, shapeOf(battery, lat, lon), new(hold))
+	f.forest.plant(f.records, shapeOf(battery, speed), new(hold))
 	for range f.Len() {
 		f.Put(f.update())
 	}

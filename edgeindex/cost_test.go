@@ -91,7 +91,7 @@ func TestPagingIsLinear(t *testing.T) {
 			filter := must(fleetSchema.Filter(text))
 			found, work := f.pageThrough(Query{Filter: filter, Order: c.order, Limit: limit})
 			t.Logf("%+v, %q: %.1f scans", c.order, text, float64(work)/n)
-			if want := f.Count(filter, nil); found != want || work > c.scans*n {
+			if want := f.Count(Query{Filter: filter}); found != want || work > c.scans*n {
 				t.Errorf("%+v, %q: found %d of %d with the work of %d scans, want at most %d", c.order, text, found, want, work/n, c.scans)
 			}
 		}
@@ -100,7 +100,7 @@ func TestPagingIsLinear(t *testing.T) {
 
 func TestNarrowSearchesDoNotWalk(t *testing.T) {
 	f := newFleet(20_000, false, false)
-	f.forest.plant(f.rows(), ByID(false).shape())
+	f.forest.plant(f.records, ByID(false).shape(), new(hold))
 	meanWork(f, narrowSearches[0])
 	if work, matches := meanWork(f, narrowSearches[0]); work > 5*matches {
 		t.Errorf("with a tree on ids: work %d for %d matches", work, matches)
@@ -173,7 +173,7 @@ func TestCyclingThroughShapesDoesNotRebuild(t *testing.T) {
 func TestWishesAreBounded(t *testing.T) {
 	c := newColumns(1)
 	for a := range 2 * maxWishes {
-		c.forest.wish(c.rows(), shapeOf(Attr(a)), 1)
+		c.forest.wish(c.records, shapeOf(Attr(a)), 1, new(hold))
 	}
 	if got := len(c.forest.wishes); got != maxWishes {
 		t.Errorf("%d wishes, want %d", got, maxWishes)
@@ -226,7 +226,7 @@ func TestConcurrentReaders(t *testing.T) {
 				for _, q := range slices.Repeat([]Query{narrow, wide}, 3) {
 					got, _ := f.Search(q)
 					want, _ := plain.Search(q)
-					if !slices.Equal(got, want) || f.Count(q.Filter, nil) != plain.Count(q.Filter, nil) {
+					if !slices.Equal(got, want) || f.Count(q) != plain.Count(q) {
 						t.Errorf("%s: the index and a scan differ", search.name)
 					}
 				}

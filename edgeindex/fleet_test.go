@@ -147,7 +147,7 @@ func (x *Index) forget() {
 
 // measure is Search, and also returns its work.
 func (x *Index) measure(q Query) (page []Record, more bool, work int) {
-	s := x.newSearch(q.Filter, q.Keep)
+	s := x.newSearch(&q)
 	page, more = s.page(q.Order, q.After, q.Limit)
 	return page, more, s.work
 }

@@ -15,6 +15,7 @@ type tuning struct {
 	leafSize int
 	maxTrees int
 	cheap    int   // work, in records read, that is not worth a tree to save
+	apart    int   // rows past which a scan lets writes go on
 	minIdle  int64 // ticks for which even a small collection keeps an unused tree
 }
 
@@ -30,7 +31,7 @@ type forest struct {
 
 	// mu guards wishes, and changes to trees by searches. It is held through a
 	// build, so that searches that waste work wait for the tree and leave it the
-	// processor. Others never take it.
+	// processor. Others never take it, and none with a read lock that it could give up.
 	mu     sync.Mutex
 	wishes []wish
 }
@@ -83,7 +84,10 @@ func (f *forest) replace(rows *table.Rows, changes []table.Change) {
 
 // wish notes that a tree of the given shape would have saved a search some
 // work, and builds it when the savings add up.
-func (f *forest) wish(rows *table.Rows, shape index.Shape, saved int) {
+func (f *forest) wish(records *table.Table, shape index.Shape, saved int, h *hold) {
+	h.regain()
+	rows := records.Len()
+	h.release()
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.find(shape) != nil {
@@ -92,15 +96,15 @@ func (f *forest) wish(rows *table.Rows, shape index.Shape, saved int) {
 	i := f.wishFor(shape)
 	f.wishes[i].saved += saved
 	w, full := f.wishes[i], len(f.all()) >= f.maxTrees
-	price := rows.Len() * 3 / 2 // the second full scan
+	price := rows * 3 / 2 // the second full scan
 	if full {
-		price = rows.Len() * 8
+		price = rows * 8
 	}
 	if w.saved < price {
 		return
 	}
 	f.wishes = slices.Delete(f.wishes, i, i+1)
-	if full {
+	if h.regain(); full && len(f.all()) > 0 {
 		// Only a tree that sat unused all the while gives way. So when searches
 		// cycle through too many shapes, some keep their trees and the rest do
 		// without, and nothing is built over and over.
@@ -110,7 +114,7 @@ func (f *forest) wish(rows *table.Rows, shape index.Shape, saved int) {
 		}
 		f.drop(stalest)
 	}
-	f.plant(rows, shape)
+	f.plant(records, shape, h)
 }
 
 // wishFor returns the place in wishes of the given shape, for which the weakest
@@ -130,11 +134,4 @@ func (f *forest) wishFor(shape index.Shape) int {
 	}
 	f.wishes = append(f.wishes, wish{shape: shape, since: f.clock.Load()})
 	return len(f.wishes) - 1
-}
-
-func (f *forest) plant(rows *table.Rows, shape index.Shape) {
-	t := &tree{Tree: index.Build(shape, rows, f.leafSize)}
-	t.used.Store(f.clock.Load())
-	trees := append(slices.Clone(f.all()), t)
-	f.trees.Store(&trees)
 }

@@ -12,6 +12,7 @@ package edgeindex
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/parterre-kv/parterre/internal/table"
 )
@@ -38,7 +39,7 @@ func Over(records *table.Table) *Index {
 	return x
 }
 
-var defaultTuning = tuning{leafSize: 128, maxTrees: 8, cheap: 512, minIdle: 1 << 16}
+var defaultTuning = tuning{leafSize: 128, maxTrees: 8, cheap: 512, apart: 1 << 14, minIdle: 1 << 16}
 
 func (x *Index) attach(records *table.Table) {
 	x.records, x.forest.tuning = records, defaultTuning
@@ -94,21 +95,28 @@ type Query struct {
 	Order  Order
 	After  *Key // if not nil, the page begins strictly after this key
 	Limit  int  // the most records to return; 0 for all
+
+	// Lock, if not nil, is the read lock that the caller holds. A search then lets
+	// go of it while it scans or builds a tree, and takes it again before it returns.
+	// Its answer is that of the moment at which it began. Searches that run together
+	// must all give the lock, or none.
+	Lock sync.Locker
 }
 
 // Search returns the first matches in the query's order, and whether another
 // follows them. To go on, set After to the key of the last.
 func (x *Index) Search(q Query) (page []Record, more bool) {
-	s := x.newSearch(q.Filter, q.Keep)
+	s := x.newSearch(&q)
+	defer s.hold.regain()
 	return s.page(q.Order, q.After, q.Limit)
 }
 
-// Count returns the number of records that pass filter and keep, either of
-// which may be nil.
-func (x *Index) Count(filter *Filter, keep func(Record) bool) int {
-	if filter == nil && keep == nil {
+// Count returns the number of records that pass the query's Filter and Keep.
+func (x *Index) Count(q Query) int {
+	if q.Filter == nil && q.Keep == nil {
 		return x.Len()
 	}
-	s := x.newSearch(filter, keep)
+	s := x.newSearch(&q)
+	defer s.hold.regain()
 	return s.count()
 }

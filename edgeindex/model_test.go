@@ -192,7 +192,7 @@ func (w *world) plant() {
 		shape = index.NewShape(dims...)
 	}
 	if f := &w.index.forest; f.find(shape) == nil && len(f.all()) < f.maxTrees {
-		f.plant(w.index.rows(), shape)
+		f.plant(w.index.records, shape, new(hold))
 	}
 }
 
@@ -214,7 +214,7 @@ func (w *world) scan(q Query) (keys []Key, count int) {
 // check compares a count and a few pages with a scan.
 func (w *world) check(q Query) error {
 	keys, count := w.scan(q)
-	if got := w.index.Count(q.Filter, q.Keep); got != count {
+	if got := w.index.Count(q); got != count {
 		return fmt.Errorf("counted %d, want %d", got, count)
 	}
 	for range 4 {

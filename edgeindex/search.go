@@ -13,9 +13,11 @@ import (
 // attributes, it walks a tree in the wanted order until the page is full, or
 // it scans. Afterwards it tells the forest of a tree that would have done better.
 type search struct {
-	rows   *table.Rows
-	forest *forest
-	now    int64
+	records *table.Table
+	rows    *table.Rows // those of records, or a view once hold is released
+	hold    hold
+	forest  *forest
+	now     int64
 
 	filter *Filter
 	keep   func(Record) bool
@@ -26,10 +28,10 @@ type search struct {
 	matched int
 }
 
-func (x *Index) newSearch(filter *Filter, keep func(Record) bool) search {
+func (x *Index) newSearch(q *Query) search {
 	return search{
-		rows: x.rows(), forest: &x.forest, now: x.forest.clock.Add(1),
-		filter: filter, keep: keep, boxes: boxesOf(filter),
+		records: x.records, rows: x.rows(), hold: hold{lock: q.Lock}, forest: &x.forest, now: x.forest.clock.Add(1),
+		filter: q.Filter, keep: q.Keep, boxes: boxesOf(q.Filter),
 	}
 }
 
@@ -70,13 +72,21 @@ func (s *search) findAll() {
 	most := s.rows.Len() / 2
 	for budget := s.forest.cheap + 1; !s.gather(min(budget, most)); budget *= 4 {
 		if budget >= most {
-			for r := range s.rows.All() {
-				s.examine(r)
-			}
-			s.work += s.rows.Len()
+			s.scan()
 			return
 		}
 	}
+}
+
+func (s *search) scan() {
+	if s.hold.lock != nil && s.rows.Len() > s.forest.apart {
+		s.rows = s.records.View()
+		s.hold.release()
+	}
+	for r := range s.rows.All() {
+		s.examine(r)
+	}
+	s.work += s.rows.Len()
 }
 
 // race gathers and walks by turns, on a budget that doubles, until one of them
@@ -197,8 +207,9 @@ func (s *search) review() {
 		}
 	}
 	if s.clearlyBeats(work) {
+		s.rows = nil // A view would keep old records alive through the wait.
 		for _, shape := range shapes {
-			s.forest.wish(s.rows, shape, s.work-work)
+			s.forest.wish(s.records, shape, s.work-work, &s.hold)
 		}
 	}
 }

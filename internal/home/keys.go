@@ -128,8 +128,10 @@ type receipt struct {
 	Result
 }
 
-// receipts takes about four bytes for each: the step from the index before, the
-// slot, and the step from the version before with the status in its low bits.
+// receipts takes two bytes for the usual one, which was applied, and has the next
+// index and version: its slot, doubled. Any other has 1 added to that, and goes on
+// with the step from the index before, and that from the version before with the
+// status in its low bits.
 type receipts []byte
 
 const statusBits = 3
@@ -140,26 +142,32 @@ type receiptWriter struct {
 }
 
 func (w *receiptWriter) add(r receipt) {
-	w.packed = binary.AppendVarint(w.packed, int64(r.index-w.last.index))
-	w.packed = binary.AppendVarint(w.packed, int64(r.slot))
-	w.packed = binary.AppendVarint(w.packed, int64(r.Version-w.last.Version)<<statusBits|int64(r.Status))
+	if r.index == w.last.index+1 && r.Result == (Result{Applied, w.last.Version + 1}) {
+		w.packed = binary.AppendVarint(w.packed, int64(2*r.slot))
+	} else {
+		w.packed = binary.AppendVarint(w.packed, int64(2*r.slot+1))
+		w.packed = binary.AppendVarint(w.packed, int64(r.index-w.last.index))
+		w.packed = binary.AppendVarint(w.packed, int64(r.Version-w.last.Version)<<statusBits|int64(r.Status))
+	}
 	w.last = r
 }
 
 func (packed receipts) all() iter.Seq[receipt] {
 	return func(yield func(receipt) bool) {
+		whole := true
+		next := func() int64 {
+			n, size := binary.Varint(packed)
+			packed, whole = packed[max(size, 0):], whole && size > 0
+			return n
+		}
 		for r := (receipt{}); ; {
-			var n [3]int64
-			for i := range n {
-				var size int
-				if n[i], size = binary.Varint(packed); size <= 0 {
-					return
-				}
-				packed = packed[size:]
+			head, indexStep, versionStep := next(), int64(1), int64(1<<statusBits)
+			if head&1 == 1 {
+				indexStep, versionStep = next(), next()
 			}
-			r.index, r.slot = r.index+int(n[0]), int(n[1])
-			r.Version, r.Status = r.Version+uint64(n[2]>>statusBits), Status(n[2]&(1<<statusBits-1))
-			if !yield(r) {
+			r.index, r.slot = r.index+int(indexStep), int(head>>1)
+			r.Version, r.Status = r.Version+uint64(versionStep>>statusBits), Status(versionStep&(1<<statusBits-1))
+			if !whole || !yield(r) {
 				return
 			}
 		}

@@ -126,7 +126,7 @@ func (h *Home) Write(w *Write) Written {
 // and watches must get to read the change log before it is overrun.
 func (h *Home) applyAll(c *collection, w *Write, out *Written) receipts {
 	out.Results, out.Changes = make([]Result, 0, len(w.Ops)), make([]record.Change, 0, len(w.Ops))
-	done := receiptWriter{packed: make(receipts, 0, 4*len(w.Ops)+4)}
+	done := receiptWriter{packed: make(receipts, 0, 2*len(w.Ops)+8)}
 	earlier, full, made := h.keys.recall(w.Key), h.fullOutboxes(), 0
 	for i, op := range w.Ops {
 		if next := w.Ops[i:]; i%table.Batch == 0 {

@@ -11,10 +11,10 @@ import (
 )
 
 const (
-	// longestView is how long a search may keep the group's writes waiting,
-	// apart from building an index. One that needs longer goes on over a copy.
+	// longestView is how long a search may keep the group's writes waiting. One that
+	// needs longer starts again, as a scan of a view.
 	longestView = 250 * time.Millisecond
-	// maxScans bounds the copies.
+	// maxScans bounds those, since each view keeps old records alive.
 	maxScans = 2
 )
 
@@ -62,7 +62,7 @@ func (h *host) serveSearch(ctx context.Context, req *region.Request) *response {
 	h.view(func(s *shard.Shard) {
 		var late atomic.Bool
 		defer time.AfterFunc(longestView, func() { late.Store(true) }).Stop()
-		reply = s.Search(req, func() bool { return late.Load() || ctx.Err() != nil })
+		reply = s.Search(req, h.mu.RLocker(), func() bool { return late.Load() || ctx.Err() != nil })
 	})
 	if reply.Refusal == region.Interrupted {
 		if reply = h.scan(ctx, req); reply.Refusal == region.Interrupted {

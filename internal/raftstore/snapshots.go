@@ -157,10 +157,27 @@ func (ss snapshots) Create(version raft.SnapshotVersion, index, term uint64,
 	if err != nil {
 		return nil, err
 	}
-	return &sink{blockWriter: blockWriter{to: file}, s: ss.s, file: file, meta: raft.SnapshotMeta{
+	return &sink{blockWriter: blockWriter{to: &steadyWriter{file: file}}, s: ss.s, file: file, meta: raft.SnapshotMeta{
 		Version: version, ID: filepath.Base(file.Name()), Index: index, Term: term,
 		Configuration: members, ConfigurationIndex: membersIndex,
 	}}, nil
+}
+
+// syncEvery is how much of a snapshot may wait for the disk. The log's next sync
+// would queue behind it all.
+const syncEvery = 2 << 20
+
+type steadyWriter struct {
+	file     *os.File
+	unsynced int
+}
+
+func (w *steadyWriter) Write(p []byte) (int, error) {
+	n, err := w.file.Write(p)
+	if w.unsynced += n; err == nil && w.unsynced >= syncEvery {
+		w.unsynced, err = 0, disk.SyncData(w.file)
+	}
+	return n, err
 }
 
 // sink leaves no debris on a full disk, and trims the log once it is saved.

@@ -23,7 +23,7 @@ func TestDeparturesAreKeptUntilTheyArrive(t *testing.T) {
 	}
 	unseenBy := func(applied uint64) Reply {
 		seen := []Progresses{{{}, {}}, {{Applied: applied}, {}}}
-		return r.Search(&Request{Query: Query{Collection: things, Map: regions.Uncut(1, 2), Limit: 10}, Seen: seen}, func() bool { return false })
+		return r.Search(&Request{Query: Query{Collection: things, Map: regions.Uncut(1, 2), Limit: 10}, Seen: seen}, nil, func() bool { return false })
 	}
 	leave(1, 0, "a")
 	leave(2, 0, "b")
@@ -43,7 +43,7 @@ func TestMovesConcernOneCollection(t *testing.T) {
 		Moves: []feed.Moves{{Collection: things, Last: []uint64{7, 7}}},
 	}, always)
 	for collection, want := range map[uint64]layout.Positions{things: {7, 7}, others: nil} {
-		got := r.Search(&Request{Query: Query{Collection: collection, Map: layout.FirstMap(collection), Select: Count}}, nil).Progress[0]
+		got := r.Search(&Request{Query: Query{Collection: collection, Map: layout.FirstMap(collection), Select: Count}}, nil, nil).Progress[0]
 		if got.Applied != 7 || !slices.Equal(got.Moves, want) {
 			t.Errorf("collection %d: %+v", collection, got)
 		}
@@ -62,7 +62,7 @@ func TestSearchIsInterruptedOnlyIfItSkippedARecord(t *testing.T) {
 	}
 	within := func(records int) Reply {
 		q := Query{Collection: things, Map: regions.Uncut(1, 1), Filter: Filter{Filter: filter}, Select: Count}
-		return r.Search(&Request{Query: q}, func() bool { records--; return records < 0 })
+		return r.Search(&Request{Query: q}, nil, func() bool { records--; return records < 0 })
 	}
 	if short, whole := within(1), within(2); short.Refusal != Interrupted || whole.Refusal != 0 || whole.Count != 2 {
 		t.Errorf("got %+v and %+v", short, whole)

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/parterre-kv/parterre/edgeindex"
 	"github.com/parterre-kv/parterre/internal/feed"
@@ -12,8 +13,8 @@ import (
 )
 
 // Search answers a request from the region's present state, through its index.
-// It gives up once stop returns true.
-func (r *Region) Search(req *Request, stop func() bool) Reply {
+// It gives up once stop returns true. lock is as in edgeindex.Query.
+func (r *Region) Search(req *Request, lock sync.Locker, stop func() bool) Reply {
 	if req.Seen != nil {
 		return r.Scan(req).Run(stop)
 	}
@@ -31,10 +32,11 @@ func (r *Region) Search(req *Request, stop func() bool) Reply {
 			return !skipped && (assigned == nil || assigned(rec))
 		}
 	}
+	asked := edgeindex.Query{Filter: q.Filter.Filter, Keep: keep, Order: q.Order, After: q.After, Limit: q.Limit, Lock: lock}
 	if q.Select == Count {
-		reply.Count = c.index.Count(q.Filter.Filter, keep)
+		reply.Count = c.index.Count(asked)
 	} else {
-		page, more := c.index.Search(edgeindex.Query{Filter: q.Filter.Filter, Keep: keep, Order: q.Order, After: q.After, Limit: q.Limit})
+		page, more := c.index.Search(asked)
 		reply.fill(q, page, more, r.pageBytes(q))
 	}
 	if skipped {

@@ -105,7 +105,7 @@ func (f *fleet) search(b *testing.B, kind int) {
 		Collection: f.id, Map: layout.FirstMap(f.id), Filter: region.Filter{Filter: filter},
 		Select: region.IDs, Order: edgeindex.ByID(false), Limit: 1000,
 	}
-	if reply := f.Search(&region.Request{Query: query}, func() bool { return false }); len(reply.Hits) < 40 {
+	if reply := f.Search(&region.Request{Query: query}, nil, func() bool { return false }); len(reply.Hits) < 40 {
 		b.Fatalf("%d hits, with refusal %d", len(reply.Hits), reply.Refusal)
 	}
 }

@@ -17,7 +17,7 @@ func TestAReplyKeepsToTheBytesOfItsQuery(t *testing.T) {
 	s := lived(t, []Command{{Write: write}})
 	for bytes, want := range map[int]int{0: 3, 1: 1, 1500: 2} {
 		req := &region.Request{Query: region.Query{Collection: things, Map: regions.Uncut(1, 1), Limit: 10, Bytes: bytes}}
-		for _, reply := range []region.Reply{s.Search(req, nil), s.Scan(req).Run(func() bool { return false })} {
+		for _, reply := range []region.Reply{s.Search(req, nil, nil), s.Scan(req).Run(func() bool { return false })} {
 			if len(reply.Hits) != want || reply.More != (want < 3) {
 				t.Errorf("in %d bytes came %d hits, want %d", bytes, len(reply.Hits), want)
 			}

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"sync"
 
 	"github.com/parterre-kv/parterre/internal/feed"
 	"github.com/parterre-kv/parterre/internal/home"
@@ -200,11 +201,11 @@ func (s *Shard) forget(allBut layout.Survivors) {
 func (s *Shard) Live(collection uint64) bool { return s.Survivors.Live(collection) }
 
 // Search is region.Region.Search, for a collection that may have been deleted.
-func (s *Shard) Search(req *region.Request, stop func() bool) region.Reply {
+func (s *Shard) Search(req *region.Request, lock sync.Locker, stop func() bool) region.Reply {
 	if !s.Live(req.Query.Collection) {
 		return region.Reply{Refusal: region.Dropped}
 	}
-	return s.Region.Search(req, stop)
+	return s.Region.Search(req, lock, stop)
 }
 
 // Scan is region.Region.Scan, likewise.

@@ -239,7 +239,7 @@ func (w *world) read(req *region.Request) region.Reply {
 		replica = g.follower
 	}
 	patience := pick(w, 1, 100, 100, 100)
-	reply := replica.Search(req, func() bool { patience--; return patience < 0 })
+	reply := replica.Search(req, nil, func() bool { patience--; return patience < 0 })
 	if reply.Refusal == region.Interrupted {
 		w.seen["search made over a copy"]++
 		reply = replica.Scan(req).Run(func() bool { return false })

@@ -357,7 +357,7 @@ func (w *world) checkAtRest() {
 			var got []record.Record
 			q := region.Query{Collection: w.collection, Map: m, Limit: 100}
 			for more := true; more; {
-				reply := replica.Search(&region.Request{Query: q, Region: at}, nil)
+				reply := replica.Search(&region.Request{Query: q, Region: at}, nil, nil)
 				for _, hit := range reply.Hits {
 					got, q.After = append(got, hit.Record), new(hit.Key())
 				}

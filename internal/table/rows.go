@@ -72,6 +72,29 @@ func (rs *Rows) warm(batch []uint32) {
 	runtime.KeepAlive(sum) // or the compiler drops the loads
 }
 
+// Since returns what has become of each row that differs in an earlier view.
+func (rs *Rows) Since(earlier *Rows) (changes []Change) {
+	for first := 0; first < max(rs.n, earlier.n); first += pageRows {
+		// Spans that a view holds never change.
+		if i := first / pageRows; first < min(rs.n, earlier.n) && rs.pages[i].spans == earlier.pages[i].spans {
+			continue
+		}
+		for row := uint32(first); row < uint32(first+pageRows); row++ {
+			if c := (Change{row, earlier.orNone(row), rs.orNone(row)}); c.Old != c.New {
+				changes = append(changes, c)
+			}
+		}
+	}
+	return changes
+}
+
+func (rs *Rows) orNone(row uint32) record.Record {
+	if int(row) >= rs.n {
+		return ""
+	}
+	return rs.At(row)
+}
+
 // grow adds an empty row, and returns its number.
 func (rs *Rows) grow() uint32 {
 	if rs.n%pageRows == 0 {
