@@ -79,7 +79,7 @@ type backupCopy struct {
 }
 
 func (b *backupCopy) run(ctx context.Context) *Error {
-	server := cmp.Or(b.router.leaderOf(noGroup), b.router.fallback())
+	server := cmp.Or(b.router.leaderOf(b.router.anyGroup()), b.router.fallback())
 	var troubled time.Time // the first failure since a collection was finished
 	for failures := 1; ; failures++ {
 		last := b.contents.Last()

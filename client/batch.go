@@ -65,7 +65,7 @@ func (c *Collection) Batch(ctx context.Context, ops []Op, opts ...Option) ([]Res
 		return results, nil
 	}
 	req := c.batchRequest(docs, whole.request)
-	req.server = c.client.router.homeOfMost(docs)
+	req.server = c.client.router.leaderOf(c.client.router.homeOfMost(docs))
 	t := tally{size: len(docs)}
 	last := c.client.do(ctx, req, t.add)
 	if t.entries == nil {

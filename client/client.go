@@ -64,6 +64,7 @@ type Client struct {
 	limits    limits
 	transport *transport
 	router    *router
+	atlas     *atlas
 
 	writes   *gatherer[api.Op, api.Result]
 	gets     *gatherer[string, api.Found]
@@ -93,6 +94,7 @@ func newClient(config Config, limits limits) (*Client, error) {
 	}
 	t := newTransport(limits, token)
 	c := &Client{limits: limits, transport: t, router: newRouter(t, addrs, limits)}
+	c.atlas = &atlas{router: c.router}
 	c.writes, c.gets, c.searches = gatherWrites(c), gatherGets(c), gatherSearches(c)
 	return c, nil
 }

@@ -174,7 +174,7 @@ func open(t *testing.T, l limits, addrs ...string) *Collection {
 // settle waits until the client has read the status and checked its addresses.
 func settle(t *testing.T, c *Collection) {
 	r := c.client.router
-	r.leaderOf(noGroup)
+	r.leaderOf(0)
 	eventually(t, "a refresh", func() bool {
 		r.mu.Lock()
 		defer r.mu.Unlock()

@@ -24,6 +24,7 @@ type Filter struct {
 	joint string
 	// refusal is why the filter must not be sent, if there is a reason.
 	refusal string
+	spans   []span // for routing only
 }
 
 // The joints of a filter. Raw text might have any operator.
@@ -84,7 +85,7 @@ func (f Filter) Err() error {
 }
 
 // Eq matches records whose attribute equals v.
-func Eq[T Operand](attr string, v T) Filter { return predicate(attr, "= ?", v) }
+func Eq[T Operand](attr string, v T) Filter { return bounded(attr, "= ?", v) }
 
 // Ne matches records that have the attribute, with a value other than v.
 func Ne[T Operand](attr string, v T) Filter { return predicate(attr, "<> ?", v) }
@@ -103,7 +104,7 @@ func Ge[T Operand](attr string, v T) Filter { return predicate(attr, ">= ?", v) 
 
 // Between matches records whose attribute is at least low and at most high.
 func Between[T Operand](attr string, low, high T) Filter {
-	return predicate(attr, "BETWEEN ? AND ?", low, high)
+	return bounded(attr, "BETWEEN ? AND ?", low, high)
 }
 
 // In matches records whose attribute equals one of the values.
@@ -142,7 +143,7 @@ type Point struct {
 // InBox matches records whose position is in the box with the given corners. A
 // box whose west is greater than its east crosses the antimeridian.
 func InBox(southWest, northEast Point) Filter {
-	return Filter{text: "S_INTERSECTS(position, BBOX(?, ?, ?, ?))", params: coordinates(southWest, northEast)}
+	return Filter{text: "S_INTERSECTS(position, BBOX(?, ?, ?, ?))", params: coordinates(southWest, northEast)}.around(0, 2)
 }
 
 // InPolygon matches records whose position is inside the outline and in none of
@@ -157,12 +158,12 @@ func InPolygon(outline []Point, holes ...[]Point) Filter {
 		rings = append(rings, list("? ?", len(ring)))
 		params = append(params, coordinates(ring...)...)
 	}
-	return Filter{text: "S_INTERSECTS(position, POLYGON(" + strings.Join(rings, ", ") + "))", params: params}
+	return Filter{text: "S_INTERSECTS(position, POLYGON(" + strings.Join(rings, ", ") + "))", params: params}.around(0, 0)
 }
 
 // Within matches records whose position is at most that many metres from centre.
 func Within(centre Point, metres float64) Filter {
-	return Filter{text: "DWITHIN(position, POINT(? ?), ?)", params: append(coordinates(centre), Float(metres))}
+	return Filter{text: "DWITHIN(position, POINT(? ?), ?)", params: append(coordinates(centre), Float(metres))}.around(0, 0)
 }
 
 // And matches records that match all of the filters, so every record if there are none.
@@ -196,6 +197,9 @@ func join(joint string, filters []Filter) Filter {
 			texts[i] = "(" + texts[i] + ")"
 		}
 		joined.params = append(joined.params, f.params...)
+		if joint == jointAnd {
+			joined.spans = append(joined.spans, f.spans...)
+		}
 		joined.refusal = cmp.Or(joined.refusal, f.refusalAsPart())
 	}
 	joined.text = strings.Join(texts, joint)
@@ -249,6 +253,24 @@ func (f Filter) expression() string {
 
 func predicate[T Operand](attr, test string, operands ...T) Filter {
 	return Filter{text: quote(attr) + " " + test, params: convert(operands, valueOf[T])}
+}
+
+// bounded is a predicate whose matches lie between its first and last operands.
+func bounded[T Operand](attr, test string, operands ...T) Filter {
+	f := predicate(attr, test, operands...)
+	f.spans = []span{{attr: attr, low: f.params[0].v, high: f.params[len(operands)-1].v}}
+	return f
+}
+
+// around notes that matches lie between two points of f's parameters, or near one.
+func (f Filter) around(low, high int) Filter {
+	if len(f.params) > 0 {
+		f.spans = []span{
+			{low: f.params[low].v, high: f.params[high].v},
+			{low: f.params[low+1].v, high: f.params[high+1].v, latitude: true},
+		}
+	}
+	return f
 }
 
 func setTest(function, attr string, members []string) Filter {

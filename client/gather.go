@@ -27,6 +27,7 @@ const (
 // gatherer gathers calls that each send an In and get back an Out.
 type gatherer[In, Out any] struct {
 	client *Client
+	server func(group int) string
 	most   int // calls in one gathering
 	// request asks for all the items at once, and results reads its reply.
 	request func(c *Collection, key laneKey, items []In) *request
@@ -38,9 +39,10 @@ type gatherer[In, Out any] struct {
 
 // laneKey is what calls must have in common to share a request.
 type laneKey struct {
-	collection, server string
-	kind               string // a write's verb, or a search's filter
-	relaxed            bool   // WaitStored, or Stale
+	collection string
+	group      int    // the home, or a region to search
+	kind       string // a write's verb, or a search's filter
+	relaxed    bool   // WaitStored, or Stale
 }
 
 // lane exists while any call with its key is under way.
@@ -220,7 +222,7 @@ func (g *gatherer[In, Out]) send(key laneKey, with *gathering[In, Out]) {
 	if req.refusal != nil {
 		return
 	}
-	server := key.server
+	server := g.server(key.group)
 	if server == "" {
 		server = g.client.router.fallback()
 	}

@@ -40,7 +40,7 @@ func (c *Collection) Get(ctx context.Context, id string) (_ Record, err error) {
 		return Record{}, refusal
 	}
 	var doc api.Record
-	key := laneKey{collection: c.name, server: c.client.router.homeOf(id)}
+	key := laneKey{collection: c.name, group: c.client.router.homeOf(id)}
 	c.client.gets.do(ctx, key, id, len(id), func(s share[api.Found]) (final bool) {
 		doc = s.out.Record()
 		final, err = s.verdict(s.out.Error)
@@ -58,7 +58,8 @@ func (c *Collection) Get(ctx context.Context, id string) (_ Record, err error) {
 
 func gatherGets(c *Client) *gatherer[string, api.Found] {
 	return &gatherer[string, api.Found]{
-		client: c, most: 100, // The largest records still fit in one reply.
+		client: c, server: c.router.leaderOf,
+		most: 100, // The largest records still fit in one reply.
 		request: func(c *Collection, _ laneKey, ids []string) *request {
 			req := c.request(http.MethodPost, "get")
 			req.setBody(api.Marshal(api.Msgpack, &api.Gets{IDs: ids}))
@@ -112,7 +113,7 @@ func (c *Collection) write(ctx context.Context, method string, op Op) (version u
 
 func gatherWrites(c *Client) *gatherer[api.Op, api.Result] {
 	return &gatherer[api.Op, api.Result]{
-		client: c, most: 256,
+		client: c, server: c.router.leaderOf, most: 256,
 		request: func(c *Collection, key laneKey, ops []api.Op) *request {
 			return c.batchRequest(ops, api.WriteOptions{Stored: key.relaxed, Part: new(0)})
 		},
@@ -152,7 +153,7 @@ func (c *Collection) writeAlone(ctx context.Context, method string, op Op, tried
 
 func (c *Collection) recordRequest(method, id string) *request {
 	req := c.request(method, "records", id)
-	req.brief, req.server = true, c.client.router.homeOf(id)
+	req.brief, req.server = true, c.client.router.leaderOf(c.client.router.homeOf(id))
 	return req
 }
 

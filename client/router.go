@@ -14,12 +14,7 @@ import (
 	"github.com/parterre-kv/parterre/regions"
 )
 
-const (
-	noGroup = -1
-	// spares is how many servers besides the leaders the router gets to know, so
-	// that it has somewhere to turn when those it was given are down.
-	spares = 4
-)
+const noGroup = -1
 
 // router chooses servers. Any server answers any request, so a wrong choice
 // costs one hop and nothing more. That lets the router learn in the background:
@@ -41,6 +36,7 @@ type router struct {
 	mu         sync.Mutex
 	homes      [regions.Slots]int // the group of each slot
 	leaders    map[int]string     // the advertised address of each group's leader
+	members    map[int][]string   // and of its servers that are up
 	reached    []string           // advertised addresses that lead to this cluster
 	last       string             // the server that answered a probe last
 	probes     map[string]*probe  // those under way
@@ -70,16 +66,31 @@ func (r *router) close() {
 
 func (r *router) closed() bool { return r.life.Err() != nil }
 
-// homeOf returns the leader of an id's home, or "" if that is out of reach.
-func (r *router) homeOf(id string) string {
-	slot := regions.Slot(regions.Hash(id))
+// inBackground starts work that close waits for, unless that has been called.
+func (r *router) inBackground(work func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.leader(r.homes[slot])
+	if !r.closed() {
+		r.work.Go(work)
+	}
 }
 
-// homeOfMost is homeOf for the home that most of ops share.
-func (r *router) homeOfMost(ops []api.Op) string {
+// homeOf returns the group that is home to an id.
+func (r *router) homeOf(id string) int { return r.homeAt(regions.Slot(regions.Hash(id))) }
+
+// anyGroup picks a group at random.
+func (r *router) anyGroup() int { return r.homeAt(rand.N(regions.Slots)) }
+
+func (r *router) homeAt(slot int) int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.homes[slot]
+}
+
+func (r *router) hasGroups() bool { return r.homeAt(0) != r.homeAt(regions.Slots-1) }
+
+// homeOfMost returns the home that most of ops share.
+func (r *router) homeOfMost(ops []api.Op) int {
 	r.mu.Lock()
 	homes := r.homes
 	r.mu.Unlock()
@@ -90,18 +101,27 @@ func (r *router) homeOfMost(ops []api.Op) string {
 			most = group
 		}
 	}
-	return r.leaderOf(most)
+	return most
 }
 
-// leaderOf returns the leader of a group, or "" if that is out of reach. For
-// noGroup it picks a group at random.
+// leaderOf returns the leader of a group, or "" if that is out of reach.
 func (r *router) leaderOf(group int) string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if group == noGroup {
-		group = r.homes[rand.N(regions.Slots)]
-	}
 	return r.leader(group)
+}
+
+// memberOf is like leaderOf, but spreads requests over all of the group's servers.
+func (r *router) memberOf(group int) string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	leader := r.leader(group)
+	if members := r.members[group]; len(members) > 0 {
+		if addr := members[rand.N(len(members))]; slices.Contains(r.reached, addr) {
+			return addr
+		}
+	}
+	return leader
 }
 
 // leader is leaderOf with the lock held. It also keeps the table fresh, so an
@@ -176,6 +196,9 @@ func (r *router) after(server string) string {
 	if r.troubled = time.Now(); r.last == server {
 		r.last = next
 	}
+	for group, members := range r.members { // until a refresh finds it up
+		r.members[group] = slices.DeleteFunc(members, func(addr string) bool { return addr == server })
+	}
 	return next
 }
 
@@ -204,30 +227,35 @@ func (r *router) refresh() {
 }
 
 func (r *router) status(server string) (status api.Status, ok bool) {
+	return fetch[api.Status](r, server, &request{method: http.MethodGet, path: statusPath})
+}
+
+// fetch makes one attempt at a request of the router's own.
+func fetch[T any](r *router, server string, req *request) (doc T, ok bool) {
 	ctx, cancel := context.WithTimeout(r.life, r.limits.brief)
 	defer cancel()
-	answer, err := r.transport.send(ctx, server, &request{method: http.MethodGet, path: statusPath}, r.limits.brief/2)
-	ok = err == nil && decode(answer, &status) == nil
-	return status, ok
+	answer, err := r.transport.send(ctx, server, req, r.limits.brief/2)
+	ok = err == nil && decode(answer, &doc) == nil
+	return doc, ok
 }
 
 // learn takes in the status that source gave.
 func (r *router) learn(source string, status api.Status) {
-	addrs := map[string]string{}
+	addrs, members := map[string]string{}, map[int][]string{}
 	var candidates []string
 	for _, s := range status.Servers {
 		// Another machine's loopback address means something else here, and a
 		// lone server is best reached the way it just was.
 		if api.ValidAddr(s.Addr) && (isLocal(source) || !isLocal(s.Addr)) && len(status.Servers) > 1 {
 			addrs[s.Name] = s.Addr
-			if s.Up && len(candidates) < spares {
-				candidates = append(candidates, s.Addr)
+			if s.Up {
+				candidates, members[s.Group] = append(candidates, s.Addr), append(members[s.Group], s.Addr)
 			}
 		}
 	}
 
 	r.mu.Lock()
-	r.leaders = map[int]string{}
+	r.leaders, r.members = map[int]string{}, members
 	for _, g := range status.Groups {
 		for _, run := range g.Slots {
 			for slot := max(run[0], 0); slot <= min(run[1], regions.Slots-1); slot++ {

@@ -1,11 +1,14 @@
 package client
 
 import (
+	"net/http"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/regions"
 )
 
 // whoServes returns which of fakes got the one request that call makes.
@@ -59,7 +62,7 @@ func TestSearchGoesToARegionItRead(t *testing.T) {
 	settle(t, c)
 	first := map[int]bool{}
 	for i := range 100 {
-		search := func() { must(c.Search(t.Context(), Query{Filter: Eq("n", i)})) }
+		search := func() { must(c.Search(t.Context(), Query{Filter: Lt("n", i)})) }
 		first[whoServes(t, fakes, search)] = true
 		if again := whoServes(t, fakes, search); again != 2 {
 			t.Fatalf("a search that had read region 2 went to %d", again)
@@ -89,7 +92,7 @@ func TestNewLeaderIsLearned(t *testing.T) {
 		}
 		eventually(t, "a write at the new leader", func() bool {
 			must(c.Put(t.Context(), idAt(1, 3), nil))
-			return c.client.router.homeOf(idAt(1, 3)) == fakes[2].addr
+			return c.client.router.leaderOf(1) == fakes[2].addr
 		})
 	}
 }
@@ -144,5 +147,72 @@ func TestIsLocal(t *testing.T) {
 		if isLocal(addr) != want {
 			t.Errorf("isLocal(%q) is not %v", addr, want)
 		}
+	}
+}
+
+func TestSearchGoesToTheRegionOfItsRange(t *testing.T) {
+	var cuts atomic.Pointer[api.Collection]
+	cutAt := func(epoch uint64, low, high Value) {
+		described := &api.Collection{Epoch: epoch, Axis: "y", Position: &api.Position{Lat: "y", Lon: "x"}}
+		for group, bounds := range [][2]api.Value{{{}, low.doc()}, {low.doc(), high.doc()}, {high.doc(), {}}} {
+			described.Regions = append(described.Regions, api.Region{Group: group, Bounds: map[string][2]api.Value{"y": bounds}})
+		}
+		cuts.Store(described)
+	}
+	// Every search claims to have read region 0, so hints lead nowhere else.
+	fakes, _ := fakeCluster(t, 3, func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodGet {
+			answer(*cuts.Load())(w, r)
+		} else {
+			answer(api.Page{Regions: []int{0}})(w, r)
+		}
+	})
+	l := testLimits()
+	l.refreshTroubled = time.Millisecond
+	c := open(t, l, fakes[0].addr)
+	settle(t, c)
+	goesTo := func(group int, f Filter) bool {
+		before := len(fakes[group].requests())
+		must(c.Search(t.Context(), Query{Filter: f}))
+		return slices.ContainsFunc(fakes[group].requests()[before:], func(s seen) bool { return s.Method == http.MethodPost })
+	}
+	cutAt(1, Float(10), Float(20))
+	goesTo(0, Eq("y", 25))
+	eventually(t, "the cuts to be learned", func() bool { return goesTo(2, Eq("y", 25)) })
+	for _, test := range []struct {
+		group  int
+		filter Filter
+	}{
+		{1, Between("y", 10, 19)},
+		{1, And(Eq("x", 25), InBox(Point{Lat: 11, Lon: 25}, Point{Lat: 12, Lon: 26}))},
+		{2, Within(Point{Lat: 21, Lon: 11}, 5)},
+		{2, InPolygon([]Point{{21, 1}, {22, 1}, {22, 2}})},
+		{0, Between("y", 15, 25)},
+		{0, Or(Eq("y", 15), Eq("y", 25))},
+		{0, Not(Eq("y", 15))},
+	} {
+		if goesTo(0, test.filter); !goesTo(test.group, test.filter) {
+			t.Errorf("%v %v did not go to group %d", test.filter, test.filter.params, test.group)
+		}
+	}
+	cutAt(2, Float(20), Float(30))
+	eventually(t, "the new cuts to be learned", func() bool { return goesTo(1, Eq("y", 25)) })
+}
+
+func TestSearchesAreSpreadOverTheServersThatAreUp(t *testing.T) {
+	fakes, status := fakeCluster(t, 7, answer(api.Page{}))
+	status.Groups = []api.Group{{Leader: "s0", Slots: [][2]int{{0, regions.Slots - 1}}}}
+	for i := range status.Servers {
+		status.Servers[i].Group, status.Servers[i].Up = 0, i != 1
+	}
+	publish(fakes, status)
+	c := open(t, testLimits(), fakes[1].addr)
+	settle(t, c)
+	eventually(t, "six servers to be searched", func() bool {
+		must(c.Search(t.Context(), Query{}))
+		return !slices.ContainsFunc(fakes, func(f *fake) bool { return f != fakes[1] && len(f.requests()) == 0 })
+	})
+	if n := len(fakes[1].requests()); n > 0 {
+		t.Errorf("the server that is down had %d searches", n)
 	}
 }

@@ -60,23 +60,32 @@ func (c *Collection) Search(ctx context.Context, q Query) (Page, error) {
 	if err := q.Filter.Err(); err != nil {
 		return Page{}, err
 	}
-	hint := c.client.router.hint(c.name, q.Filter)
-	doc, err := c.search(ctx, c.client.router.leaderOf(int(hint.Load())), q.doc())
+	charted, hint := c.client.atlas.regionOf(c.name, q.Filter.spans), c.client.router.hint(c.name, q.Filter)
+	group := charted
+	if group == noGroup {
+		group = int(hint.Load())
+	}
+	if group == noGroup {
+		group = c.client.router.anyGroup()
+	}
+	doc, err := c.search(ctx, group, q.doc())
 	if err != nil {
 		return Page{}, err
 	}
-	hint.Store(anyOf(doc.Regions))
+	if hint.Store(anyOf(doc.Regions)); len(q.Filter.spans) > 0 {
+		c.client.atlas.check(c, charted, doc.Regions)
+	}
 	if q.Select == SelectCount && doc.Count == nil {
 		return Page{}, errorf(api.Internal, "the server's reply has no count")
 	}
 	return Page{convert(doc.Records, recordOf), doc.IDs, doc.Count, doc.Regions, doc.Cursor}, nil
 }
 
-func (c *Collection) search(ctx context.Context, server string, query *api.Search) (page api.Page, err error) {
+func (c *Collection) search(ctx context.Context, group int, query *api.Search) (page api.Page, err error) {
 	alone := func(tried share[api.Answer]) {
 		req := c.request(http.MethodPost, "search")
 		req.setBody(api.Marshal(api.Msgpack, query))
-		req.server, req.underWay = server, tried.joined
+		req.server, req.underWay = c.client.router.memberOf(group), tried.joined
 		page, err = ask[api.Page](ctx, c.client, req)
 	}
 	if !hasSmallPage(query) {
@@ -88,7 +97,7 @@ func (c *Collection) search(ctx context.Context, server string, query *api.Searc
 		size += len(p.Value) + 1
 	}
 	// Searches that differ only in their parameters tend to take about as long.
-	key := laneKey{c.name, server, query.Filter, query.Consistency == api.Stale}
+	key := laneKey{c.name, group, query.Filter, query.Consistency == api.Stale}
 	c.client.searches.do(ctx, key, *query, size, func(s share[api.Answer]) (final bool) {
 		if s.out.Page == nil {
 			final, err = s.verdict(s.out.Error)
@@ -111,7 +120,7 @@ func hasSmallPage(query *api.Search) bool {
 
 func gatherSearches(c *Client) *gatherer[api.Search, api.Answer] {
 	return &gatherer[api.Search, api.Answer]{
-		client: c, most: 24,
+		client: c, server: c.router.memberOf, most: 24,
 		request: func(c *Collection, _ laneKey, searches []api.Search) *request {
 			req := c.request(http.MethodPost, "searches")
 			req.setBody(api.Marshal(api.Msgpack, &api.Searches{Searches: searches}))

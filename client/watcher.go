@@ -36,7 +36,7 @@ func (w *watcher) run(ctx context.Context) *Error {
 	defer cancel(nil)
 	defer context.AfterFunc(w.router.life, func() { cancel(ErrClosed) })()
 
-	server := cmp.Or(w.router.leaderOf(noGroup), w.router.fallback())
+	server := cmp.Or(w.router.leaderOf(w.router.anyGroup()), w.router.fallback())
 	began := time.Now()
 	connected := began // when some server last accepted a connection
 	for pause := w.limits.firstPause; ; pause = min(2*pause, w.limits.longestPause) {
@@ -143,7 +143,7 @@ func (w *watcher) deliver(e Event) bool {
 	case EventReset:
 		w.ready = false
 	case EventReady:
-		w.router.leaderOf(noGroup) // has it learn where else the watch could go
+		w.router.leaderOf(w.router.anyGroup()) // has it learn where else the watch could go
 		if w.ready {
 			e.Kind = EventProgress
 		}
