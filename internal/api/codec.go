@@ -33,14 +33,14 @@ func CodecFor(contentType string) (Codec, bool) {
 }
 
 // ContentType returns the Content-Type header of c's documents.
-func (c Codec) ContentType() string { return "application/" + c.String() }
-
-func (c Codec) String() string {
+func (c Codec) ContentType() string {
 	if c == Msgpack {
-		return "msgpack"
+		return "application/msgpack"
 	}
-	return "json"
+	return "application/json"
 }
+
+func (c Codec) String() string { return strings.TrimPrefix(c.ContentType(), "application/") }
 
 // Marshal encodes a document. A value that cannot be written, which is an Unfit
 // one or, in JSON, one that is not UTF-8, is refused with a *Problem.

@@ -131,6 +131,9 @@ func isToolDefault(contentType string) bool {
 // fallback, or else the fallback. There is no 406: a reply that is hard to read
 // serves better than none.
 func preferredCodec(accept []string, fallback api.Codec) api.Codec {
+	if len(accept) == 1 && accept[0] == api.Msgpack.ContentType() { // as the Go client says
+		return api.Msgpack
+	}
 	other := api.Msgpack
 	if fallback == api.Msgpack {
 		other = api.JSON
