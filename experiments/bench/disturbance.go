@@ -51,6 +51,9 @@ func disturbedBy(arrange func(*bench, *system) disturbance) measurement {
 			inside, outside = divide(requests, periods)
 			return inside, outside, err
 		}
+		if _, _, err := pace(-1, func(ctx context.Context) ([]period, error) { return nil, sleep(ctx, b.warmUp) }); err != nil {
+			return nil, err
+		}
 		d, tails := arrange(b, s), newTails(c)
 		for round := range b.rounds {
 			// A snapshot that happens to fall into the quiet stretch is left out of it.

@@ -15,6 +15,8 @@ const (
 	// snapshotCalm without one ends a wave, in which a group's replicas all take theirs.
 	snapshotCalm     = time.Second
 	snapshotPatience = 10 * time.Minute
+	// leastSnapshotLog is the default of raftgroup.Config.SnapshotBytes.
+	leastSnapshotLog = 16 << 20
 )
 
 // snapshotWatch sees snapshots in servers' data folders. A replica keeps one, so
@@ -77,47 +79,66 @@ func (w *snapshotWatch) record(ctx context.Context, done func() bool) (periods [
 	return periods, nil
 }
 
+// allowance is how much log the replicas may write before their next snapshots:
+// as much as the last one held.
+func (w *snapshotWatch) allowance() (int64, error) {
+	most := int64(leastSnapshotLog)
+	for folder := range w.held {
+		files, _ := filepath.Glob(filepath.Join(folder, "*"))
+		for _, file := range files {
+			info, err := os.Stat(file)
+			if err != nil {
+				return 0, err
+			}
+			most = max(most, info.Size())
+		}
+	}
+	return most, nil
+}
+
 // snapshot waits for the servers to take one by themselves. Single updates would
 // need minutes to fill the log, so batches fill most of it.
 type snapshot struct {
 	*bench
 	system *system
-	// interval is how many batches there are from one snapshot to the next.
-	interval int
-	fills    int
+	// batchBytes is what a batch adds to the first server's log, once that is known.
+	batchBytes int64
+	fills      int
 }
 
 func snapshots(b *bench, s *system) disturbance { return &snapshot{bench: b, system: s} }
 
 // approach goes to one snapshot, and on to just short of the next. If it runs into
-// that, it has learnt the interval, and tries again.
+// that, it has learnt what a batch weighs, and tries again.
 func (s *snapshot) approach(ctx context.Context) error {
-	if _, _, err := s.fill(ctx, math.MaxInt); err != nil {
+	watch := &snapshotWatch{dataDirs: s.system.parterre().dataDirs[:1]}
+	if _, err := s.waitOut(ctx, watch); err != nil {
+		return err
+	}
+	if _, _, err := s.fill(ctx, watch, math.MaxInt64); err != nil {
 		return err
 	}
 	for {
-		limit := math.MaxInt
-		if s.interval > 0 {
-			limit = s.interval*99/100 - 2*batches.callers
-		}
-		sent, due, err := s.fill(ctx, limit)
-		if err != nil || !due {
+		allowance, err := watch.allowance()
+		if err != nil {
 			return err
 		}
-		s.interval = sent
+		limit := int64(math.MaxInt64)
+		if s.batchBytes > 0 {
+			limit = allowance*99/100/s.batchBytes - 2*int64(batches.callers)
+		}
+		sent, taken, err := s.fill(ctx, watch, limit)
+		if err != nil || !taken {
+			return err
+		}
+		s.batchBytes = max(s.batchBytes+1, allowance/sent)
+		s.logf("  a snapshot fell due after %s updates", figure(float64(sent*batchSize)))
 	}
 }
 
-// fill sends up to limit batches, but stops when the first server begins a snapshot.
-func (s *snapshot) fill(ctx context.Context, limit int) (sent int, due bool, _ error) {
-	if err := s.quiet(ctx); err != nil {
-		return 0, false, err
-	}
-	watch := &snapshotWatch{dataDirs: s.system.parterre().dataDirs[:1]}
-	if _, err := watch.look(); err != nil {
-		return 0, false, err
-	}
-	for end := time.Now().Add(snapshotPatience); sent < limit && !due; {
+// fill sends up to limit batches, or until a snapshot begins, and lets that finish.
+func (s *snapshot) fill(ctx context.Context, watch *snapshotWatch, limit int64) (sent int64, taken bool, _ error) {
+	for end := time.Now().Add(snapshotPatience); sent < limit && !taken; {
 		if time.Now().After(end) {
 			return 0, false, errNoSnapshot
 		}
@@ -126,17 +147,26 @@ func (s *snapshot) fill(ctx context.Context, limit int) (sent int, due bool, _ e
 		if err != nil {
 			return 0, false, err
 		}
-		sent += len(r.latencies)
-		if sent >= limit { // The last of them may have made one due.
-			if err := s.quiet(ctx); err != nil {
-				return 0, false, err
-			}
-		}
-		if due, err = watch.look(); err != nil {
+		sent += int64(len(r.latencies))
+		if taken, err = watch.look(); err != nil {
 			return 0, false, err
 		}
 	}
-	return sent, due, nil
+	late, err := s.waitOut(ctx, watch)
+	return sent, taken || late, err
+}
+
+// waitOut waits until there is no snapshot, and reports whether there was one.
+func (s *snapshot) waitOut(ctx context.Context, watch *snapshotWatch) (was bool, _ error) {
+	for {
+		if err := s.quiet(ctx); err != nil {
+			return false, err
+		}
+		if busy, err := watch.look(); err != nil || !busy {
+			return was, err
+		}
+		was = true
+	}
 }
 
 var errNoSnapshot = errors.New("no snapshot was taken in " + snapshotPatience.String())
