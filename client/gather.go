@@ -45,11 +45,12 @@ type laneKey struct {
 	relaxed    bool   // WaitStored, or Stale
 }
 
-// lane exists while any call with its key is under way.
+// lane exists while calls with its key are under way.
 type lane[In, Out any] struct {
 	key      laneKey
-	flying   int           // calls that have been sent, alone or not
-	sent     time.Time     // the latest of them
+	flying   int           // calls in flight, alone or not
+	since    time.Time     // those sent before this do not count
+	sent     time.Time     // the latest request
 	quickest time.Duration // of its requests; 0 until one has ended
 	waiting  *gathering[In, Out]
 }
@@ -101,18 +102,16 @@ func (g *gatherer[In, Out]) do(ctx context.Context, key laneKey, item In, bytes 
 		alone(tried)
 		return
 	}
-	now := time.Now()
 	g.mu.Lock()
-	l := g.lane(key)
+	l, now := g.lane(key)
 	if g.worthWaiting(ctx, l, now) {
 		with, place := g.join(l, item, bytes, now)
 		g.mu.Unlock()
 		if tried = g.await(ctx, with, place); tried.out != nil && settle(tried) {
 			return
 		}
-		now = time.Now()
 		g.mu.Lock()
-		l = g.lane(key)
+		l, now = g.lane(key)
 	}
 	l.flying, l.sent = l.flying+1, now
 	g.mu.Unlock()
@@ -121,8 +120,8 @@ func (g *gatherer[In, Out]) do(ctx context.Context, key laneKey, item In, bytes 
 }
 
 // lane, worthWaiting, join and launch need the lock.
-func (g *gatherer[In, Out]) lane(key laneKey) *lane[In, Out] {
-	l := g.lanes[key]
+func (g *gatherer[In, Out]) lane(key laneKey) (_ *lane[In, Out], now time.Time) {
+	l, now := g.lanes[key], time.Now()
 	if l == nil {
 		if g.lanes == nil {
 			g.lanes = make(map[laneKey]*lane[In, Out])
@@ -130,14 +129,19 @@ func (g *gatherer[In, Out]) lane(key laneKey) *lane[In, Out] {
 		l = &lane[In, Out]{key: key}
 		g.lanes[key] = l
 	}
-	return l
+	if l.waiting == nil && now.Sub(l.sent) >= g.client.limits.linger {
+		l.passOver(now)
+	}
+	return l, now
 }
+
+// passOver stops waiting for the calls in flight, which may be held up for long.
+func (l *lane[In, Out]) passOver(now time.Time) { l.flying, l.since = 0, now }
 
 // worthWaiting reports whether a call is likely to have company soon, and would
 // still have half its time if the gathering came to nothing.
 func (g *gatherer[In, Out]) worthWaiting(ctx context.Context, l *lane[In, Out], now time.Time) bool {
-	limits := &g.client.limits
-	if l.waiting == nil && (l.flying < limits.fewCalls || now.Sub(l.sent) >= limits.linger) {
+	if l.waiting == nil && l.flying < g.client.limits.fewCalls {
 		return false
 	}
 	deadline, ok := ctx.Deadline()
@@ -158,6 +162,7 @@ func (g *gatherer[In, Out]) join(l *lane[In, Out], item In, bytes int, now time.
 			g.mu.Lock()
 			defer g.mu.Unlock()
 			if l.waiting == with {
+				l.passOver(time.Now())
 				g.launch(l)
 			}
 		})
@@ -209,10 +214,13 @@ func (g *gatherer[In, Out]) land(l *lane[In, Out], calls int, began time.Time) {
 	if l.quickest == 0 || took < l.quickest {
 		l.quickest = took
 	}
-	if l.flying -= calls; l.waiting != nil && l.flying < g.client.limits.fewCalls {
+	if !began.Before(l.since) {
+		l.flying -= calls
+	}
+	if l.waiting != nil && l.flying < g.client.limits.fewCalls {
 		g.launch(l)
 	}
-	if l.flying == 0 {
+	if l.flying == 0 && g.lanes[l.key] == l {
 		delete(g.lanes, l.key)
 	}
 }

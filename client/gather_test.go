@@ -195,12 +195,15 @@ func TestCallsThatDoNotWaitForCompany(t *testing.T) {
 	}
 }
 
-func TestHeldCallDelaysOthersOnlyBriefly(t *testing.T) {
+func TestHeldCallDelaysOthersOnlyOnce(t *testing.T) {
 	l := gatherLimits()
 	l.linger = 20 * time.Millisecond
 	c := newCrowd(t, l, firstPut, written)
-	for range 2 { // The second begins just after a request has been sent.
-		must(c.Put(t.Context(), "a", nil))
+	must(c.Put(t.Context(), "a", nil))
+	c.client.writes.mu.Lock()
+	defer c.client.writes.mu.Unlock()
+	if n := len(c.client.writes.lanes); n > 0 {
+		t.Errorf("the held call still keeps %d lanes busy", n)
 	}
 }
 
