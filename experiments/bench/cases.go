@@ -1,5 +1,7 @@
 package main
 
+var parterre9Unsearched = parterreOn(9).as("uncut")
+
 // table is the default run. Its order lets each system stop as early as it can.
 var table = []benchCase{
 	// etcd's job has no searches, and Parterre builds no index until there are some.
@@ -12,10 +14,12 @@ var table = []benchCase{
 	raced("3-get-64", "3 servers: get, 64 callers",
 		race{gets, nil, []target{against(5, etcd3)}}, parterre3, etcd3),
 	raced("3-batch-indexed", "3 servers: update in batches, once searches have built indexes",
-		race{batches, allShapes, nil}, parterre3),
+		race{batches, allShapes, nil}, parterre3, etcd3),
 
 	raced("9-batch", "9 servers: update in batches",
-		race{batches, []shape{smallBox}, []target{against(2, etcd3)}}, parterre9, etcd3),
+		race{batches, nil, []target{against(2, etcd3)}}, parterre9Unsearched, etcd3),
+	raced("9-batch-indexed", "9 servers: update in batches, once searches have brought cuts and indexes",
+		race{batches, []shape{smallBox}, nil}, parterre9, etcd3),
 	raced("9-small-box", "9 servers: small box",
 		race{searches(smallBox), []shape{smallBox}, []target{against(1, postgresServer, tile38Server)}},
 		parterre9, postgresServer, tile38Server),

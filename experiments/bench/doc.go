@@ -29,9 +29,9 @@
 //
 // Parterre has default settings and one shared client. Nothing is declared. Where
 // its peers keep indexes, it is searched before each run, so that it keeps its
-// trees too. On three servers it does etcd's job, which has no searches and so no
-// trees; 3-batch-indexed shows what they cost. Nine servers are first searched
-// until they have cut the collection into regions.
+// trees too. Against etcd's three servers it does etcd's job, which has no searches,
+// and so no trees or cuts; 3-batch-indexed and 9-batch-indexed show what they cost.
+// For every other case, nine servers are first searched until they have made cuts.
 //
 // etcd holds 25 bytes under each id. A batch is one transaction, a get is
 // linearizable, and the client talks to the leader. Its quota is 8 GiB.
