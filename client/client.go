@@ -66,6 +66,7 @@ type Client struct {
 	router    *router
 	atlas     *atlas
 
+	hall     hall
 	writes   *gatherer[api.Op, api.Result]
 	gets     *gatherer[string, api.Found]
 	searches *gatherer[api.Search, api.Answer]

@@ -24,8 +24,18 @@ const (
 	farAway = 500 * time.Millisecond
 )
 
+// hall is what a client's gatherers share. Callers whose gathering has ended often
+// come straight back, with any kind of call. So for the moment that it takes to
+// wake them all, new calls wait for each other even in a free lane.
+type hall struct {
+	mu         sync.Mutex // also guards the gatherers
+	dispersing int        // gatherings that have ended, but have callers left
+	afterwards []func()   // for when the next has none
+}
+
 // gatherer gathers calls that each send an In and get back an Out.
 type gatherer[In, Out any] struct {
+	*hall
 	client *Client
 	server func(group int) string
 	most   int // calls in one gathering
@@ -33,7 +43,6 @@ type gatherer[In, Out any] struct {
 	request func(c *Collection, key laneKey, items []In) *request
 	results func(reply) ([]Out, *Error)
 
-	mu    sync.Mutex
 	lanes map[laneKey]*lane[In, Out]
 }
 
@@ -115,11 +124,16 @@ func (g *gatherer[In, Out]) do(ctx context.Context, key laneKey, item In, bytes 
 	}
 	l.flying, l.sent = l.flying+1, now
 	g.mu.Unlock()
-	defer g.land(l, 1, now)
+	defer func() {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		g.land(l, 1, now)
+	}()
 	alone(tried)
 }
 
-// lane, worthWaiting, join and launch need the lock.
+// The methods from here to land need the lock.
+
 func (g *gatherer[In, Out]) lane(key laneKey) (_ *lane[In, Out], now time.Time) {
 	l, now := g.lanes[key], time.Now()
 	if l == nil {
@@ -136,17 +150,19 @@ func (g *gatherer[In, Out]) lane(key laneKey) (_ *lane[In, Out], now time.Time) 
 }
 
 // passOver stops waiting for the calls in flight, which may be held up for long.
-func (l *lane[In, Out]) passOver(now time.Time) { l.flying, l.since = 0, now }
+func (l *lane[In, Out]) passOver(now time.Time) { l.flying, l.since, l.sent = 0, now, now }
 
 // worthWaiting reports whether a call is likely to have company soon, and would
 // still have half its time if the gathering came to nothing.
 func (g *gatherer[In, Out]) worthWaiting(ctx context.Context, l *lane[In, Out], now time.Time) bool {
-	if l.waiting == nil && l.flying < g.client.limits.fewCalls {
+	if l.waiting == nil && g.isFree(l) && g.dispersing == 0 {
 		return false
 	}
 	deadline, ok := ctx.Deadline()
 	return !ok || deadline.Sub(now) >= 4*g.patience(l)
 }
+
+func (g *gatherer[In, Out]) isFree(l *lane[In, Out]) bool { return l.flying < g.client.limits.fewCalls }
 
 // patience returns how long a server may work on a gathering. The reply is
 // awaited for twice that.
@@ -163,9 +179,12 @@ func (g *gatherer[In, Out]) join(l *lane[In, Out], item In, bytes int, now time.
 			defer g.mu.Unlock()
 			if l.waiting == with {
 				l.passOver(time.Now())
-				g.launch(l)
+				g.advance(l)
 			}
 		})
+		if g.isFree(l) {
+			g.afterwards = append(g.afterwards, func() { g.advance(l) })
+		}
 		with.staying.Store(1)
 		l.waiting = with
 	}
@@ -192,37 +211,49 @@ func (g *gatherer[In, Out]) launch(l *lane[In, Out]) {
 	}
 	l.flying, l.sent = l.flying+len(with.items), with.sent
 	go func() {
-		defer g.leave(with)
-		defer close(with.done)
 		g.send(l.key, with)
+		g.mu.Lock()
+		g.dispersing++
+		g.mu.Unlock()
+		close(with.done)
+		g.leave(with)
 	}()
 }
 
-// leave keeps a gathering in flight until the last has gone. Callers often come
-// straight back, and so join those who have been waiting.
-func (g *gatherer[In, Out]) leave(with *gathering[In, Out]) {
-	if with.staying.Add(-1) == 0 {
-		g.land(with.lane, len(with.items), with.sent)
-	}
-}
-
-// land notes the end of a request that had so many calls.
-func (g *gatherer[In, Out]) land(l *lane[In, Out], calls int, began time.Time) {
-	took := time.Since(began)
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if l.quickest == 0 || took < l.quickest {
-		l.quickest = took
-	}
-	if !began.Before(l.since) {
-		l.flying -= calls
-	}
-	if l.waiting != nil && l.flying < g.client.limits.fewCalls {
+// advance sends those who wait in a free lane, and forgets one that is empty.
+func (g *gatherer[In, Out]) advance(l *lane[In, Out]) {
+	if l.waiting != nil && g.isFree(l) {
 		g.launch(l)
 	}
 	if l.flying == 0 && g.lanes[l.key] == l {
 		delete(g.lanes, l.key)
 	}
+}
+
+// land notes the end of a request that had so many calls.
+func (g *gatherer[In, Out]) land(l *lane[In, Out], calls int, began time.Time) {
+	if took := time.Since(began); l.quickest == 0 || took < l.quickest {
+		l.quickest = took
+	}
+	if !began.Before(l.since) {
+		l.flying -= calls
+	}
+	g.advance(l)
+}
+
+// leave lands a gathering once the last has gone.
+func (g *gatherer[In, Out]) leave(with *gathering[In, Out]) {
+	if with.staying.Add(-1) > 0 {
+		return
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.dispersing--
+	g.land(with.lane, len(with.items), with.sent)
+	for _, advance := range g.afterwards {
+		advance()
+	}
+	g.afterwards = nil
 }
 
 func (g *gatherer[In, Out]) send(key laneKey, with *gathering[In, Out]) {

@@ -262,3 +262,24 @@ func TestGatheredSearches(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+func TestCallersWhoComeBackTogetherLeaveTogether(t *testing.T) {
+	c := newCrowd(t, gatherLimits(), firstPut, results(api.Result{Version: 1}, api.Result{Version: 2}),
+		answer(api.Finds{Results: []api.Found{{Version: 3}, {Version: 4}}}))
+	a, b := c.put(t.Context(), "a"), c.put(t.Context(), "b")
+	c.client.hall.mu.Lock()
+	with := c.client.writes.lanes[laneKey{collection: "c", kind: api.Put}].waiting
+	with.staying.Add(1) // as if one more were slow to wake
+	c.client.hall.mu.Unlock()
+	c.release()
+	c.expectVersion(a, 1)
+	c.expectVersion(b, 2)
+	get := func() (uint64, error) {
+		r, err := c.Get(t.Context(), "a")
+		return r.Version, err
+	}
+	a, b = enter(c, get), enter(c, get)
+	c.client.writes.leave(with)
+	c.expectVersion(a, 3)
+	c.expectVersion(b, 4)
+}

@@ -58,7 +58,7 @@ func (c *Collection) Get(ctx context.Context, id string) (_ Record, err error) {
 
 func gatherGets(c *Client) *gatherer[string, api.Found] {
 	return &gatherer[string, api.Found]{
-		client: c, server: c.router.leaderOf,
+		hall: &c.hall, client: c, server: c.router.leaderOf,
 		most: 100, // The largest records still fit in one reply.
 		request: func(c *Collection, _ laneKey, ids []string) *request {
 			req := c.request(http.MethodPost, "get")
@@ -113,7 +113,7 @@ func (c *Collection) write(ctx context.Context, method string, op Op) (version u
 
 func gatherWrites(c *Client) *gatherer[api.Op, api.Result] {
 	return &gatherer[api.Op, api.Result]{
-		client: c, server: c.router.leaderOf, most: 256,
+		hall: &c.hall, client: c, server: c.router.leaderOf, most: 256,
 		request: func(c *Collection, key laneKey, ops []api.Op) *request {
 			return c.batchRequest(ops, api.WriteOptions{Stored: key.relaxed, Part: new(0)})
 		},

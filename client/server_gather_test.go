@@ -12,7 +12,6 @@ import (
 
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/api"
-	"github.com/parterre-kv/parterre/internal/local"
 )
 
 // post makes a request with a key, and reads its reply as a T.
@@ -31,10 +30,8 @@ func post[T any](t *testing.T, url, body string) (doc T) {
 	return doc
 }
 
-func TestManyAtOnceOnTwoGroups(t *testing.T) {
-	servers := must(local.Start(t.Context(), local.Config{Servers: 6, Dir: t.TempDir()}))
-	defer servers.Close()
-	c, url := connect(t, servers.Addrs()...).Collection("c"), "http://"+servers.Addrs()[0]+"/v1/collections/c"
+func testManyAtOnce(t *testing.T, addrs []string) {
+	c, url := connect(t, addrs...).Collection("c"), "http://"+addrs[0]+"/v1/collections/c"
 
 	t.Run("each caller sees its own writes", func(t *testing.T) {
 		var callers sync.WaitGroup

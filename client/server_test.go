@@ -267,6 +267,7 @@ func TestNineServers(t *testing.T) {
 	ctx := t.Context()
 	servers := must(local.Start(ctx, local.Config{Servers: 9, Dir: t.TempDir()}))
 	defer servers.Close()
+	testManyAtOnce(t, servers.Addrs())
 	c := connect(t, servers.Addrs()...)
 	things := c.Collection("things")
 	must(things.Declare(ctx, client.Spec{Attributes: map[string]client.Type{"n": client.TypeInt}, Repartition: client.Manual}))
