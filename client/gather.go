@@ -44,6 +44,8 @@ type gatherer[In, Out any] struct {
 	results func(reply) ([]Out, *Error)
 
 	lanes map[laneKey]*lane[In, Out]
+	// roundTrip follows the quickest of recent requests: it falls at once, and rises slowly.
+	roundTrip time.Duration
 }
 
 // laneKey is what calls must have in common to share a request.
@@ -56,12 +58,11 @@ type laneKey struct {
 
 // lane exists while calls with its key are under way.
 type lane[In, Out any] struct {
-	key      laneKey
-	flying   int           // calls in flight, alone or not
-	since    time.Time     // those sent before this do not count
-	sent     time.Time     // the latest request
-	quickest time.Duration // of its requests; 0 until one has ended
-	waiting  *gathering[In, Out]
+	key     laneKey
+	flying  int       // calls in flight, alone or not
+	since   time.Time // those sent before this do not count
+	sent    time.Time // the latest request
+	waiting *gathering[In, Out]
 }
 
 // gathering is the calls that share one request.
@@ -159,21 +160,21 @@ func (g *gatherer[In, Out]) worthWaiting(ctx context.Context, l *lane[In, Out], 
 		return false
 	}
 	deadline, ok := ctx.Deadline()
-	return !ok || deadline.Sub(now) >= 4*g.patience(l)
+	return !ok || deadline.Sub(now) >= 4*g.patience()
 }
 
 func (g *gatherer[In, Out]) isFree(l *lane[In, Out]) bool { return l.flying < g.client.limits.fewCalls }
 
 // patience returns how long a server may work on a gathering. The reply is
 // awaited for twice that.
-func (g *gatherer[In, Out]) patience(l *lane[In, Out]) time.Duration {
-	return g.client.limits.gathered + 2*min(l.quickest, farAway)
+func (g *gatherer[In, Out]) patience() time.Duration {
+	return g.client.limits.gathered + 2*g.roundTrip
 }
 
 func (g *gatherer[In, Out]) join(l *lane[In, Out], item In, bytes int, now time.Time) (_ *gathering[In, Out], place int) {
 	with := l.waiting
 	if with == nil {
-		with = &gathering[In, Out]{lane: l, items: make([]In, 0, min(l.flying, g.most)), patience: g.patience(l), done: make(chan struct{})}
+		with = &gathering[In, Out]{lane: l, items: make([]In, 0, min(l.flying, g.most)), patience: g.patience(), done: make(chan struct{})}
 		with.timer = time.AfterFunc(g.client.limits.linger-now.Sub(l.sent), func() {
 			g.mu.Lock()
 			defer g.mu.Unlock()
@@ -232,9 +233,7 @@ func (g *gatherer[In, Out]) advance(l *lane[In, Out]) {
 
 // land notes the end of a request that had so many calls.
 func (g *gatherer[In, Out]) land(l *lane[In, Out], calls int, began time.Time) {
-	if took := time.Since(began); l.quickest == 0 || took < l.quickest {
-		l.quickest = took
-	}
+	g.roundTrip = min(time.Since(began), g.roundTrip+g.roundTrip/4+time.Millisecond, farAway)
 	if !began.Before(l.since) {
 		l.flying -= calls
 	}

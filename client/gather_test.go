@@ -283,3 +283,19 @@ func TestCallersWhoComeBackTogetherLeaveTogether(t *testing.T) {
 	c.expectVersion(a, 3)
 	c.expectVersion(b, 4)
 }
+
+func TestPatienceFollowsTheQuickestRequests(t *testing.T) {
+	g := open(t, defaultLimits, "127.0.0.1:1").client.gets
+	allowanceAfter := func(requests int, took time.Duration) time.Duration {
+		for range requests {
+			g.land(new(lane[string, api.Found]), 1, time.Now().Add(-took))
+		}
+		return g.patience() - defaultLimits.gathered
+	}
+	if got := allowanceAfter(1, time.Hour); got != 2*time.Millisecond {
+		t.Errorf("one held request adds %v", got)
+	}
+	if got := allowanceAfter(30, time.Hour); got != 2*farAway {
+		t.Errorf("a distant server gets %v more", got)
+	}
+}
