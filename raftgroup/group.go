@@ -122,6 +122,7 @@ func (g *Group[R]) openStore() (err error) {
 		SnapshotBytes: g.cfg.SnapshotBytes,
 		Patience:      diskPatience,
 		Wanted:        g.transport.Wanted,
+		Leads:         g.transport.Leads,
 		Fail:          g.stop,
 	})
 	if err != nil {

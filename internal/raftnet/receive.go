@@ -2,6 +2,7 @@ package raftnet
 
 import (
 	"io"
+	"math"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -85,7 +86,8 @@ func (t *Transport) relay() {
 		case rpc := <-t.inbox:
 			// Once stopping, Raft may still be reading a snapshot from the
 			// connection, which an answer would hand to a second reader.
-			if reply := t.handle(rpc); t.ctx.Err() == nil {
+			// An answer may vouch for entries that this member appended while it led.
+			if reply := t.handle(rpc); t.awaitSync(math.MaxUint64) == nil && t.ctx.Err() == nil {
 				rpc.RespChan <- reply
 			}
 		case <-t.noticed:

@@ -60,7 +60,8 @@ func (t *Transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req
 		}
 		t.update(id, req.Term, func(f *follower) { f.wants, f.match = part.PrevLogEntry, max(f.match, part.PrevLogEntry) })
 		if len(rest) == 0 {
-			return nil
+			// With this answer Raft may commit, counting the leader's own copy.
+			return t.awaitSync(part.PrevLogEntry)
 		}
 	}
 }

@@ -45,6 +45,8 @@ type Store interface {
 	SnapshotIndex() uint64
 	// Holds reports whether the log has the entry with this index and term.
 	Holds(index, term uint64) bool
+	// AwaitSync returns nil once the log is on disk up to index. A leader's may lag.
+	AwaitSync(ctx context.Context, index uint64) error
 }
 
 // Config describes a Transport. Every field is required.
@@ -140,6 +142,26 @@ func (t *Transport) in(state raft.RaftState, term uint64) bool {
 		return t.ctx.Err() == nil && t.raft.State() == state && t.raft.CurrentTerm() == term
 	default:
 		return false
+	}
+}
+
+// Leads reports whether the replica is running, as the leader.
+func (t *Transport) Leads() bool {
+	select {
+	case <-t.started:
+		return t.raft.State() == raft.Leader
+	default:
+		return false
+	}
+}
+
+// awaitSync is Store.AwaitSync. Before Start, no append returns without its sync.
+func (t *Transport) awaitSync(index uint64) error {
+	select {
+	case <-t.started:
+		return t.store.AwaitSync(t.ctx, index)
+	default:
+		return nil
 	}
 }
 

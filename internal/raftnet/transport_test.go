@@ -33,6 +33,7 @@ type slowLog struct {
 	*raft.InmemStore
 	appends  atomic.Int32
 	stalling chan struct{}
+	unsynced atomic.Pointer[chan struct{}]
 }
 
 func (l *slowLog) StoreLogs(entries []*raft.Log) error {

@@ -47,7 +47,7 @@ func (l Log) GetLog(index uint64, entry *raft.Log) error { return exitOn(l.s.rea
 // StoreLog appends an entry and syncs it.
 func (l Log) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
-// StoreLogs appends entries and syncs them.
+// StoreLogs appends entries and syncs them. On a leader, see AwaitSync.
 func (l Log) StoreLogs(entries []*raft.Log) error { return exitOn(l.s.append(entries)) }
 
 // DeleteRange removes a tail that conflicts with the leader's log. The store
@@ -110,6 +110,9 @@ func (s *Store) read(index uint64, entry *raft.Log) error {
 }
 
 func (s *Store) append(entries []*raft.Log) error {
+	if s.appendEarly(entries) {
+		return nil
+	}
 	err := s.disk("append to the log", func() error {
 		if _, last := s.bounds(); last != 0 && entries[0].Index != last+1 {
 			return fmt.Errorf("entry %d does not follow entry %d", entries[0].Index, last)
@@ -119,21 +122,27 @@ func (s *Store) append(entries []*raft.Log) error {
 		}
 		return s.mark.raise(entries[len(entries)-1].Index)
 	})
-	if err != nil {
-		return err
+	if err == nil {
+		s.remember(entries)
 	}
+	return err
+}
+
+func (s *Store) remember(entries []*raft.Log) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, entry := range entries {
 		s.index.add(entry)
 	}
-	return nil
 }
 
 // write puts entries in the journal, or in bolt with all that the journal has.
 func (s *Store) write(entries []*raft.Log) error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
+	if err := s.failed(); err != nil { // while this waited for the lock
+		return err
+	}
 	if s.journal.hasRoom(entries) {
 		return s.journal.append(entries)
 	}
@@ -151,6 +160,9 @@ func (s *Store) file(entries []*raft.Log) error {
 func (s *Store) emptyJournal() error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
+	if err := s.failed(); err != nil {
+		return err
+	}
 	if err := s.file(s.journal.entries); err != nil {
 		return err
 	}

@@ -60,6 +60,7 @@ func Recover(dir, member string) (err error) {
 		SnapshotBytes: math.MaxInt64 / (2 * heldIntervals),
 		Patience:      time.Hour,
 		Wanted:        func() uint64 { return 0 },
+		Leads:         func() bool { return false },
 		Fail:          func(error) {},
 	})
 	if err != nil {

@@ -59,6 +59,8 @@ type Options struct {
 	Patience time.Duration
 	// Wanted returns the oldest entry that a follower still needs.
 	Wanted func() uint64
+	// Leads reports whether the member is the leader.
+	Leads func() bool
 	// Fail is told of an error after which the replica must not go on.
 	Fail func(error)
 }
@@ -70,8 +72,9 @@ type Store struct {
 	bolt *raftboltdb.BoltStore
 	mark mark
 
-	writing sync.Mutex // held to use the journal
-	journal *journal   // nil until the log has been read
+	writing sync.Mutex                  // held to use the journal
+	journal *journal                    // nil until the log has been read
+	early   atomic.Pointer[earlyAppend] // the latest
 
 	failure  atomic.Pointer[error] // the first
 	hung     chan struct{}
@@ -203,8 +206,8 @@ func (s *Store) load() error {
 // hang while the operation is still stuck. Nothing runs after a failure, since
 // memory and the disk may then differ.
 func (s *Store) disk(what string, op func() error) (err error) {
-	if failure := s.failure.Load(); failure != nil {
-		return *failure
+	if err := s.failed(); err != nil {
+		return err
 	}
 	finished := make(chan struct{})
 	watchdog := time.AfterFunc(s.opts.Patience/2, func() { s.watch(what, finished) })
@@ -217,6 +220,13 @@ func (s *Store) disk(what string, op func() error) (err error) {
 		}
 	}()
 	return guarded(op)
+}
+
+func (s *Store) failed() error {
+	if failure := s.failure.Load(); failure != nil {
+		return *failure
+	}
+	return nil
 }
 
 func (s *Store) fail(err error) {
@@ -241,6 +251,8 @@ func (s *Store) Hung() <-chan struct{} { return s.hung }
 
 // Close releases the folder.
 func (s *Store) Close() error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
 	s.mark.file.Close() // whatever it had to sync, it has
 	if s.journal != nil {
 		s.journal.file.Close()

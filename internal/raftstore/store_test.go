@@ -25,6 +25,7 @@ type rig struct {
 	*testing.T
 	*Store
 	wanted   uint64
+	leads    bool
 	failures chan error
 }
 
@@ -50,6 +51,7 @@ func (r *rig) open(dir string) {
 		SnapshotBytes: 10 * entrySize,
 		Patience:      time.Minute,
 		Wanted:        func() uint64 { return r.wanted },
+		Leads:         func() bool { return r.leads },
 		Fail:          func(err error) { r.failures <- err },
 	})
 	r.must(err)
