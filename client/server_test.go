@@ -301,6 +301,17 @@ func TestNineServers(t *testing.T) {
 			}
 		})
 	}
+	// These are gathered. A delete that was applied twice would find nothing.
+	for w := range 5 * writers {
+		done.Go(func() {
+			id := fmt.Sprint("brief", w)
+			for range each {
+				if err := errors.Join(errOf(things.Put(ctx, id, nil)), errOf(things.Delete(ctx, id))); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+	}
 	status := must(c.Status(ctx))
 	leader := slices.IndexFunc(status.Servers, func(s client.Server) bool { return s.Name == status.Groups[0].Leader })
 	started.Wait()
