@@ -112,8 +112,10 @@ func sampleOf(rows *table.Rows) []Record {
 // of the sample that tree would have to read.
 //
 // Every dimension of a tree blunts the others, so a condition gets one only if
-// it is sharp in itself, or clearly thins out what the sharper ones leave.
+// it is sharp in itself, or clearly thins out what the sharper ones leave. Where
+// they leave too few to tell, it must come near to halving the whole sample.
 func (b box) idealDims(sample []Record) (dims []index.Dim, read int) {
+	const fewLeft = 4
 	type rated struct {
 		condition
 		passing int
@@ -127,7 +129,8 @@ func (b box) idealDims(sample []Record) (dims []index.Dim, read int) {
 	left, hasMember := slices.Clone(sample), false
 	for _, c := range conditions {
 		isMember := c.Kind == index.Member
-		worthy := 4*c.passing <= len(sample) || 4*c.condition.passing(left) < 3*len(left)
+		worthy := 4*c.passing <= len(sample) || 4*c.condition.passing(left) < 3*len(left) ||
+			len(left) < fewLeft && len(dims) < index.MaxDims-1 && 8*c.passing <= 5*len(sample)
 		if worthy && len(dims) < index.MaxDims && (!isMember || !hasMember) {
 			dims, hasMember = append(dims, c.Dim), hasMember || isMember
 			left = slices.DeleteFunc(left, func(r Record) bool { return !c.holds(r) })

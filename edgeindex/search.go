@@ -153,7 +153,7 @@ func (s *search) collect(b box, budget int) (best *tree, rows []uint32, work int
 			continue
 		}
 		best, rows, spare, work, budget = a.tree, found, rows, cost, cost-1
-		if a.limited == len(b) && a.free == 0 && work < 2*len(rows) {
+		if a.limited == len(b) && a.free == 0 && work < 4*len(rows) {
 			break // made to measure
 		}
 	}

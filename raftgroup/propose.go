@@ -14,6 +14,8 @@ const (
 	maxCommandBytes = 8 << 20
 	// maxEntryBytes bounds an entry, unless it holds only one command.
 	maxEntryBytes = 512 << 10
+	// largeEntryBytes take longer to apply than one more entry costs.
+	largeEntryBytes = 32 << 10
 	// maxQueueBytes bounds the proposals that wait for an entry, each of which
 	// counts for proposalOverhead more than its command.
 	maxQueueBytes    = 32 << 20
@@ -180,7 +182,8 @@ func (q *queue[R]) remove(p *proposal[R]) (weight int64) {
 }
 
 // due is the batching rule. With nothing in flight, whatever waits goes at
-// once. Otherwise it gathers company, and goes early only as a full entry.
+// once. Otherwise it gathers company, and goes early only as a full entry, or
+// as a large one that can be stored while the one before it is applied.
 func (q *queue[R]) due() bool {
 	if q.drained != nil {
 		return false
@@ -188,7 +191,7 @@ func (q *queue[R]) due() bool {
 	if len(q.inFlight) == 0 {
 		return q.waiting.Len() > 0 || q.flushed != nil
 	}
-	return q.bytes >= maxEntryBytes && len(q.inFlight) < maxInFlight
+	return q.bytes >= maxEntryBytes && len(q.inFlight) < maxInFlight || q.bytes >= largeEntryBytes && len(q.inFlight) == 1
 }
 
 // nextEntry returns the entry that is due, or nil. It copies the commands under

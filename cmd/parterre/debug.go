@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/pprof"
+	"runtime"
 	"time"
 )
 
@@ -20,6 +21,7 @@ func serveProfiles(addr string, log *slog.Logger) (stop func(), _ error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot listen for profiles: %w", err)
 	}
+	runtime.MemProfileRate = 4 << 20 // The default costs writes 2%.
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET /debug/pprof/", pprof.Index)
 	routes.HandleFunc("GET /debug/pprof/profile", pprof.Profile)

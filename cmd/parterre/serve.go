@@ -2,6 +2,7 @@ package main
 
 import (
 	"log/slog"
+	"runtime"
 	"runtime/debug"
 	"time"
 
@@ -76,7 +77,7 @@ Servers and clients then speak TLS, and clients need tokens.`,
 			debug.SetMemoryLimit(headroom.SoftLimit(config.MaxMemory)) // Budgets are sized from it at the start.
 		}
 		config.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
-		if debugAddr != "" {
+		if runtime.MemProfileRate = 0; debugAddr != "" {
 			stop, err := serveProfiles(debugAddr, config.Logger)
 			if err != nil {
 				return err

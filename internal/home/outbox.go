@@ -25,9 +25,12 @@ func (h *Home) send(region int, it feed.Item, hash uint64) {
 		h.outboxes = append(h.outboxes, outbox{})
 	}
 	box := &h.outboxes[region]
-	box.Push(it)
 	// The home's own region applies its items in the same commit.
-	if it.Record != "" && region != h.group {
+	waits := it.Record != "" && region != h.group
+	if waits {
+		it.Record = it.Record.Clone() // or it would keep its whole page or command
+	}
+	if box.Push(it); waits {
 		if box.last == nil {
 			box.last = make(map[debt]uint64)
 		}

@@ -109,7 +109,7 @@ func (h *Home) walk(c *collection, step int) bool {
 		h.position++
 		if c.Stage == filling {
 			c.Moved++
-			h.send(m.to, feed.Item{Position: h.position, Collection: c.id, Kind: feed.Put, Record: m.record.Clone()}, m.hash)
+			h.send(m.to, feed.Item{Position: h.position, Collection: c.id, Kind: feed.Put, Record: m.record}, m.hash)
 		} else {
 			h.send(m.from, feed.Item{Position: h.position, Collection: c.id, Kind: feed.Remove, Record: idOnly(m.record)}, m.hash)
 		}

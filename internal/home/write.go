@@ -1,6 +1,8 @@
 package home
 
 import (
+	"strings"
+
 	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/layout"
 	"github.com/parterre-kv/parterre/internal/record"
@@ -128,6 +130,8 @@ func (h *Home) applyAll(c *collection, w *Write, out *Written) receipts {
 	out.Results, out.Changes = make([]Result, 0, len(w.Ops)), make([]record.Change, 0, len(w.Ops))
 	done := receiptWriter{packed: make(receipts, 0, 2*len(w.Ops)+8)}
 	earlier, full, made := h.keys.recall(w.Key), h.fullOutboxes(), 0
+	var stamped strings.Builder
+	stamped.Grow(w.Ops.stampedSize())
 	for i, op := range w.Ops {
 		if next := w.Ops[i:]; i%table.Batch == 0 {
 			c.records.Warm(min(len(next), table.Batch), func(i int) string { return next[i].Record.ID() })
@@ -143,7 +147,7 @@ func (h *Home) applyAll(c *collection, w *Write, out *Written) receipts {
 		if made > h.limits.Output || c.concerns(op, full) {
 			break
 		}
-		result, change := h.apply(c, op, hash, w.Now)
+		result, change := h.apply(c, &op, hash, w.Now, &stamped)
 		done.add(receipt{op.Index, regions.Slot(hash), result})
 		switch out.Results = append(out.Results, result); result.Status {
 		case Applied:
@@ -155,7 +159,15 @@ func (h *Home) applyAll(c *collection, w *Write, out *Written) receipts {
 	return done.packed
 }
 
-func (h *Home) apply(c *collection, op Op, hash uint64, now int64) (Result, record.Change) {
+// stampedSize returns about the bytes of the records that ops make.
+func (ops Ops) stampedSize() (size int) {
+	for i := range ops {
+		size += len(ops[i].Record) + 4
+	}
+	return size
+}
+
+func (h *Home) apply(c *collection, op *Op, hash uint64, now int64, stamped *strings.Builder) (Result, record.Change) {
 	old := c.records.Get(op.Record.ID())
 	next, status := op.on(old)
 	if status != Applied {
@@ -163,7 +175,7 @@ func (h *Home) apply(c *collection, op Op, hash uint64, now int64) (Result, reco
 	}
 	h.position++
 	if next != "" {
-		next = next.Stamp(h.position, op.expiry(old, now))
+		next = next.StampInto(stamped, h.position, op.expiry(old, now))
 	}
 	h.commit(c, hash, changelog.Entry{Position: h.position, Old: old, New: next})
 	return Result{Version: h.position}, record.Change{Old: old, New: next}
@@ -188,7 +200,7 @@ func versionOf(r record.Record) uint64 {
 }
 
 // on returns what op makes of old, which is "" if it does not exist.
-func (op Op) on(old record.Record) (record.Record, Status) {
+func (op *Op) on(old record.Record) (record.Record, Status) {
 	switch exists := old != ""; {
 	case op.IfAbsent && exists, op.IfPresent && !exists, op.IfVersion != 0 && op.IfVersion != versionOf(old):
 		return "", ConditionFailed
@@ -206,7 +218,7 @@ func (op Op) on(old record.Record) (record.Record, Status) {
 	return next, Applied
 }
 
-func (op Op) expiry(old record.Record, now int64) int64 {
+func (op *Op) expiry(old record.Record, now int64) int64 {
 	switch {
 	case op.Expires > 0:
 		return op.Expires

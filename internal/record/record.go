@@ -72,6 +72,17 @@ func (r Record) Stamp(version uint64, expiry int64) Record {
 	return assemble(r.ID(), version, expiry, fields, data)
 }
 
+// StampInto is Stamp for many records, which then share one buffer.
+func (r Record) StampInto(buffer *strings.Builder, version uint64, expiry int64) Record {
+	_, rest := cutText(string(r))
+	stamp := binary.AppendUvarint(make([]byte, 0, 2*binary.MaxVarintLen64), version)
+	start := buffer.Len()
+	buffer.WriteString(string(r[:len(r)-len(rest)]))
+	buffer.Write(binary.AppendUvarint(stamp, uint64(expiry)))
+	buffer.WriteString(skipUvarint(skipUvarint(rest)))
+	return Record(buffer.String()[start:])
+}
+
 // Patch returns r with the fields of patch laid over its own, and with the
 // data of patch if withData is set. The result has version 0 and no expiry.
 func (r Record) Patch(patch Record, withData bool) Record {

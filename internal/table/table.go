@@ -179,7 +179,9 @@ func (t *Table) Warm(n int, id func(i int) string) {
 	t.rows.warm(rows[:n])
 	room := 0
 	for _, row := range rows[:n] {
-		room += t.rows.pages[row/pageRows].open.Cap()
+		if p := &t.rows.pages[row/pageRows]; p.text != "" {
+			room += p.open.Cap() + int(p.text[len(p.text)-1])
+		}
 	}
 	runtime.KeepAlive(room)
 }
