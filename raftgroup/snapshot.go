@@ -19,6 +19,10 @@ var snapshotFormat = pack.Format{Name: "Raft snapshot", Version: 1}
 
 const (
 	snapshotBuffer = 256 << 10
+	// After each buffer, a snapshot rests for restFactor times as long as that took.
+	// The limit keeps it ahead of the log.
+	restFactor  = 4
+	longestRest = 5 * time.Millisecond
 	// maxSnapshotPause bounds, in election timeouts, the wait after failed snapshots.
 	maxSnapshotPause = 32
 )
@@ -64,7 +68,7 @@ type snapshot struct {
 
 // Persist leaves the sink for Raft to close.
 func (s *snapshot) Persist(sink raft.SnapshotSink) error {
-	w := bufio.NewWriterSize(stoppableWriter{s.ctx, sink}, snapshotBuffer)
+	w := bufio.NewWriterSize(&pacedWriter{s.ctx, sink, time.Now()}, snapshotBuffer)
 	enc, err := pack.NewEncoder(snapshotFormat, w)
 	if err != nil {
 		return err
@@ -92,17 +96,24 @@ func readSnapshot(ctx context.Context, source io.Reader, restore func(io.Reader)
 	return applied, restore(r)
 }
 
-// stoppableWriter and stoppableReader keep Close from waiting for a large snapshot.
-type stoppableWriter struct {
-	ctx context.Context
-	w   io.Writer
+// pacedWriter leaves most of the processor and the disk to the group's users.
+// Like stoppableReader, it keeps Close from waiting for a large snapshot.
+type pacedWriter struct {
+	ctx    context.Context
+	w      io.Writer
+	rested time.Time
 }
 
-func (s stoppableWriter) Write(p []byte) (int, error) {
-	if err := s.ctx.Err(); err != nil {
+func (p *pacedWriter) Write(data []byte) (int, error) {
+	if err := p.ctx.Err(); err != nil {
 		return 0, err
 	}
-	return s.w.Write(p)
+	n, err := p.w.Write(data)
+	if len(data) >= snapshotBuffer {
+		sleep(p.ctx, min(restFactor*time.Since(p.rested), longestRest))
+		p.rested = time.Now()
+	}
+	return n, err
 }
 
 type stoppableReader struct {

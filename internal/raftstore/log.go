@@ -4,12 +4,16 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 
 	"github.com/hashicorp/raft"
 )
 
-// trimStep is how many entries one transaction deletes, with appends kept waiting.
-const trimStep = 2048
+// One transaction deletes at most so many entries and bytes, as an append may wait for it.
+const (
+	trimStep  = 2048
+	trimBytes = 4 << 20
+)
 
 // Log is the store as raft.LogStore and raft.StableStore.
 //
@@ -198,10 +202,14 @@ func (s *Store) trim(keep uint64) error {
 		return err
 	}
 	s.mu.Lock()
+	var ends []uint64 // of the steps, from the last
+	for end := keep; end > first; end = max(s.index.oldestWithin(trimBytes, end-1), end-min(end, trimStep)) {
+		ends = append(ends, end)
+	}
 	s.index.dropBefore(keep)
 	s.mu.Unlock()
-	for from := first; from < keep; from += trimStep {
-		err := s.disk("trim the log", func() error { return s.bolt.DeleteRange(from, min(from+trimStep, keep)-1) })
+	for _, end := range slices.Backward(ends) {
+		err := s.disk("trim the log", func() error { return s.bolt.DeleteRange(first, end-1) })
 		if err != nil {
 			return err
 		}

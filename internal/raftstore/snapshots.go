@@ -165,7 +165,7 @@ func (ss snapshots) Create(version raft.SnapshotVersion, index, term uint64,
 
 // syncEvery is how much of a snapshot may wait for the disk. The log's next sync
 // would queue behind it all.
-const syncEvery = 2 << 20
+const syncEvery = 1 << 20
 
 type steadyWriter struct {
 	file     *os.File

@@ -56,7 +56,10 @@ func argumentsOf(op history.Op) (attrs client.Attrs, opts []client.Option) {
 }
 
 func (d libraryDoor) write(ctx context.Context, key string, ops []history.Op) ([]result, error) {
-	request := []client.Option{client.WithKey(key)}
+	var request []client.Option
+	if key != "" {
+		request = append(request, client.WithKey(key))
+	}
 	if ops[0].Stored {
 		request = append(request, client.WaitStored())
 	}

@@ -92,7 +92,8 @@ func (a *actor) get(id string) history.Op {
 }
 
 // write sends ops under one key, up to three times. Now and then it repeats a
-// request that has been answered.
+// request that has been answered. Half of the Go client's writes are sent once,
+// with no key, which lets it gather them.
 func (a *actor) write(ops []history.Op) {
 	serial, stored := a.serial.Add(1), a.oneIn(8)
 	for i := range ops {
@@ -100,7 +101,11 @@ func (a *actor) write(ops []history.Op) {
 	}
 	undecided := func(op history.Op) bool { return !op.Definite() }
 	key, replay := fmt.Sprint("key-", serial), a.oneIn(8)
-	for range 1 + a.IntN(3) {
+	tries := 1 + a.IntN(3)
+	if _, gathers := a.door.(libraryDoor); gathers && a.oneIn(2) {
+		key, replay, tries = "", false, 1
+	}
+	for range tries {
 		if a.attempt(key, ops); !slices.ContainsFunc(ops, undecided) {
 			break
 		}
