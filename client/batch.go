@@ -75,6 +75,7 @@ func (c *Collection) Batch(ctx context.Context, ops []Op, opts ...Option) ([]Res
 	for i := range results {
 		if results[i].Err == nil {
 			results[i], sent = resultOf(sent[0], req.inDoubt, last), sent[1:]
+			results[i].ID = ops[i].doc.ID // The reply's would keep all of it alive.
 		}
 	}
 	return results, nil

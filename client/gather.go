@@ -81,12 +81,14 @@ type gathering[In, Out any] struct {
 	done    chan struct{} // closed once the rest is set
 	req     *request      // nil if nothing was sent
 	outs    []Out         // nil without an answer
+	pause   time.Duration // that an overloaded server asked for
 }
 
 // share is what came of a gathering for one of its calls.
 type share[Out any] struct {
 	joined bool
 	out    *Out // nil without an answer
+	pause  time.Duration
 	// Of a write: the request's key, the op's place in it, and whether an attempt
 	// may have applied it unseen.
 	key     string
@@ -119,6 +121,9 @@ func (g *gatherer[In, Out]) do(ctx context.Context, key laneKey, item In, bytes 
 		g.mu.Unlock()
 		if tried = g.await(ctx, with, place); tried.out != nil && settle(tried) {
 			return
+		}
+		if deadline, ok := ctx.Deadline(); tried.pause > 0 && (!ok || time.Until(deadline) > 2*tried.pause) {
+			_ = g.client.sleep(ctx, tried.pause+jittered(tried.pause/4)) // alone meets the same error.
 		}
 		g.mu.Lock()
 		l, now = g.lane(key)
@@ -274,7 +279,7 @@ func (g *gatherer[In, Out]) send(key laneKey, with *gathering[In, Out]) {
 		}
 	}
 	req.noteAttempt(r, failure)
-	with.req, with.outs = req, outs
+	with.req, with.outs, with.pause = req, outs, r.retryAfter()
 }
 
 // await returns when the gathering is over, or the caller has given up.
@@ -294,7 +299,7 @@ func (g *gatherer[In, Out]) await(ctx context.Context, with *gathering[In, Out],
 		return share[Out]{joined: true}
 	}
 	gone, _ := slices.BinarySearch(with.left, place)
-	s := share[Out]{joined: true, key: with.req.key, place: place - gone, inDoubt: with.req.inDoubt}
+	s := share[Out]{joined: true, key: with.req.key, place: place - gone, inDoubt: with.req.inDoubt, pause: with.pause}
 	if with.outs != nil {
 		s.out = &with.outs[s.place]
 	}

@@ -4,11 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
+	"unsafe"
 
 	"github.com/parterre-kv/parterre/internal/api"
 )
@@ -297,5 +300,31 @@ func TestPatienceFollowsTheQuickestRequests(t *testing.T) {
 	}
 	if got := allowanceAfter(30, time.Hour); got != 2*farAway {
 		t.Errorf("a distant server gets %v more", got)
+	}
+}
+
+func TestGatheringHeedsRetryAfter(t *testing.T) {
+	var refused atomic.Pointer[time.Time]
+	c := newCrowd(t, gatherLimits(), firstPut, func(w http.ResponseWriter, r *http.Request) {
+		refused.Store(new(time.Now()))
+		w.Header().Set("Retry-After", "1")
+		refuse(problem(api.Overloaded, api.NotApplied))(w, r)
+	}, answer(api.Result{Version: 5}))
+	a, b := c.put(t.Context(), "a"), c.put(t.Context(), "b")
+	c.release()
+	c.expectVersion(a, 5)
+	if waited := time.Since(*refused.Load()); waited < time.Second {
+		t.Errorf("it was sent again after %v", waited)
+	}
+	c.expectVersion(b, 5)
+}
+
+func TestResultsKeepNoReplyAlive(t *testing.T) {
+	reply := strings.Repeat("x", 100)
+	inReply := func(text string) bool { return unsafe.StringData(text) == unsafe.StringData(reply) }
+	r := recordOf(api.Record{ID: reply[:3], Attrs: api.Attrs{{Name: reply[:2]}}})
+	kept := slices.Concat(ownIDs([]string{reply[:1]}), ownIDs([]string{reply[:2], reply[:3]}), slices.Collect(maps.Keys(r.Attrs)), []string{r.ID})
+	if slices.ContainsFunc(kept, inReply) || !slices.Equal(kept, []string{"x", "xx", "xxx", "xx", "xxx"}) {
+		t.Errorf("got %q, of which some may lie in the reply", kept)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
@@ -23,10 +24,11 @@ type Record struct {
 	Expires time.Time `json:"expires,omitzero"`
 }
 
+// recordOf copies the texts, which lie in a reply that may hold many records.
 func recordOf(doc api.Record) Record {
-	r := Record{ID: doc.ID, Version: doc.Version, Attrs: make(Attrs, len(doc.Attrs)), Value: doc.Value}
+	r := Record{ID: strings.Clone(doc.ID), Version: doc.Version, Attrs: make(Attrs, len(doc.Attrs)), Value: doc.Value}
 	for _, a := range doc.Attrs {
-		r.Attrs[a.Name] = Value{a.Value}
+		r.Attrs[strings.Clone(a.Name)] = Value{a.Value}
 	}
 	if doc.Expires != nil {
 		r.Expires = doc.Expires.UTC()

@@ -105,7 +105,7 @@ type call struct {
 
 func (k *call) run(ctx context.Context, accept func(reply) *Error) *Error {
 	server := cmp.Or(k.req.server, k.router.fallback())
-	timeout := k.timeout(k.due)
+	timeout := k.timeout(k.due, k.req.brief || k.req.tentative)
 	connected := k.began // when some server last accepted a connection
 	var told *Error      // the last failure that a server explained
 	for pause := k.limits.firstPause; ; pause = min(2*pause, k.limits.longestPause) {
@@ -150,7 +150,7 @@ func (k *call) run(ctx context.Context, accept func(reply) *Error) *Error {
 		if err := k.sleep(ctx, wait); err != nil {
 			return stopped(cmp.Or(told, failure), err)
 		}
-		timeout = k.timeout(end)
+		timeout = k.timeout(end, k.req.brief)
 	}
 }
 
@@ -169,10 +169,10 @@ func (k *call) retryUntil() time.Time {
 
 // timeout returns how long a server may work on an attempt that must be over by
 // end, or 0 for the server's default if end is zero.
-func (k *call) timeout(end time.Time) time.Duration {
+func (k *call) timeout(end time.Time, brief bool) time.Duration {
 	// A server that is cut off from its peers looks healthy and waits as long as
 	// it is allowed to, so a brief request keeps time in hand for another.
-	share := k.req.brief && k.router.hasChoice()
+	share := brief && k.router.hasChoice()
 	left := max(time.Until(end), time.Millisecond)
 	switch {
 	case share && end.IsZero():

@@ -216,3 +216,22 @@ func TestSearchesAreSpreadOverTheServersThatAreUp(t *testing.T) {
 		t.Errorf("the server that is down had %d searches", n)
 	}
 }
+
+func TestFollowerHasOnlyAShareOfASearchsTime(t *testing.T) {
+	fakes, status := fakeCluster(t, 2, answer(api.Page{}))
+	status.Groups = []api.Group{{Leader: "s0", Slots: [][2]int{{0, regions.Slots - 1}}}}
+	status.Servers[1].Group = 0
+	publish(fakes, status)
+	l := testLimits()
+	c := open(t, l, fakes[0].addr)
+	settle(t, c)
+	eventually(t, "both servers to be searched", func() bool {
+		must(c.Search(t.Context(), Query{}))
+		return len(fakes[0].requests()) > 0 && len(fakes[1].requests()) > 0
+	})
+	for i, want := range []string{"", l.brief.String()} {
+		if got := fakes[i].requests()[0].URL.Query().Get("timeout"); got != want {
+			t.Errorf("server %d was given %q, want %q", i, got, want)
+		}
+	}
+}

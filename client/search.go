@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 	"net/http"
+	"strings"
 
 	"github.com/parterre-kv/parterre/internal/api"
 )
@@ -78,7 +79,20 @@ func (c *Collection) Search(ctx context.Context, q Query) (Page, error) {
 	if q.Select == SelectCount && doc.Count == nil {
 		return Page{}, errorf(api.Internal, "the server's reply has no count")
 	}
-	return Page{convert(doc.Records, recordOf), doc.IDs, doc.Count, doc.Regions, doc.Cursor}, nil
+	return Page{convert(doc.Records, recordOf), ownIDs(doc.IDs), doc.Count, doc.Regions, doc.Cursor}, nil
+}
+
+// ownIDs moves ids to one string of their own. They lie in a reply, which may hold
+// other callers' pages too.
+func ownIDs(ids []string) []string {
+	all := strings.Join(ids, "")
+	if len(ids) == 1 {
+		all = strings.Clone(all) // Join has made no copy.
+	}
+	for i, id := range ids {
+		ids[i], all = all[:len(id)], all[len(id):]
+	}
+	return ids
 }
 
 func (c *Collection) search(ctx context.Context, group int, query *api.Search) (page api.Page, err error) {
@@ -86,6 +100,7 @@ func (c *Collection) search(ctx context.Context, group int, query *api.Search) (
 		req := c.request(http.MethodPost, "search")
 		req.setBody(api.Marshal(api.Msgpack, query))
 		req.server, req.underWay = c.client.router.memberOf(group), tried.joined
+		req.tentative = req.server != c.client.router.leaderOf(group)
 		page, err = ask[api.Page](ctx, c.client, req)
 	}
 	if !hasSmallPage(query) {
@@ -140,7 +155,7 @@ func (q Query) doc() *api.Search {
 		Select: string(q.Select), OrderBy: q.OrderBy, Descending: q.Descending, Cursor: q.Cursor,
 	}
 	if q.Near != nil {
-		doc.Near = &api.Point{Lat: &q.Near.Lat, Lon: &q.Near.Lon}
+		doc.Near = &api.Point{Lat: new(q.Near.Lat), Lon: new(q.Near.Lon)}
 	}
 	if size := q.pageSize(); size > 0 {
 		doc.Limit = &size

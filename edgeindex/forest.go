@@ -19,7 +19,12 @@ type tuning struct {
 	minIdle  int64 // ticks for which even a small collection keeps an unused tree
 }
 
-const maxWishes = 64
+const (
+	maxWishes = 64
+	// maxViews bounds the scans that run beside writes, as each may come to hold a
+	// copy of the records.
+	maxViews = 2
+)
 
 // forest decides which trees exist, by the rule for renting or buying: a tree
 // is built when searches have wasted about what it costs to build, and dropped
@@ -28,10 +33,12 @@ type forest struct {
 	tuning
 	clock atomic.Int64            // ticks once for each search and each change to a row
 	trees atomic.Pointer[[]*tree] // copied on change, since searches read it unlocked
+	views atomic.Int32            // long scans under way
 
 	// mu guards wishes, and changes to trees by searches. It is held through a
 	// build, so that searches that waste work wait for the tree and leave it the
-	// processor. Others never take it, and none with a read lock that it could give up.
+	// processor. Others never take it. A build takes the caller's read lock again
+	// under mu, so a search must release its hold before it waits for mu.
 	mu     sync.Mutex
 	wishes []wish
 }
@@ -104,7 +111,8 @@ func (f *forest) wish(records *table.Table, shape index.Shape, saved int, h *hol
 		return
 	}
 	f.wishes = slices.Delete(f.wishes, i, i+1)
-	if h.regain(); full && len(f.all()) > 0 {
+	h.regain() // Writes drop trees too.
+	if full && len(f.all()) > 0 {
 		// Only a tree that sat unused all the while gives way. So when searches
 		// cycle through too many shapes, some keep their trees and the rest do
 		// without, and nothing is built over and over.

@@ -97,9 +97,9 @@ type Query struct {
 	Limit  int  // the most records to return; 0 for all
 
 	// Lock, if not nil, is the read lock that the caller holds. A search then lets
-	// go of it while it scans or builds a tree, and takes it again before it returns.
-	// Its answer is that of the moment at which it began. Searches that run together
-	// must all give the lock, or none.
+	// go of it to build a tree, or to scan unless two others are, and takes it again
+	// before it returns. Its answer is that of the moment at which it began. Searches
+	// that run together must all give the lock, or none.
 	Lock sync.Locker
 }
 

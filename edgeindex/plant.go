@@ -54,8 +54,10 @@ func (f *forest) plant(records *table.Table, shape index.Shape, h *hold) {
 		seen = now
 		return len(changes)
 	}
-	for round := 0; round < maxRounds && catchUp(look()) > fewChanges; {
-		round++
+	for range maxRounds {
+		if catchUp(look()) <= fewChanges {
+			break
+		}
 	}
 	h.regain()
 	catchUp(records.Rows())

@@ -2,6 +2,8 @@ package edgeindex
 
 import (
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
 )
 
@@ -52,5 +54,57 @@ func TestWritesGoOnWhileSearchesScanAndBuild(t *testing.T) {
 		if scanned := search < 2; scanned != (lock.times > before) {
 			t.Errorf("search %d let go %d times", search, lock.times-before)
 		}
+	}
+}
+
+func TestOnlyAFewScansLetGo(t *testing.T) {
+	f := newFleet(2000, false, false)
+	f.forest.apart = 1000
+	released := 0
+	var scan func()
+	scan = func() {
+		lock := &busyLock{t: t, writes: func() {
+			if released++; released <= maxViews {
+				scan()
+			}
+		}}
+		f.Count(Query{Keep: func(Record) bool { return true }, Lock: lock})
+	}
+	for round := range 2 {
+		released = 0
+		if scan(); released != maxViews {
+			t.Errorf("round %d: %d scans let go at once, want %d", round, released, maxViews)
+		}
+	}
+}
+
+func TestTreesGrowBesideRealWrites(t *testing.T) {
+	f := newFleet(3000, false, false)
+	f.forest.apart, f.forest.cheap, f.forest.minIdle = 1000, 64, 1<<60
+	var mu sync.RWMutex
+	var searching sync.WaitGroup
+	var left atomic.Int32
+	for _, text := range []string{"battery = 7", "speed < 0.3", "lat < 30.01"} {
+		filter := must(fleetSchema.Filter(text))
+		left.Add(1)
+		searching.Go(func() {
+			defer left.Add(-1)
+			for range 10 {
+				mu.RLock()
+				want := len(slices.DeleteFunc(f.Records(), func(r Record) bool { return !filter.Match(r) }))
+				got := f.Count(Query{Filter: filter, Lock: mu.RLocker()})
+				if mu.RUnlock(); got != want {
+					t.Errorf("%s: %d records, want %d", text, got, want)
+				}
+			}
+		})
+	}
+	for left.Load() > 0 {
+		mu.Lock()
+		f.Put(f.update())
+		mu.Unlock()
+	}
+	if searching.Wait(); len(f.forest.all()) == 0 {
+		t.Error("no tree was built")
 	}
 }

@@ -191,7 +191,7 @@ func (q *queue[R]) due() bool {
 	if len(q.inFlight) == 0 {
 		return q.waiting.Len() > 0 || q.flushed != nil
 	}
-	return q.bytes >= maxEntryBytes && len(q.inFlight) < maxInFlight || q.bytes >= largeEntryBytes && len(q.inFlight) == 1
+	return (q.bytes >= maxEntryBytes && len(q.inFlight) < maxInFlight) || (q.bytes >= largeEntryBytes && len(q.inFlight) == 1)
 }
 
 // nextEntry returns the entry that is due, or nil. It copies the commands under

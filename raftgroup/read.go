@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync"
 	"time"
 
@@ -145,6 +146,7 @@ func (g *Group[R]) runRounds(r *reign[R]) {
 		src := g.newSource(r)
 		idle := time.NewTimer(readLinger)
 		for wanted := true; wanted; {
+			runtime.Gosched() // Readers come in crowds, and the first has only just joined.
 			this := r.rounds.begin()
 			ctx, cancel := context.WithTimeout(r.ctx, 2*g.cfg.ElectionTimeout)
 			this.index, this.err = src.readIndex(ctx)

@@ -28,7 +28,7 @@ var table = []benchCase{
 		race{searches(smallBox), []shape{smallBox}, []target{against(3, postgresServer, tile38Server)}},
 		parterre1, postgresServer, tile38Server),
 	raced("1-large-box", "1 server: large box, 1% pass",
-		race{searches(largeBox), []shape{largeBox}, []target{against(10, postgresServer, tile38Server)}},
+		race{searches(largeBox), []shape{largeBox}, []target{against(10, postgresServer, postgresTailored, tile38Server)}},
 		parterre1, postgresServer, tile38Server, postgresTailored),
 	raced("1-attributes", "1 server: attributes only",
 		race{searches(attributes), []shape{attributes}, []target{against(1, postgresServer)}},

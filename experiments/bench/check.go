@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+
+	"golang.org/x/sync/errgroup"
 )
 
 const (
@@ -58,12 +60,16 @@ func (s *system) checkGet(ctx context.Context, number int32) error {
 	return nil
 }
 
+// checkSearches asks side by side, as a run does, since a client may then gather them.
 func (s *system) checkSearches(ctx context.Context, shapes []shape, rng *rand.Rand) error {
 	for _, shape := range shapes {
+		var asking errgroup.Group
 		for range checkedSearches {
-			if err := s.checkSearch(ctx, shape.draw(len(s.fleet.devices), square, rng)); err != nil {
-				return err
-			}
+			q := shape.draw(len(s.fleet.devices), square, rng)
+			asking.Go(func() error { return s.checkSearch(ctx, q) })
+		}
+		if err := asking.Wait(); err != nil {
+			return err
 		}
 	}
 	return nil

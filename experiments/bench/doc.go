@@ -39,9 +39,9 @@
 // PostgreSQL syncs every commit. It has 2 GB of buffers, a connection for each
 // caller, prepared statements, a GiST index on position and battery, and a B-tree
 // on battery and speed. Both include the id, so a search need not read the table.
-// A batch is one UPDATE from unnest. Under root, it runs as nobody. The targets
-// are set against this one set-up. The large box also shows postgresql-tailored,
-// whose GiST index has battery first: much faster there, and slower on small boxes.
+// A batch is one UPDATE from unnest. Under root, it runs as nobody. The large box
+// also has postgresql-tailored, whose GiST index has battery first: much faster
+// there, and slower on small boxes.
 //
 // Tile38 runs as it was started, which by default syncs once a second, after
 // replying. A batch is one pipeline. The benchmark uses a key of its own and drops

@@ -29,10 +29,10 @@ func (items Items) EncodeMsgpack(enc *msgpack.Encoder) error {
 
 // DecodeMsgpack implements msgpack.CustomDecoder.
 func (items *Items) DecodeMsgpack(dec *msgpack.Decoder) (err error) {
-	*items, err = pack.DecodeList(dec, func(it *Item, r *pack.Reader) {
+	*items, err = pack.DecodeList(dec, 7, func(it *Item, r *pack.Reader) {
 		it.Position, it.Collection, it.Kind = r.Uint(), r.Uint(), Kind(r.Uint())
 		it.Epoch, it.Homes, it.Record = r.Uint(), int(r.Uint()), record.Record(r.Text())
-		for range r.Count() {
+		for range r.Count(2) {
 			it.Exits = append(it.Exits, Exit{Epoch: r.Uint(), To: int(r.Uint())})
 		}
 	})

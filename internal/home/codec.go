@@ -48,7 +48,7 @@ func (ops Ops) EncodeMsgpack(enc *msgpack.Encoder) error {
 
 // DecodeMsgpack implements msgpack.CustomDecoder.
 func (ops *Ops) DecodeMsgpack(dec *msgpack.Decoder) (err error) {
-	*ops, err = pack.DecodeList(dec, func(op *Op, r *pack.Reader) {
+	*ops, err = pack.DecodeList(dec, 3, func(op *Op, r *pack.Reader) {
 		op.Index = int(r.Uint())
 		flags := r.Uint()
 		op.Verb, op.Record = Verb(flags&verbMask), record.Record(r.Text())
@@ -76,7 +76,7 @@ func (results Results) EncodeMsgpack(enc *msgpack.Encoder) error {
 
 // DecodeMsgpack implements msgpack.CustomDecoder.
 func (results *Results) DecodeMsgpack(dec *msgpack.Decoder) (err error) {
-	*results, err = pack.DecodeList(dec, func(result *Result, r *pack.Reader) {
+	*results, err = pack.DecodeList(dec, 2, func(result *Result, r *pack.Reader) {
 		result.Status, result.Version = Status(r.Uint()), r.Uint()
 	})
 	return err

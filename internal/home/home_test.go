@@ -70,6 +70,10 @@ func TestFullKeysHoldBackOnlyNewRequests(t *testing.T) {
 	if retry, fresh := h.Write(write(1, put("a", 1))), h.Write(write(2, put("b", 1))); retry.Refusal != 0 || fresh.Refusal != KeysFull || h.Get(things, "b") != "" {
 		t.Errorf("got %+v and %+v", retry, fresh)
 	}
+	part := write(1, put("c", 1))
+	if part.Ops[0].Index = 1; h.Write(part).Refusal != KeysFull {
+		t.Error("a new op got in under an old key")
+	}
 	for range KeyAges {
 		h.Age()
 	}
@@ -82,6 +86,7 @@ func TestReceiptsPack(t *testing.T) {
 	want := []receipt{
 		{0, 1023, Result{Version: 1 << 50}}, {9999, 0, Result{Version: 1<<50 + 1}}, {3, 64, Result{Status: Absent}},
 		{4, 5, Result{Status: ConditionFailed, Version: 7}}, {5, 5, Result{Status: TooLarge, Version: 3}},
+		{6, 1023, Result{Version: 4}}, {7, 0, Result{Version: 5}},
 	}
 	var w receiptWriter
 	for _, r := range want {

@@ -97,14 +97,18 @@ func (h *Home) Refuses(w *Write) Refusal {
 		return Misplaced
 	case repeated && earlier.Fingerprint != w.Fingerprint:
 		return KeyReused
-	case !repeated && h.keys.weight > h.limits.Keys:
+	case h.keys.weight > h.limits.Keys && !h.begun(w):
 		return KeysFull
-	case h.collections[w.Collection].concerns(w.Ops[0], h.fullOutboxes()):
-		if _, done := h.keys.recall(w.Key)[w.Ops[0].Index]; !done {
-			return Backlogged
-		}
+	case h.collections[w.Collection].concerns(w.Ops[0], h.fullOutboxes()) && !h.begun(w):
+		return Backlogged
 	}
 	return 0
+}
+
+// begun reports whether the first op of w has been carried out before.
+func (h *Home) begun(w *Write) bool {
+	_, done := h.keys.recall(w.Key)[w.Ops[0].Index]
+	return done
 }
 
 // Write applies the ops of w that have not been applied under its key before.

@@ -40,6 +40,14 @@ func (c *call) getWithinBudget(ctx context.Context, ids []string) ([]api.Found, 
 		if err != nil || len(found) == len(ids) || bytes == api.MaxPageBytes {
 			return found, err
 		}
+		if ctx.Err() != nil { // A group that is down has used up the time.
+			for _, id := range ids[len(found):] {
+				found = append(found, api.Found{ID: id, Error: errNoTimeLeft})
+			}
+			return found, nil
+		}
 		bytes = nextGuess(bytes, len(found), len(ids))
 	}
 }
+
+var errNoTimeLeft = api.Problemf(api.Unavailable, "the deadline passed before this record was read; ask for it again")

@@ -41,6 +41,22 @@ func TestGetManyEndsAtTheLimitOfAReply(t *testing.T) {
 	}
 }
 
+func TestGetManyKeepsWhatItHasWhenTimeIsUp(t *testing.T) {
+	f := serve(t, defaultLimits)
+	f.store.records["big"] = api.Record{ID: "big", Version: 1, Value: make([]byte, 2*leastPage)}
+	var calls atomic.Int32
+	f.store.intercept(func(ctx context.Context) error {
+		if <-ctx.Done(); calls.Add(1) > 1 {
+			return ctx.Err()
+		}
+		return nil
+	})
+	reply := f.do("POST"+fleet+"/get?timeout=1ms", listOf("ids", `"big"`, 2))
+	if strings.Count(reply.body, `"version":1`) != 1 || strings.Count(reply.body, `"code":"unavailable"`) != 1 {
+		t.Errorf("got %.200s, want a record and a failure", reply.body)
+	}
+}
+
 func TestSearchMany(t *testing.T) {
 	f := serve(t, defaultLimits)
 	const searches = "POST" + fleet + "/searches"

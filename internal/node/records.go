@@ -52,11 +52,12 @@ func (h *host) serveWrite(ctx context.Context, req *writeRequest) *response {
 	if resp.Failure != nil {
 		return resp
 	}
-	written := resp.Outcome.Written
+	written := &resp.Outcome.Written
 	if refusal := holdBack(written.Refusal, written.Slots); refusal != nil {
 		return refusal
 	}
 	h.n.noteUpdates(w.Collection, written.Changes)
+	written.Changes = nil // They would keep their pages alive through the wait.
 	if req.Stored {
 		return resp
 	}

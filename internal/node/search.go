@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// longestView is how long a search may keep the group's writes waiting. One that
+	// longestView is how long a search may keep writes waiting, or hold a view. One that
 	// needs longer starts again, as a scan of a view.
 	longestView = 250 * time.Millisecond
 	// maxScans bounds those, since each view keeps old records alive.
@@ -70,6 +70,7 @@ func (h *host) serveSearch(ctx context.Context, req *region.Request) *response {
 		}
 	}
 	h.n.noteAnswer(h.number, req, reply.Touched)
+	reply.Touched = nil // They would keep their pages alive while other regions answer.
 	return &response{Reply: &reply}
 }
 

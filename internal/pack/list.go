@@ -25,7 +25,7 @@ func (w *Writer) Text(s string) {
 	w.data = append(binary.AppendUvarint(w.data, uint64(len(s))), s...)
 }
 
-// EncodeList writes items, each of which must take at least a byte.
+// EncodeList writes items.
 func EncodeList[T any](enc *msgpack.Encoder, items []T, write func(*T, *Writer)) error {
 	w := listScratch.Get().(*Writer)
 	w.data = w.data[:0]
@@ -60,10 +60,10 @@ func (r *Reader) Uint() (n uint64) {
 	return 0
 }
 
-// Count reads a number of things that follow, each in at least a byte.
-func (r *Reader) Count() int {
+// Count reads a number of things that follow, each in at least so many bytes.
+func (r *Reader) Count(least int) int {
 	n := r.Uint()
-	if n > uint64(len(r.rest)) {
+	if n > uint64(len(r.rest)/least) {
 		r.rest, r.failed = "", true
 		return 0
 	}
@@ -72,22 +72,23 @@ func (r *Reader) Count() int {
 
 // Text reads a string, which shares its memory with the whole list.
 func (r *Reader) Text() (s string) {
-	n := r.Count()
+	n := r.Count(1)
 	s, r.rest = r.rest[:n], r.rest[n:]
 	return s
 }
 
 var errBadList = errors.New("a list is malformed")
 
-// DecodeList reads what EncodeList wrote. The stream must have passed Check.
-func DecodeList[T any](dec *msgpack.Decoder, read func(*T, *Reader)) ([]T, error) {
+// DecodeList reads what EncodeList wrote, with at least so many fields in an item.
+// The stream must have passed Check.
+func DecodeList[T any](dec *msgpack.Decoder, fields int, read func(*T, *Reader)) ([]T, error) {
 	data, err := dec.DecodeString()
 	if err != nil {
 		return nil, err
 	}
 	r := &Reader{rest: data}
 	var items []T
-	if n := r.Count(); n > 0 {
+	if n := r.Count(fields); n > 0 {
 		items = make([]T, n)
 	}
 	for i := 0; i < len(items) && !r.failed; i++ {

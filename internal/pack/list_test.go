@@ -19,7 +19,7 @@ func (ps pairs) EncodeMsgpack(enc *msgpack.Encoder) error {
 }
 
 func (ps *pairs) DecodeMsgpack(dec *msgpack.Decoder) (err error) {
-	*ps, err = DecodeList(dec, func(p *pair, r *Reader) { *p = pair{r.Uint(), r.Text()} })
+	*ps, err = DecodeList(dec, 2, func(p *pair, r *Reader) { *p = pair{r.Uint(), r.Text()} })
 	return err
 }
 

@@ -9,9 +9,10 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// AwaitSync waits for as long as the test has set unsynced.
-func (l *slowLog) AwaitSync(ctx context.Context, _ uint64) error {
-	if unsynced := l.unsynced.Load(); unsynced != nil {
+// AwaitSync holds back the newest entry for as long as the test has set unsynced.
+func (l *slowLog) AwaitSync(ctx context.Context, index uint64) error {
+	last, _ := l.LastIndex()
+	if unsynced := l.unsynced.Load(); unsynced != nil && index >= last {
 		select {
 		case <-*unsynced:
 		case <-ctx.Done():

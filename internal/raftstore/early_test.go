@@ -1,6 +1,7 @@
 package raftstore
 
 import (
+	"context"
 	"slices"
 	"testing"
 
@@ -52,4 +53,16 @@ func TestFailureOfAnEarlyAppendIsNotLost(t *testing.T) {
 		t.Error("the log went on")
 	}
 	r.wantFailure("append to the log")
+}
+
+func TestAwaitSyncWaitsOnlyForEntriesThatAreEarly(t *testing.T) {
+	r := newRig(t)
+	r.early.Store(&earlyAppend{first: 5, done: make(chan struct{})})
+	impatient, giveUp := context.WithCancel(t.Context())
+	giveUp()
+	for index, waits := range map[uint64]bool{4: false, 5: true, 6: true} {
+		if err := r.AwaitSync(impatient, index); (err != nil) != waits {
+			t.Errorf("entry %d: got %v", index, err)
+		}
+	}
 }

@@ -75,10 +75,16 @@ func (j *journal) load(filed uint64) error {
 	if len(j.entries) == 0 {
 		j.restart()
 	}
-	// After a failed sync, what was read may be only in the page cache. And past a
-	// torn entry may lie whole ones, which must not come back.
-	clear(data[j.end:])
-	return j.store(data, 0)
+	j.scratch = data
+	return nil
+}
+
+// resume writes back the pass that was loaded, and nothing more. After a failed
+// sync, it may be only in the page cache. And past a torn entry may lie whole ones,
+// which must not come back.
+func (j *journal) resume() error {
+	clear(j.scratch[j.end:])
+	return j.store(j.scratch, 0)
 }
 
 // next reads the entry at the end of the pass, and returns nil if there is none.

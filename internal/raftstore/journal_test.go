@@ -2,6 +2,7 @@ package raftstore
 
 import (
 	"bytes"
+	"errors"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -93,4 +94,19 @@ func TestTornAppendEndsTheLog(t *testing.T) {
 	r.must(r.append(entries[1:2]))
 	r.reopen()
 	r.wantLog(entries[:2])
+}
+
+func TestRefusedJournalIsLeftAsItWas(t *testing.T) {
+	r, entries := newRig(t), tiny(2, 9)
+	r.must(r.append(entries))
+	r.must(r.Close())
+	path := filepath.Join(r.dir, journalFile)
+	file, err := os.ReadFile(path)
+	r.must(err)
+	file = bytes.Replace(file, entries[1].Data, []byte("??"), 1)
+	r.must(os.WriteFile(path, file, 0o600))
+	_, refusal := Open(r.dir, r.opts)
+	if after, err := os.ReadFile(path); !errors.Is(refusal, ErrDamaged) || err != nil || !bytes.Equal(after, file) {
+		t.Errorf("got %v and %v; want ErrDamaged, and the file unchanged", refusal, err)
+	}
 }

@@ -62,17 +62,25 @@ func (s *Store) adoptSnapshot(meta raft.SnapshotMeta) error {
 	return s.trim(keep)
 }
 
-// loadSnapshot adopts the snapshot that the state names. Any other file is
-// unfinished, replaced, or one whose sync may have failed.
+// loadSnapshot reads the description of the snapshot that the state names.
 func (s *Store) loadSnapshot() error {
+	if s.state.Snapshot == "" {
+		return nil
+	}
+	meta, file, err := s.openSnapshot(s.state.Snapshot)
+	if err != nil {
+		return err
+	}
+	s.snapshot = meta
+	return file.Close()
+}
+
+// tidySnapshots adopts that snapshot. Any other file is unfinished, replaced, or
+// one whose sync may have failed.
+func (s *Store) tidySnapshots() error {
 	name := s.state.Snapshot
 	if name != "" {
-		meta, file, err := s.openSnapshot(name)
-		if err != nil {
-			return err
-		}
-		file.Close()
-		if err := s.adoptSnapshot(meta); err != nil {
+		if err := s.adoptSnapshot(s.snapshot); err != nil {
 			return err
 		}
 	}

@@ -182,12 +182,20 @@ func checkFormat(dir string) error {
 	return folderFormat.Accept(version[0])
 }
 
+// load changes nothing until it has found the folder whole.
 func (s *Store) load() error {
-	for _, step := range []func() error{s.loadState, s.scanLog, s.loadJournal, s.loadSnapshot} {
+	for _, step := range []func() error{s.loadState, s.scanLog, s.loadJournal, s.loadSnapshot, s.checkReach} {
 		if err := step(); err != nil {
 			return err
 		}
 	}
+	if err := s.disk("sync the journal", s.journal.resume); err != nil {
+		return err
+	}
+	return s.tidySnapshots()
+}
+
+func (s *Store) checkReach() error {
 	reached, err := s.mark.read()
 	if err != nil {
 		return err

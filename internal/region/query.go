@@ -90,7 +90,7 @@ func (hits Hits) EncodeMsgpack(enc *msgpack.Encoder) error {
 
 // DecodeMsgpack implements msgpack.CustomDecoder.
 func (hits *Hits) DecodeMsgpack(dec *msgpack.Decoder) (err error) {
-	*hits, err = pack.DecodeList(dec, func(h *Hit, r *pack.Reader) {
+	*hits, err = pack.DecodeList(dec, 4, func(h *Hit, r *pack.Reader) {
 		*h = Hit{record.Value(r.Text()), r.Text(), r.Uint(), record.Record(r.Text())}
 	})
 	return err
