@@ -149,16 +149,22 @@ func (s *search) gather(budget int) bool {
 // than reading the records, so it simply tries them.
 func (s *search) collect(b box, budget int) (best *tree, rows []uint32, work int) {
 	var spare []uint32
+	fitted := false // a tree on just the box's attributes has done well
 	for _, a := range s.approaches(make([]approach, 0, 4), b) {
+		if fitted && a.free > 0 {
+			continue
+		}
 		found, cost := a.tree.Collect(spare[:0], &a.window, budget)
 		if cost > budget {
 			spare, s.work = found, s.work+cost/index.EntriesPerRead
 			continue
 		}
 		best, rows, spare, work, budget = a.tree, found, rows, cost, cost-1
-		if a.limited == len(b) && a.free == 0 && work < 4*len(rows) {
+		whole := a.limited == len(b) && a.free == 0
+		if whole && work < 2*len(rows) {
 			break // made to measure
 		}
+		fitted = fitted || whole && work < 4*len(rows)
 	}
 	return best, rows, work
 }

@@ -71,12 +71,14 @@ func TestEntriesAreBoundedInBytes(t *testing.T) {
 	before := a.raft.LastIndex()
 
 	const n, perEntry = 25, 5
-	var outcomes []<-chan error
+	large := "k=" + strings.Repeat("v", 100<<10)
+	outcomes := []<-chan error{proposeLater(f.ctx, a, large)}
+	f.await("a large entry goes early behind one other", func() bool { return a.raft.LastIndex() == before+1 })
 	for range n {
-		outcomes = append(outcomes, proposeLater(f.ctx, a, "k="+strings.Repeat("v", 100<<10)))
+		outcomes = append(outcomes, proposeLater(f.ctx, a, large))
 	}
 	f.await("full entries go early, up to the limit", func() bool {
-		return a.queued() == n-(maxInFlight-1)*perEntry && a.raft.LastIndex() == before+maxInFlight-1
+		return a.queued() == n-(maxInFlight-2)*perEntry && a.raft.LastIndex() == before+maxInFlight-1
 	})
 	release()
 	for _, outcome := range outcomes {
