@@ -135,7 +135,8 @@ func hasSmallPage(query *api.Search) bool {
 
 func gatherSearches(c *Client) *gatherer[api.Search, api.Answer] {
 	return &gatherer[api.Search, api.Answer]{
-		hall: &c.hall, client: c, server: c.router.memberOf, most: 24,
+		hall: &c.hall, client: c, server: c.router.memberOf,
+		most: 8, // Several requests keep both sides busy, where one would have them take turns.
 		request: func(c *Collection, _ laneKey, searches []api.Search) *request {
 			req := c.request(http.MethodPost, "searches")
 			req.setBody(api.Marshal(api.Msgpack, &api.Searches{Searches: searches}))

@@ -54,7 +54,9 @@ func (t *Tree) build(rows *table.Rows, numbers []uint32, members Span, turn int)
 	}
 	items := make([]item, 0, len(numbers))
 	for row, r := range rows.Fetch(numbers) {
-		t.shape.each(t.shape.locate(r), func(p point) {
+		var at point
+		t.shape.locate(&at, r)
+		t.shape.each(at, func(p point) {
 			it := item{row: row}
 			if t.shape.HasMembers() {
 				if !members.holds(Key{p.values[0], p.id}) {

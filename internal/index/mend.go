@@ -17,13 +17,19 @@ func (t *Tree) sound(n *node) bool {
 	if n.isLeaf() {
 		return len(n.entries) <= t.leafSize
 	}
-	return t.soundInner(n)
+	size, lean := int(n.sizes[0]+n.sizes[1]), int(n.sizes[1]-n.sizes[0])
+	return 2*size > t.leafSize && (!n.lopsided() || 2*abs(lean-int(n.lean)) <= size)
 }
 
-func (t *Tree) soundInner(n *node) bool {
-	size, lean := int(n.sizes[0]+n.sizes[1]), int(n.sizes[1]-n.sizes[0])
-	lopsided := 5*abs(lean) > 3*size // by more than four to one
-	return 2*size > t.leafSize && (!lopsided || 2*abs(lean-int(n.lean)) <= size)
+// suspect is true of every inner node that is not sound, and quick to tell.
+func (t *Tree) suspect(n *node) bool {
+	return n.lopsided() || 2*int(n.sizes[0]+n.sizes[1]) <= t.leafSize
+}
+
+// lopsided reports whether one side has more than four times the other.
+func (n *node) lopsided() bool {
+	below, above := int64(n.sizes[0]), int64(n.sizes[1])
+	return (4*below-above)|(4*above-below) < 0
 }
 
 func abs(n int) int { return max(n, -n) }

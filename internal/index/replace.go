@@ -24,11 +24,8 @@ func (t *Tree) Replace(rows *table.Rows, changes []table.Change) {
 	steps := make([]step, 0, 2*table.Batch)
 	for batch := range slices.Chunk(changes, table.Batch) {
 		steps = steps[:0]
-		for _, c := range batch {
-			if from, to := t.shape.locate(c.Old), t.shape.locate(c.New); from != to {
-				t.shape.each(from, func(p point) { steps = append(steps, step{probe: t.probe(p), row: c.Row, by: -1, node: t.root}) })
-				t.shape.each(to, func(p point) { steps = append(steps, step{probe: t.probe(p), row: c.Row, by: +1, node: t.root}) })
-			}
+		for i := range batch {
+			steps = t.appendSteps(steps, &batch[i])
 		}
 		t.descend(steps)
 		for i := range steps {
@@ -41,6 +38,31 @@ func (t *Tree) Replace(rows *table.Rows, changes []table.Change) {
 	for i := range unsound {
 		t.mend(rows, &unsound[i])
 	}
+}
+
+// appendSteps adds those of one change. A step is large, so it is made in place.
+func (t *Tree) appendSteps(steps []step, c *table.Change) []step {
+	n := len(steps)
+	steps = append(steps, make([]step, 2)...)
+	out, in := &steps[n], &steps[n+1]
+	out.by, in.by = -1, +1
+	t.shape.locate(&out.point, c.Old)
+	t.shape.locate(&in.point, c.New)
+	switch {
+	case out.point == in.point:
+		return steps[:n]
+	case t.shape.HasMembers() || c.Old == "" || c.New == "":
+		from, to := out.point, in.point
+		steps = steps[:n]
+		t.shape.each(from, func(p point) { steps = append(steps, step{by: -1, probe: probe{point: p}}) })
+		t.shape.each(to, func(p point) { steps = append(steps, step{by: +1, probe: probe{point: p}}) })
+	}
+	for i := n; i < len(steps); i++ {
+		s := &steps[i]
+		s.node, s.row = t.root, c.Row
+		s.ready(t.shape.n)
+	}
+	return steps
 }
 
 // arrive changes the leaf that s has reached, and reports whether all on its way is sound.
@@ -65,8 +87,10 @@ func (t *Tree) descend(steps []step) {
 		for i := range steps {
 			if s, n := &steps[i], steps[i].node; !n.isLeaf() {
 				side := n.side(&s.probe)
-				n.sizes[side] += s.by
-				s.node, moving, s.unsound = n.children[side], true, s.unsound || !t.soundInner(n)
+				n.sizes[side&1] += s.by
+				if s.node, moving = n.children[side&1], true; t.suspect(n) {
+					s.unsound = s.unsound || !t.sound(n)
+				}
 			}
 		}
 	}

@@ -23,12 +23,12 @@ const EntriesPerRead = 16
 // be appended more than once.
 func (t *Tree) Collect(dst []uint32, w *Window, budget int) (rows []uint32, work int) {
 	c := collector{rows: slices.Grow(dst, 2*t.leafSize), budget: budget}
-	var low, high point
 	for d := range t.shape.n {
-		low.values[d], high.values[d] = w[d].Low, w[d].High
+		c.low.values[d], c.high.values[d] = w[d].Low, w[d].High
 	}
-	high.id = string(Top)
-	c.low, c.high = t.probe(low), t.probe(high)
+	c.high.id = string(Top)
+	c.low.ready(t.shape.n)
+	c.high.ready(t.shape.n)
 	c.visit(t.root)
 	c.readLeaves()
 	return c.rows, c.work

@@ -69,11 +69,11 @@ type point struct {
 	exists bool
 }
 
-// locate returns the point of r, or the zero point for no record. If the shape
-// has members, the first value is the whole set.
-func (s *Shape) locate(r record.Record) (p point) {
+// locate sets p, which is zero, to the point of r, unless r is no record. If the
+// shape has members, the first value is the whole set.
+func (s *Shape) locate(p *point, r record.Record) {
 	if r == "" {
-		return p
+		return
 	}
 	p.id, p.exists = r.ID(), true
 	fields := r.Cursor()
@@ -87,7 +87,6 @@ func (s *Shape) locate(r record.Record) (p point) {
 			p.values[i] = record.Value(p.id)
 		}
 	}
-	return p
 }
 
 // each calls visit with every place that the result of locate stands for.

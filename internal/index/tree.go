@@ -12,6 +12,8 @@
 // that row numbers refer to. Replace must run alone; all else only reads.
 package index
 
+import "math/bits"
+
 // Tree files rows by the dimensions of its shape.
 type Tree struct {
 	shape    Shape
@@ -68,26 +70,27 @@ type probe struct {
 	heads [MaxDims]head
 }
 
-func (t *Tree) probe(p point) probe {
-	ready := probe{point: p}
-	for d := range t.shape.n {
-		ready.heads[d] = headOf(p.values[d])
+// ready works out the heads of the point's values.
+func (p *probe) ready(dims int) {
+	for d := range dims {
+		p.heads[d] = headOf(p.values[d])
 	}
-	return ready
 }
 
-// side returns the number of the child that p belongs under.
+// side returns the number of the child that p belongs under. Which that is cannot
+// be predicted, so it takes no branch on it.
 func (n *node) side(p *probe) int {
-	var above bool
-	switch h := &p.heads[n.dim]; {
-	case h[0] != n.head[0]:
-		above = h[0] > n.head[0]
-	case h[1] != n.head[1]:
-		above = h[1] > n.head[1]
-	default:
-		above = n.headOnly || Key{p.values[n.dim], p.id}.compare(n.cut) >= 0
+	h := &p.heads[n.dim%MaxDims]
+	if !n.headOnly && *h == n.head {
+		return n.sideOfTie(p)
 	}
-	if above {
+	_, below := bits.Sub64(uint64(h[1]), uint64(n.head[1]), 0)
+	_, below = bits.Sub64(uint64(h[0]), uint64(n.head[0]), below)
+	return int(below ^ 1)
+}
+
+func (n *node) sideOfTie(p *probe) int {
+	if (Key{p.values[n.dim], p.id}).compare(n.cut) >= 0 {
 		return 1
 	}
 	return 0
