@@ -1,7 +1,6 @@
 package edgeindex
 
 import (
-	"encoding/binary"
 	"math/bits"
 	"slices"
 	"sync"
@@ -57,11 +56,13 @@ func (p *page) passed(k Key) bool { return p.after != nil && p.order.Compare(k, 
 func (p *page) beyond(k Key) bool { return p.full && p.order.Compare(k, p.last) > 0 }
 
 func (p *page) offer(r Record) {
-	key, ok := p.order.Key(r)
-	if !ok || p.passed(key) || p.beyond(key) {
-		return
+	if p.order.By == SortID && p.after == nil && !p.full { // as in most narrow searches
+		p.hits = append(p.hits, hit{})
+		h := &p.hits[len(p.hits)-1]
+		h.key.ID, h.record = r.ID(), r
+	} else if key, ok := p.order.Key(r); ok && !p.passed(key) && !p.beyond(key) {
+		p.hits = append(p.hits, hit{key, r})
 	}
-	p.hits = append(p.hits, hit{key, r})
 	if len(p.hits) == 2*p.size || len(p.hits) == p.size && !p.full {
 		kept := make([]hit, p.size, 2*p.size)
 		for i, place := range p.ranking()[:p.size] {
@@ -90,9 +91,11 @@ func (p *page) ranking() []uint64 {
 	ranks, skip := p.ranks[:len(p.hits)], p.sharedBytes()
 	placeBits := uint64(1)<<bits.Len(uint(len(ranks))) - 1
 	for i := range p.hits {
-		var head [8]byte
-		copy(head[:], p.order.lead(p.hits[i].key)[skip:])
-		rank := binary.BigEndian.Uint64(head[:])
+		var rank uint64
+		lead := p.order.lead(p.hits[i].key)[skip:]
+		for j := range min(len(lead), 8) {
+			rank |= uint64(lead[j]) << (56 - 8*j)
+		}
 		if p.order.falls() {
 			rank = ^rank
 		}

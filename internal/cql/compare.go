@@ -115,6 +115,9 @@ func (p *parser) exactly(subject, o operand) *big.Rat {
 
 func floatsEqualTo(n int64) span {
 	nearest := point(record.FloatValue(float64(n)))
+	if -1<<53 <= n && n <= 1<<53 {
+		return nearest
+	}
 	switch _, accuracy := new(big.Float).SetInt64(n).Float64(); accuracy {
 	case big.Below:
 		return span{nearest.high, nearest.high}

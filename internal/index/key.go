@@ -1,6 +1,7 @@
 package index
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math/bits"
 	"strings"
@@ -37,6 +38,9 @@ func wordOf(v record.Value) word {
 		return word(binary.BigEndian.Uint64([]byte(v[:8])))&^0xff | (wordBytes + 1)
 	}
 	w := word(len(v))
+	if len(v) == wordBytes { // as in the prefix of a small number
+		return word(binary.BigEndian.Uint32([]byte(v[:4])))<<32 | word(binary.BigEndian.Uint32([]byte(v[3:])))<<8 | w
+	}
 	for i := range len(v) {
 		w |= word(v[i]) << (56 - 8*i)
 	}
@@ -78,6 +82,7 @@ func (c code) within(low, high code) bool {
 // but the steps are fitted to the values that one leaf held when it was made.
 type scale struct {
 	prefix record.Value // what those values began with
+	head   word         // of prefix, whose bytes would be one more cache miss
 	base   word         // the lowest of their words after the prefix, shifted
 	shift  uint8
 }
@@ -89,14 +94,23 @@ func fitScale(prefix record.Value, low, high word) scale {
 	for high>>shift-low>>shift > topLevel-2 {
 		shift++
 	}
-	return scale{prefix, low >> shift, uint8(shift)}
+	return scale{prefix, wordOf(prefix), low >> shift, uint8(shift)}
 }
 
 func (s *scale) level(v record.Value) code {
-	switch n := len(s.prefix); {
-	case n == 0 || len(v) >= n && v[:n] == s.prefix:
+	n := len(s.prefix)
+	if n == 0 {
+		return s.wordLevel(wordOf(v))
+	}
+	start := v[:min(n, len(v))]
+	order := cmp.Compare(wordOf(start), s.head)
+	if order == 0 && !s.head.whole() {
+		order = cmp.Compare(start, s.prefix)
+	}
+	switch order {
+	case 0:
 		return s.wordLevel(wordOf(v[n:]))
-	case v < s.prefix:
+	case -1:
 		return 0
 	}
 	return topLevel
