@@ -64,7 +64,7 @@ func TestJournalIsBounded(t *testing.T) {
 	}
 	for range 5 {
 		_, last := r.bounds()
-		r.grow(last + journalBytes/entrySize/3)
+		r.must(r.append([]*raft.Log{{Index: last + 1, Term: 1, Data: make([]byte, journalBytes/3)}}))
 	}
 	if info, err := r.journal.file.Stat(); err != nil || info.Size() > journalBytes {
 		t.Errorf("the journal has %d bytes, with error %v", info.Size(), err)
