@@ -194,8 +194,11 @@ func watchTown(addrs []string) error {
 				return err
 			}
 			_ = conn.(*net.TCPConn).SetLinger(0) // or a few rounds would use up the ports
-			fmt.Fprintf(conn, "GET /v1/collections/town/watch?filter=%s HTTP/1.1\r\nHost: parterre\r\n\r\n", url.QueryEscape(filter))
+			fmt.Fprintf(conn, "GET /v1/collections/town/watch?filter=%s HTTP/1.1\r\nHost: localhost\r\n\r\n", url.QueryEscape(filter))
 			lines := bufio.NewScanner(conn)
+			if lines.Scan() && !strings.Contains(lines.Text(), " 200 ") {
+				return fmt.Errorf("fence %d was refused: %s", i, lines.Text())
+			}
 			await := func(want string) error {
 				for lines.Scan() {
 					if lines.Text() == want {

@@ -47,7 +47,7 @@ func stalledTown(b *testing.B, watchers int) *client.Collection {
 		conn, err := net.Dial("tcp", running.Addrs()[0])
 		must(b, err)
 		b.Cleanup(func() { conn.Close() })
-		fmt.Fprint(conn, "GET /v1/collections/town/watch HTTP/1.1\r\nHost: parterre\r\n\r\n")
+		fmt.Fprint(conn, "GET /v1/collections/town/watch HTTP/1.1\r\nHost: localhost\r\n\r\n")
 	}
 	for sent := -1; sent != metric(running.Addrs(), "parterre_watch_events_total"); {
 		sent = metric(running.Addrs(), "parterre_watch_events_total")
