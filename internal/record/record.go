@@ -52,13 +52,12 @@ func New(id string, fields []Field, data string) Record {
 	for _, f := range fields {
 		packed = appendField(packed, f)
 	}
-	return assemble(id, 0, 0, packed, data)
+	return assemble(id, packed, data)
 }
 
-func assemble[Text string | []byte](id string, version uint64, expiry int64, fields Text, data string) Record {
+func assemble(id string, fields []byte, data string) Record {
 	head := appendText(make([]byte, 0, 128), id)
-	head = binary.AppendUvarint(head, version)
-	head = binary.AppendUvarint(head, uint64(expiry))
+	head = append(head, 0, 0) // the version and the expiry
 	head = binary.AppendUvarint(head, uint64(len(fields)))
 	return Record(string(head) + string(fields) + data)
 }
@@ -68,8 +67,7 @@ func (r Record) Clone() Record { return Record(strings.Clone(string(r))) }
 
 // Stamp returns a copy of r with the given version and expiry.
 func (r Record) Stamp(version uint64, expiry int64) Record {
-	fields, data := r.body()
-	return assemble(r.ID(), version, expiry, fields, data)
+	return r.StampInto(new(strings.Builder), version, expiry)
 }
 
 // StampInto is Stamp for many records, which then share one buffer.
@@ -106,7 +104,7 @@ func (r Record) Patch(patch Record, withData bool) Record {
 			merged = appendField(merged, f)
 		}
 	}
-	return assemble(r.ID(), 0, 0, merged, data)
+	return assemble(r.ID(), merged, data)
 }
 
 // ID returns the record's id.
