@@ -29,8 +29,7 @@ func (t *Tree) Collect(dst []uint32, w *Window, budget int) (rows []uint32, work
 	c.high.id = string(Top)
 	c.low.ready(t.shape.n)
 	c.high.ready(t.shape.n)
-	c.visit(t.root)
-	c.readLeaves()
+	c.descend(t.root)
 	return c.rows, c.work
 }
 
@@ -38,30 +37,39 @@ type collector struct {
 	low, high    probe // opposite corners of the window
 	rows         []uint32
 	work, budget int
-
-	// Leaves wait for each other, so that their cache misses overlap.
-	leaves  [8]*node
-	waiting int
 }
 
-func (c *collector) visit(n *node) {
-	switch {
-	case c.work > c.budget:
-	case n.isLeaf():
-		c.leaves[c.waiting] = n
-		if c.waiting++; c.waiting == len(c.leaves) {
-			c.readLeaves()
+// wave is how many nodes are visited together, so that their cache misses overlap.
+const wave = 16
+
+func (c *collector) descend(root *node) {
+	pending := append(make([]*node, 0, 4*wave), root)
+	for len(pending) > 0 && c.work <= c.budget {
+		var room [wave]*node
+		rest := max(0, len(pending)-wave)
+		nodes := append(room[:0], pending[rest:]...)
+		pending = pending[:rest]
+
+		var touched uint8
+		for _, n := range nodes {
+			touched += n.dim
 		}
-	default:
-		for side, last := n.side(&c.low), n.side(&c.high); side <= last; side++ {
-			c.visit(n.children[side])
+		runtime.KeepAlive(touched) // or the compiler drops the loads
+		leaves := nodes[:0]
+		for _, n := range nodes {
+			if n.isLeaf() {
+				leaves = append(leaves, n)
+				continue
+			}
+			for side, last := n.side(&c.low), n.side(&c.high); side <= last; side++ {
+				pending = append(pending, n.children[side])
+			}
 		}
+		c.read(leaves)
 	}
 }
 
-func (c *collector) readLeaves() {
-	leaves := c.leaves[:c.waiting]
-	c.waiting = 0
+func (c *collector) read(leaves []*node) {
 	var touched uint32
 	for _, n := range leaves {
 		touched += uint32(len(n.entries))
@@ -69,7 +77,7 @@ func (c *collector) readLeaves() {
 	for _, n := range leaves {
 		touched += n.touch(0)
 	}
-	runtime.KeepAlive(touched) // or the compiler drops the loads
+	runtime.KeepAlive(touched)
 	for _, n := range leaves {
 		low, high := n.encode(&c.low.point), n.encode(&c.high.point)
 		rows, found := slices.Grow(c.rows, len(n.entries)), 0
