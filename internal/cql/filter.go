@@ -40,11 +40,30 @@ type Filter struct {
 // Compile reads a filter, filling its placeholders from params. Blank text
 // matches everything. Any error is an *Error.
 func Compile(text string, params []record.Value, schema *record.Schema) (*Filter, error) {
+	if len(params) == 0 || len(text) > maxTemplate {
+		return sourceOf(text, params, schema).Compile()
+	}
+	key := templateKey{schema, text}
+	place := key.place()
+	if t := place.Load(); t != nil && t.templateKey == key {
+		if f := t.fill(params); f != nil {
+			return f, nil
+		}
+		return sourceOf(text, params, schema).Compile()
+	}
+	f, err := sourceOf(text, params, schema).Compile()
+	if err == nil {
+		place.Store(newTemplate(schema, f.source))
+	}
+	return f, err
+}
+
+func sourceOf(text string, params []record.Value, schema *record.Schema) Source {
 	s := Source{Text: text, Params: slices.Clone(params), Columns: columnsOf(schema)}
 	if p, ok := schema.Position(); ok {
 		s.Position = &position{s.Columns[p.Lat], s.Columns[p.Lon]}
 	}
-	return s.Compile()
+	return s
 }
 
 // Match reports whether the filter is TRUE for r. It does not allocate.

@@ -18,6 +18,10 @@ type attrSpan struct {
 	lowHead, highHead uint64
 }
 
+func newAttrSpan(attr record.Attr, s span) attrSpan {
+	return attrSpan{attr, s, head(s.low), head(s.high)}
+}
+
 // head returns the first eight bytes of v, padded with zeros. Heads that differ
 // are ordered as their values are.
 func head(v record.Value) uint64 {
@@ -38,8 +42,7 @@ func withRanges(n node) node {
 	single, rest := make(ranges, 0, len(terms)), allOf{nil}
 	for _, term := range terms {
 		if w, ok := term.(*within); ok && len(w.spans) == 1 {
-			s := w.spans[0]
-			single = append(single, attrSpan{w.attr, s, head(s.low), head(s.high)})
+			single = append(single, newAttrSpan(w.attr, w.spans[0]))
 		} else {
 			rest = append(rest, term)
 		}
