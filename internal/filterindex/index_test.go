@@ -97,6 +97,7 @@ func TestIndexAgreesWithTryingEveryFilter(t *testing.T) {
 				index.Add(owner, naive[owner])
 			}
 			old, next := d.record(), d.record()
+			index.Warm(&[Wave]record.Record{old, next})
 			var want []int
 			for owner, f := range naive {
 				if old != "" && f.Match(old) || next != "" && f.Match(next) {
@@ -189,6 +190,7 @@ func TestARecordMeetsFewOfManyFilters(t *testing.T) {
 			for attr, v := range r.Fields() {
 				p[attr] = keyOf(v)
 			}
+			index.Warm(&[Wave]record.Record{r})
 			looks := index.plain.looks(&p) + index.filed[cql.Member{Attr: tags, Text: "common"}].looks(&p)
 			if found := index.Concerned("", r); looks > most || len(found) > 0 {
 				t.Fatalf("%s: a record met %d nodes and boxes, and concerns %d", name, looks, len(found))

@@ -14,6 +14,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/changelog"
 	"github.com/parterre-kv/parterre/internal/filterindex"
+	"github.com/parterre-kv/parterre/internal/record"
 )
 
 // Log returns the log's entries past a position.
@@ -101,13 +102,31 @@ func (t *Tap) advance(tail changelog.Tail) {
 		}
 		return
 	}
+	wave := make([]changelog.Entry, 0, filterindex.Wave)
 	for e := range tail.All() {
+		if wave = append(wave, e); len(wave) == cap(wave) {
+			t.deal(wave)
+			wave = wave[:0]
+		}
+	}
+	t.deal(wave)
+	t.at = max(t.at, tail.Head())
+}
+
+func (t *Tap) deal(wave []changelog.Entry) {
+	if len(wave) > 1 {
+		var written [filterindex.Wave]record.Record
+		for i := range wave {
+			written[i] = wave[i].New
+		}
+		t.index.Warm(&written)
+	}
+	for _, e := range wave {
 		t.at = e.Position
 		for _, w := range t.concerned(e) {
 			w.push(e, t.pageBytes)
 		}
 	}
-	t.at = max(t.at, tail.Head())
 }
 
 func (t *Tap) concerned(e changelog.Entry) []watch {
