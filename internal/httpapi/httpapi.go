@@ -64,6 +64,7 @@ type handler struct {
 	limits  limits
 	gate    *access.Gate
 	metrics *metrics
+	started time.Time
 
 	requests  budget
 	bodyBytes budget
@@ -83,7 +84,7 @@ func New(store Store, gate *access.Gate, log *slog.Logger) Handler {
 }
 
 func newHandler(store Store, log *slog.Logger, l limits) *handler {
-	h := &handler{store: store, log: log, limits: l, replies: newReplyBudget(l.replyBytes), gate: new(access.Gate)}
+	h := &handler{store: store, log: log, limits: l, replies: newReplyBudget(l.replyBytes), gate: new(access.Gate), started: time.Now()}
 	h.requests.limit, h.bodyBytes.limit, h.headers.limit = l.requests, l.bodyBytes, l.headerBytes
 	h.metrics = newMetrics(store, &h.requests, &h.bodyBytes, h.replies)
 	h.watchesEnded, h.endWatches = context.WithCancel(context.Background())

@@ -50,7 +50,13 @@ func (c *call) prepareStream() (s *stream, done func()) {
 	}
 }
 
-func (s *stream) keepAliveAt() time.Time { return s.sentAt.Add(s.limits.keepAlive) }
+// keepAliveAt comes a little early, at a moment that other streams share. A few
+// hundred keep-alives in a row cost far less than each at a time of its own.
+func (s *stream) keepAliveAt() time.Time {
+	const moments = 32
+	due := s.sentAt.Add(s.limits.keepAlive)
+	return due.Add(-due.Sub(s.started) % (s.limits.keepAlive / moments))
+}
 
 func (s *stream) limitWrite() {
 	s.deadline.Lock()

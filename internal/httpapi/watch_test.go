@@ -150,6 +150,20 @@ func TestKeepAliveRepeatsTheLastToken(t *testing.T) {
 	f.watch("").expect(": keep-alive")
 }
 
+func TestKeepAlivesShareMomentsAndAreNeverLate(t *testing.T) {
+	h, moments := newHandler(&fakeStore{}, nil, defaultLimits), map[time.Duration]bool{}
+	for i := range 1000 {
+		s := stream{call: &call{handler: h}, sentAt: h.started.Add(time.Duration(i) * time.Millisecond)}
+		if wait := s.keepAliveAt().Sub(s.sentAt); wait > 9*time.Second || wait < 8700*time.Millisecond {
+			t.Fatalf("a keep-alive comes after %v", wait)
+		}
+		moments[s.keepAliveAt().Sub(h.started)] = true
+	}
+	if len(moments) != 4 {
+		t.Errorf("a second's keep-alives come at %d moments", len(moments))
+	}
+}
+
 func TestTimeLimitEndsAfterWhatWasAcknowledged(t *testing.T) {
 	f := serve(t, defaultLimits)
 	w := f.watch("?timeout=1ns&filter=x")
