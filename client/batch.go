@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"slices"
+	"sync"
 
 	"github.com/parterre-kv/parterre/internal/api"
 )
@@ -34,6 +36,8 @@ func (r Result) MarshalJSON() ([]byte, error) {
 	return json.Marshal(doc)
 }
 
+var docLists = sync.Pool{New: func() any { return new([]api.Op) }}
+
 // Batch sends many writes in one request. Those for one id are applied in
 // order, but the batch is not atomic: check the [Result] of each operation.
 //
@@ -48,7 +52,13 @@ func (c *Collection) Batch(ctx context.Context, ops []Op, opts ...Option) ([]Res
 		return nil, errorf(api.OverLimit, "the batch has %d operations; the limit is %d", len(ops), MaxBatch)
 	}
 	results := make([]Result, len(ops))
-	docs := make([]api.Op, 0, len(ops))
+	room := docLists.Get().(*[]api.Op)
+	docs := slices.Grow(*room, len(ops))
+	defer func() {
+		clear(docs)
+		*room = docs[:0]
+		docLists.Put(room)
+	}()
 	for i := range ops {
 		op := &ops[i]
 		if op.request != (api.WriteOptions{}) {
