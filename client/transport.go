@@ -107,6 +107,9 @@ type transport struct {
 	token    *secret.Token // nil for plain HTTP
 }
 
+// bufferBytes lets most requests leave in one write, and most replies come in one read.
+const bufferBytes = 16 << 10
+
 func newTransport(limits limits, token *secret.Token) *transport {
 	t := &transport{maxReply: limits.maxReply, token: token, pool: &http.Transport{
 		Proxy:                  proxy,
@@ -114,6 +117,8 @@ func newTransport(limits limits, token *secret.Token) *transport {
 		MaxIdleConnsPerHost:    1024,
 		IdleConnTimeout:        45 * time.Second,
 		MaxResponseHeaderBytes: 64 << 10,
+		ReadBufferSize:         bufferBytes,
+		WriteBufferSize:        bufferBytes,
 		DisableCompression:     true,
 		TLSHandshakeTimeout:    defaultTimeout,
 	}}

@@ -34,6 +34,10 @@ type connection struct {
 	state  *tls.ConnectionState // nil without TLS
 	failed error
 
+	// Only the goroutine that writes replies uses these.
+	expected int
+	held     *[]byte // from joinBuffers
+
 	// Guarded by all.mu:
 	seated, gone bool
 	idle         *list.Element
@@ -88,8 +92,32 @@ func (c *connection) Write(b []byte) (int, error) {
 	if c.start.Do(c.begin); c.failed != nil {
 		return 0, c.failed
 	}
-	return c.stream.Write(b)
+	if c.held == nil {
+		return c.stream.Write(b)
+	}
+	if *c.held = append(*c.held, b...); len(*c.held) < c.expected {
+		return len(b), nil
+	}
+	_, err := c.stream.Write(*c.held)
+	*c.held = (*c.held)[:0]
+	joinBuffers.Put(c.held)
+	if c.held = nil; err != nil {
+		return 0, err
+	}
+	return len(b), nil
 }
+
+// expect says that at least so many bytes are about to be written. net/http cuts a
+// reply after 4 KiB, and each piece would cost both sides a system call.
+func (c *connection) expect(bytes int) {
+	if bytes > leastJoined && bytes <= mostJoined && c.held == nil {
+		c.expected, c.held = bytes, joinBuffers.Get().(*[]byte)
+	}
+}
+
+const leastJoined, mostJoined = 4 << 10, 64 << 10
+
+var joinBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // CloseWrite lets net/http see a last reply out before it hangs up.
 func (c *connection) CloseWrite() error {

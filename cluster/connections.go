@@ -92,6 +92,12 @@ func connectionOf(r *http.Request) *connection {
 
 func freeHeader(r *http.Request) { connectionOf(r).freeHeader(false) }
 
+func expectBody(r *http.Request, bytes int) {
+	if r.Method != http.MethodHead {
+		connectionOf(r).expect(bytes)
+	}
+}
+
 // attach has server tell all of its connections, and tell its handler of their TLS.
 func (all *connections) attach(server *http.Server) {
 	// net/http's own answer to "OPTIONS *" waits for a body without a deadline.

@@ -5,13 +5,16 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
+	"fmt"
 	"io"
 	"log/slog"
 	"net"
 	"net/http"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -174,6 +177,75 @@ func TestLastingRequestsHoldNoPlaceForLongHeaders(t *testing.T) {
 	ask("GET /v1/collections/c/watch", long, http.StatusOK)
 	ask("GET /v1/basil", upgrade+padded, http.StatusSwitchingProtocols)
 	ask("GET /v1/basil", upgrade+long, http.StatusRequestEntityTooLarge)
+}
+
+type countedWrites struct {
+	net.Conn
+	writes atomic.Int32
+}
+
+func (c *countedWrites) Write(b []byte) (int, error) {
+	c.writes.Add(1)
+	return c.Conn.Write(b)
+}
+
+func TestAnExpectedReplyLeavesInOneWrite(t *testing.T) {
+	near, far := net.Pipe()
+	defer far.Close()
+	_ = far.SetDeadline(time.Now().Add(30 * time.Second))
+	counted := &countedWrites{Conn: near}
+	all := newConnections(&oneGuest{conn: counted, closed: make(chan struct{})}, standardConnections(1024), nil)
+	server := &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		size, _ := strconv.Atoi(r.URL.Path[1:])
+		w.Header().Set("Content-Length", r.URL.Path[1:])
+		expectBody(r, size)
+		_, _ = w.Write([]byte(digitsOf(size)))
+	})}
+	all.attach(server)
+	go func() { _ = server.Serve(all) }()
+	defer server.Close()
+
+	replies := bufio.NewReader(far)
+	for _, size := range []int{0, leastJoined, 5000, 9000, mostJoined, mostJoined + 1, 10} {
+		for _, method := range []string{http.MethodHead, http.MethodGet} {
+			fmt.Fprintf(far, "%s /%d HTTP/1.1\r\nHost: h\r\n\r\n", method, size)
+			reply, err := http.ReadResponse(replies, &http.Request{Method: method})
+			if err != nil {
+				t.Fatalf("%s of %d bytes: %v", method, size, err)
+			}
+			body, _ := io.ReadAll(reply.Body)
+			reply.Body.Close()
+			if method == http.MethodGet && string(body) != digitsOf(size) {
+				t.Fatalf("%d bytes came back as %d others", size, len(body))
+			}
+			if writes := counted.writes.Swap(0); writes != 1 && size != leastJoined && size <= mostJoined {
+				t.Errorf("%s of %d bytes took %d writes", method, size, writes)
+			}
+		}
+	}
+}
+
+func digitsOf(size int) string { return strings.Repeat("0123456", size)[:size] }
+
+// oneGuest is a listener that has one connection.
+type oneGuest struct {
+	net.Listener
+	conn   net.Conn
+	closed chan struct{}
+}
+
+func (l *oneGuest) Accept() (net.Conn, error) {
+	if conn := l.conn; conn != nil {
+		l.conn = nil
+		return conn, nil
+	}
+	<-l.closed
+	return nil, net.ErrClosed
+}
+
+func (l *oneGuest) Close() error {
+	close(l.closed)
+	return nil
 }
 
 func TestACertificateMayBeRenewedInPlace(t *testing.T) {

@@ -63,6 +63,6 @@ func (s *Server) guardPort(l net.Listener, requests *store.Store) (*connections,
 		gate.Hosts = hosts
 	}
 	clients := newConnections(l, s.connectionLimits, secure)
-	gate.Seat, gate.FreeHeader = clients.seat, freeHeader
+	gate.Seat, gate.FreeHeader, gate.ExpectBody = clients.seat, freeHeader, expectBody
 	return clients, gate
 }

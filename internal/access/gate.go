@@ -20,6 +20,8 @@ type Gate struct {
 	Seat func(*http.Request) error
 	// FreeHeader, unless nil, is what TakeOverHeader calls.
 	FreeHeader func(*http.Request)
+	// ExpectBody, unless nil, may be told the length of a reply that is written whole.
+	ExpectBody func(r *http.Request, bytes int)
 }
 
 // Admit returns the permit of a request's sender, or an *api.Problem. The request

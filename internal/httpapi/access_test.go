@@ -128,6 +128,15 @@ func TestOnlyAHeaderThatIsChargedIsTakenOver(t *testing.T) {
 	}
 }
 
+func TestTheGateIsToldTheLengthOfAReply(t *testing.T) {
+	told, w := 0, httptest.NewRecorder()
+	gate := &access.Gate{ExpectBody: func(_ *http.Request, bytes int) { told += bytes }}
+	New(&fakeStore{}, gate, slog.New(slog.DiscardHandler)).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/v1/status", nil))
+	if told == 0 || told != w.Body.Len() {
+		t.Errorf("it was told %d bytes, and %d came", told, w.Body.Len())
+	}
+}
+
 func TestNoBodyIsReadWithoutAToken(t *testing.T) {
 	h := New(&fakeStore{}, &access.Gate{Tokens: access.NewTokens(secret.New(), fixedTokens{})}, slog.New(slog.DiscardHandler))
 	for _, route := range routes {

@@ -126,6 +126,9 @@ func (c *call) send(status int, contentType string, body []byte) {
 	c.w.Header().Set("Content-Type", contentType)
 	c.w.Header().Set("Content-Length", strconv.Itoa(len(body)))
 	c.start(status)
+	if c.gate.ExpectBody != nil {
+		c.gate.ExpectBody(c.r, len(body))
+	}
 	_, _ = c.w.Write(body) // nobody is left to tell
 }
 
