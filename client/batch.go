@@ -107,21 +107,18 @@ type tally struct {
 // add takes in one answer. If another attempt could improve on it, add returns
 // the failure of one operation, which has the whole batch sent again.
 func (t *tally) add(r reply) (again *Error) {
-	var doc api.Results
-	if err := decode(r, &doc); err != nil {
+	results, err := resultsOf[api.Result](r, t.size)
+	if err != nil {
 		return err
 	}
-	if len(doc.Results) != t.size {
-		return r.senseless("it has %d results for %d operations", len(doc.Results), t.size)
-	}
 	for i, earlier := range t.entries {
-		if latest := doc.Results[i].Error; earlier.Error == nil {
-			doc.Results[i] = earlier
+		if latest := results[i].Error; earlier.Error == nil {
+			results[i] = earlier
 		} else if latest != nil && earlier.Error.Outcome == api.Unknown {
 			latest.Outcome = api.Unknown
 		}
 	}
-	t.entries = doc.Results
+	t.entries = results
 	for _, entry := range t.entries {
 		if entry.Error == nil {
 			continue

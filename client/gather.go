@@ -39,9 +39,8 @@ type gatherer[In, Out any] struct {
 	client *Client
 	server func(group int) string
 	most   int // calls in one gathering
-	// request asks for all the items at once, and results reads its reply.
+	// request asks for all the items at once.
 	request func(c *Collection, key laneKey, items []In) *request
-	results func(reply) ([]Out, *Error)
 
 	lanes map[laneKey]*lane[In, Out]
 	// roundTrip follows the quickest of recent requests: it falls at once, and rises slowly.
@@ -274,12 +273,23 @@ func (g *gatherer[In, Out]) send(key laneKey, with *gathering[In, Out]) {
 	r, failure := g.client.transport.send(ctx, server, req, with.patience)
 	var outs []Out
 	if failure == nil {
-		if outs, failure = g.results(r); failure == nil && len(outs) != len(with.items) {
-			outs, failure = nil, r.senseless("it has %d results for %d calls", len(outs), len(with.items))
-		}
+		outs, failure = resultsOf[Out](r, len(with.items))
 	}
 	req.noteAttempt(r, failure)
 	with.req, with.outs, with.pause = req, outs, r.retryAfter()
+}
+
+func resultsOf[Out any](r reply, calls int) ([]Out, *Error) {
+	var doc struct {
+		Results []Out `json:"results"`
+	}
+	if failure := decode(r, &doc); failure != nil {
+		return nil, failure
+	}
+	if len(doc.Results) != calls {
+		return nil, r.senseless("it has %d results for %d operations", len(doc.Results), calls)
+	}
+	return doc.Results, nil
 }
 
 // await returns when the gathering is over, or the caller has given up.

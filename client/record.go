@@ -67,11 +67,6 @@ func gatherGets(c *Client) *gatherer[string, api.Found] {
 			req.setBody(api.Marshal(api.Msgpack, &api.Gets{IDs: ids}))
 			return req
 		},
-		results: func(r reply) ([]api.Found, *Error) {
-			var doc api.Finds
-			failure := decode(r, &doc)
-			return doc.Results, failure
-		},
 	}
 }
 
@@ -118,11 +113,6 @@ func gatherWrites(c *Client) *gatherer[api.Op, api.Result] {
 		hall: &c.hall, client: c, server: c.router.leaderOf, most: 256,
 		request: func(c *Collection, key laneKey, ops []api.Op) *request {
 			return c.batchRequest(ops, api.WriteOptions{Stored: key.relaxed, Part: new(0)})
-		},
-		results: func(r reply) ([]api.Result, *Error) {
-			var doc api.Results
-			failure := decode(r, &doc)
-			return doc.Results, failure
 		},
 	}
 }

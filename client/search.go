@@ -142,11 +142,6 @@ func gatherSearches(c *Client) *gatherer[api.Search, api.Answer] {
 			req.setBody(api.Marshal(api.Msgpack, &api.Searches{Searches: searches}))
 			return req
 		},
-		results: func(r reply) ([]api.Answer, *Error) {
-			var doc api.Answers
-			failure := decode(r, &doc)
-			return doc.Results, failure
-		},
 	}
 }
 

@@ -17,13 +17,13 @@ func TestTemplatesAgreeWithTheParser(t *testing.T) {
 		"S_INTERSECTS(position, BBOX(?, ?, ?, ?))", "battery BETWEEN ? AND ?", `"lat" >= ?`, "lon < ?", "riders > ?", "riders <= ?",
 		"battery = ?", "name > ?", "seen <= ?", "active = ?", `"TRUE" = ?`, `"?" = ?`,
 		// No template takes these.
-		"battery <> ?", "NOT battery < ?", "battery NOT BETWEEN ? AND ?", "battery BETWEEN ? AND 5", "TRUE = ?", "? = ?", "active",
+		"battery <> ?", "NOT battery < ?", "battery NOT BETWEEN ? AND ?", "battery BETWEEN ? AND 5", `"TRUE" = ? AND TRUE = ?`, `"?" = ? AND ? = ?`, "active",
 		"battery < ? OR riders < ?", "S_INTERSECTS(position, BBOX(?, ?, ?, ?, ?, ?))", "S_INTERSECTS(position, POINT(? ?))",
 	}
-	usual := []record.Value{record.IntValue(-2), record.IntValue(1), record.IntValue(3), record.FloatValue(1), record.FloatValue(2.5)}
+	usual := []record.Value{record.IntValue(-2), record.IntValue(1), record.IntValue(3), record.FloatValue(1), record.FloatValue(2.5), record.BoolValue(true)}
 	odd := []record.Value{
 		"", record.IntValue(1<<53 + 1), record.FloatValue(1 << 53), record.FloatValue(90.5), record.IntValue(-181), record.FloatValue(math.NaN()),
-		record.StringValue("bus"), record.StringValue("\xff"), record.StringValue("2017-04-18T23:00:00Z"), record.BoolValue(true),
+		record.StringValue("bus"), record.StringValue("\xff"), record.StringValue("2017-04-18T23:00:00Z"), record.BoolValue(false),
 		record.TimeValue(time.Unix(1, 0)), record.SetValue("bus"), record.StringValue(strings.Repeat("x", maxParamBytes)),
 	}
 	attributes := append([]record.Attribute{{Name: "TRUE", Type: record.Bool}, {Name: "?", Type: record.Int}}, fleet.Attributes()...)
