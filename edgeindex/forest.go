@@ -33,7 +33,7 @@ type forest struct {
 	tuning
 	clock atomic.Int64            // ticks once for each search and each change to a row
 	trees atomic.Pointer[[]*tree] // copied on change, since searches read it unlocked
-	views atomic.Int32            // long scans under way
+	views atomic.Int32            // held by scans
 
 	// mu guards wishes, and changes to trees by searches. It is held through a
 	// build, so that searches that waste work wait for the tree and leave it the
@@ -60,6 +60,16 @@ func (f *forest) all() []*tree {
 		return *trees
 	}
 	return nil
+}
+
+// takeView counts one more view, unless there are too many.
+func (f *forest) takeView() bool {
+	for n := f.views.Load(); n < maxViews; n = f.views.Load() {
+		if f.views.CompareAndSwap(n, n+1) {
+			return true
+		}
+	}
+	return false
 }
 
 // find returns the tree of the given shape, or nil.

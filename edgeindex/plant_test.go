@@ -68,7 +68,12 @@ func TestOnlyAFewScansLetGo(t *testing.T) {
 				scan()
 			}
 		}}
-		f.Count(Query{Keep: func(Record) bool { return true }, Lock: lock})
+		f.Count(Query{Lock: lock, Keep: func(Record) bool {
+			if views := f.forest.views.Load(); views > maxViews {
+				t.Fatalf("%d views are counted", views)
+			}
+			return true
+		}})
 	}
 	for round := range 2 {
 		released = 0

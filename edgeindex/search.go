@@ -79,12 +79,10 @@ func (s *search) findAll() {
 }
 
 func (s *search) scan() {
-	if s.hold.lock != nil && s.rows.Len() > s.forest.apart {
+	if s.hold.lock != nil && s.rows.Len() > s.forest.apart && s.forest.takeView() {
 		defer s.forest.views.Add(-1)
-		if s.forest.views.Add(1) <= maxViews {
-			s.rows = s.records.View()
-			s.hold.release()
-		}
+		s.rows = s.records.View()
+		s.hold.release()
 	}
 	for r := range s.rows.All() {
 		s.examine(r)
