@@ -61,6 +61,15 @@ func TestTemplatesAgreeWithTheParser(t *testing.T) {
 	}
 }
 
+func TestWhatOnlyLooksLikeANameMakesNoTemplate(t *testing.T) {
+	columns := []column{{"TRUE", 0, record.Bool}, {"?", 1, record.Int}}
+	for text, want := range map[string]int{`"TRUE" = ? AND "?" = ?`: 2, `"TRUE" = ? AND TRUE = ?`: 0, `"?" = ? AND ? = ?`: 0} {
+		if got := len(boundsOf(Source{Text: text, Columns: columns})); got != want {
+			t.Errorf("%s has %d bounds, want %d", text, got, want)
+		}
+	}
+}
+
 func TestATemplateMatchesWhatItsParametersSay(t *testing.T) {
 	r := row{"battery": 20, "lat": 30, "lon": -97}.record(t, fleet)
 	for _, most := range []int{19, 20, 21, 19} {
