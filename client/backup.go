@@ -101,7 +101,7 @@ func (b *backupCopy) run(ctx context.Context) *Error {
 			server = b.router.after(server)
 		} else {
 			b.router.lose(server)
-			next, unreachable := b.router.responsive(ctx, b.router.known())
+			next, unreachable := b.router.responsive(ctx, healthPath, b.router.known())
 			if unreachable != nil && b.out.Size() == 0 && time.Since(troubled) >= b.limits.unreachable {
 				return unreachable
 			}

@@ -21,10 +21,12 @@ import (
 // fake is a server whose answers a test scripts.
 type fake struct {
 	*httptest.Server
-	addr        string
-	hung        atomic.Bool
-	status      atomic.Pointer[api.Status]
-	connections atomic.Int32
+	addr         string
+	hung         atomic.Bool
+	cutOff       atomic.Bool // from its peers
+	askedIfReady atomic.Int32
+	status       atomic.Pointer[api.Status]
+	connections  atomic.Int32
 
 	mu     sync.Mutex
 	script []http.HandlerFunc
@@ -60,6 +62,10 @@ func (f *fake) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case f.hung.Load():
 		stall(w, r)
 	case r.URL.Path == healthPath:
+	case r.URL.Path == readyPath:
+		if f.askedIfReady.Add(1); f.cutOff.Load() {
+			w.WriteHeader(http.StatusServiceUnavailable)
+		}
 	case r.URL.Path == statusPath:
 		answer(*f.status.Load())(w, r)
 	default:

@@ -43,8 +43,9 @@ type gatherer[In, Out any] struct {
 	request func(c *Collection, key laneKey, items []In) *request
 
 	lanes map[laneKey]*lane[In, Out]
-	// roundTrip follows the quickest of recent requests: it falls at once, and rises slowly.
-	roundTrip time.Duration
+	// roundTrips follows the quickest of each group's recent requests: it falls at
+	// once, and rises slowly.
+	roundTrips map[int]time.Duration
 }
 
 // laneKey is what calls must have in common to share a request.
@@ -143,7 +144,7 @@ func (g *gatherer[In, Out]) lane(key laneKey) (_ *lane[In, Out], now time.Time) 
 	l, now := g.lanes[key], time.Now()
 	if l == nil {
 		if g.lanes == nil {
-			g.lanes = make(map[laneKey]*lane[In, Out])
+			g.lanes, g.roundTrips = make(map[laneKey]*lane[In, Out]), make(map[int]time.Duration)
 		}
 		l = &lane[In, Out]{key: key}
 		g.lanes[key] = l
@@ -164,21 +165,21 @@ func (g *gatherer[In, Out]) worthWaiting(ctx context.Context, l *lane[In, Out], 
 		return false
 	}
 	deadline, ok := ctx.Deadline()
-	return !ok || deadline.Sub(now) >= 4*g.patience()
+	return !ok || deadline.Sub(now) >= 4*g.patience(l)
 }
 
 func (g *gatherer[In, Out]) isFree(l *lane[In, Out]) bool { return l.flying < g.client.limits.fewCalls }
 
 // patience returns how long a server may work on a gathering. The reply is
 // awaited for twice that.
-func (g *gatherer[In, Out]) patience() time.Duration {
-	return g.client.limits.gathered + 2*g.roundTrip
+func (g *gatherer[In, Out]) patience(l *lane[In, Out]) time.Duration {
+	return g.client.limits.gathered + 2*g.roundTrips[l.key.group]
 }
 
 func (g *gatherer[In, Out]) join(l *lane[In, Out], item In, bytes int, now time.Time) (_ *gathering[In, Out], place int) {
 	with := l.waiting
 	if with == nil {
-		with = &gathering[In, Out]{lane: l, items: make([]In, 0, min(l.flying, g.most)), patience: g.patience(), done: make(chan struct{})}
+		with = &gathering[In, Out]{lane: l, items: make([]In, 0, min(l.flying, g.most)), patience: g.patience(l), done: make(chan struct{})}
 		with.timer = time.AfterFunc(g.client.limits.linger-now.Sub(l.sent), func() {
 			g.mu.Lock()
 			defer g.mu.Unlock()
@@ -237,7 +238,8 @@ func (g *gatherer[In, Out]) advance(l *lane[In, Out]) {
 
 // land notes the end of a request that had so many calls.
 func (g *gatherer[In, Out]) land(l *lane[In, Out], calls int, began time.Time) {
-	g.roundTrip = min(time.Since(began), g.roundTrip+g.roundTrip/4+time.Millisecond, farAway)
+	last := g.roundTrips[l.key.group]
+	g.roundTrips[l.key.group] = min(time.Since(began), last+last/4+time.Millisecond, farAway)
 	if !began.Before(l.since) {
 		l.flying -= calls
 	}

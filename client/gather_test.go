@@ -289,17 +289,21 @@ func TestCallersWhoComeBackTogetherLeaveTogether(t *testing.T) {
 
 func TestPatienceFollowsTheQuickestRequests(t *testing.T) {
 	g := open(t, defaultLimits, "127.0.0.1:1").client.gets
-	allowanceAfter := func(requests int, took time.Duration) time.Duration {
+	allowanceAfter := func(group, requests int, took time.Duration) time.Duration {
+		l, now := g.lane(laneKey{group: group})
 		for range requests {
-			g.land(new(lane[string, api.Found]), 1, time.Now().Add(-took))
+			g.land(l, 0, now.Add(-took))
 		}
-		return g.patience() - defaultLimits.gathered
+		return g.patience(l) - defaultLimits.gathered
 	}
-	if got := allowanceAfter(1, time.Hour); got != 2*time.Millisecond {
+	if got := allowanceAfter(0, 1, time.Hour); got != 2*time.Millisecond {
 		t.Errorf("one held request adds %v", got)
 	}
-	if got := allowanceAfter(30, time.Hour); got != 2*farAway {
+	if got := allowanceAfter(0, 30, time.Hour); got != 2*farAway {
 		t.Errorf("a distant server gets %v more", got)
+	}
+	if near, far := allowanceAfter(1, 1, 0), allowanceAfter(0, 0, 0); near > 2*time.Millisecond || far != 2*farAway {
+		t.Errorf("a near group gets %v more, and then the distant one %v", near, far)
 	}
 }
 

@@ -11,36 +11,41 @@ import (
 	"github.com/parterre-kv/parterre/internal/secret"
 )
 
-// probe is one request for a server's health. All the calls that wonder about
-// a server at the same time share one.
+// probe is one request for a server's health or readiness. All the calls that
+// wonder about a server at the same time share one.
 type probe struct {
+	question
 	done    chan struct{} // closed once the other fields are set
 	reply   reply
 	failure *Error
 }
 
-// answered reports whether the server's process is running. Whether it can
-// serve is for the request itself to find out.
-func (p *probe) answered() bool { return p.reply.status != 0 }
+type question struct{ server, path string }
 
-func (r *router) probe(server string) *probe {
+// answered reports whether the server's process is running or, if that was the
+// question, whether it is ready.
+func (p *probe) answered() bool {
+	return p.failure == nil || p.path == healthPath && p.reply.status != 0
+}
+
+func (r *router) probe(q question) *probe {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if p, ok := r.probes[server]; ok {
+	if p, ok := r.probes[q]; ok {
 		return p
 	}
-	p := &probe{done: make(chan struct{})}
+	p := &probe{question: q, done: make(chan struct{})}
 	if r.closed() {
 		return p // Whoever waits for it also waits for the router to close.
 	}
-	r.probes[server] = p
+	r.probes[q] = p
 	r.work.Go(func() {
 		ctx, cancel := context.WithTimeoutCause(r.life, r.limits.connect, errLate)
 		defer cancel()
-		p.reply, p.failure = r.transport.send(ctx, server, &request{method: http.MethodGet, path: healthPath}, 0)
+		p.reply, p.failure = r.transport.send(ctx, q.server, &request{method: http.MethodGet, path: q.path}, 0)
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		delete(r.probes, server)
+		delete(r.probes, q)
 		close(p.done)
 	})
 	return p
@@ -48,11 +53,11 @@ func (r *router) probe(server string) *probe {
 
 // responsive probes servers all at once, and returns the first that answers, or
 // "" if none does. If none even accepts a connection, it says so in an error.
-func (r *router) responsive(ctx context.Context, servers []string) (server string, unreachable *Error) {
+func (r *router) responsive(ctx context.Context, path string, servers []string) (server string, unreachable *Error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(r.life, cancel)()
-	probes := convert(servers, r.probe)
+	probes := convert(servers, func(server string) *probe { return r.probe(question{server, path}) })
 	finished := make(chan *probe, len(probes))
 	for _, p := range probes {
 		go func() {
@@ -92,9 +97,9 @@ func (r *router) responsive(ctx context.Context, servers []string) (server strin
 // hangs watches a server that is taking long over a request, until ctx ends. A
 // slow server still answers probes. One that leaves a probe unanswered for the
 // given time, while another server answers, is not worth waiting for.
-func (r *router) hangs(ctx context.Context, server string, patience time.Duration) bool {
+func (r *router) hangs(ctx context.Context, q question, patience time.Duration) bool {
 	for !r.closed() {
-		p := r.probe(server)
+		p := r.probe(q)
 		select {
 		case <-time.After(patience):
 		case <-ctx.Done():
@@ -107,8 +112,8 @@ func (r *router) hangs(ctx context.Context, server string, patience time.Duratio
 			}
 		default:
 		}
-		others := slices.DeleteFunc(r.known(), func(addr string) bool { return addr == server })
-		if other, _ := r.responsive(ctx, others); other != "" {
+		others := slices.DeleteFunc(r.known(), func(addr string) bool { return addr == q.server })
+		if other, _ := r.responsive(ctx, q.path, others); other != "" {
 			return true
 		}
 	}

@@ -59,8 +59,9 @@ const (
 )
 
 var (
-	errHung = errors.New("it has stopped responding")
-	errLate = errors.New("it is past its time limit")
+	errHung   = errors.New("it has stopped responding")
+	errCutOff = errors.New("it is not ready, and another server is")
+	errLate   = errors.New("it is past its time limit")
 )
 
 // ask makes a call whose answer is one document.
@@ -105,7 +106,7 @@ type call struct {
 
 func (k *call) run(ctx context.Context, accept func(reply) *Error) *Error {
 	server := cmp.Or(k.req.server, k.router.fallback())
-	timeout := k.timeout(k.due, k.req.brief || k.req.tentative)
+	timeout := k.timeout(k.due, k.req.brief)
 	connected := k.began // when some server last accepted a connection
 	var told *Error      // the last failure that a server explained
 	for pause := k.limits.firstPause; ; pause = min(2*pause, k.limits.longestPause) {
@@ -124,9 +125,12 @@ func (k *call) run(ctx context.Context, accept func(reply) *Error) *Error {
 		switch {
 		case ctx.Err() != nil:
 			return stopped(cmp.Or(told, failure), ctx.Err())
+		case errors.Is(failure, errCutOff):
+			k.router.after(server)
+			server = k.router.fallback() // the one that was found ready
 		case r.status == 0:
 			k.router.lose(server)
-			next, unreachable := k.router.responsive(ctx, k.router.known())
+			next, unreachable := k.router.responsive(ctx, healthPath, k.router.known())
 			if unreachable == nil {
 				connected = time.Now()
 			} else if failure = unreachable; time.Since(connected) >= k.limits.unreachable {
@@ -200,15 +204,19 @@ func (k *call) attempt(ctx context.Context, server string, timeout time.Duration
 	if !k.due.IsZero() {
 		patience = max(min(patience, time.Until(k.due)/4), time.Millisecond)
 	}
-	defer k.watchdog(ctx, server, patience, abandon).Stop()
+	defer k.watchdog(ctx, question{server, healthPath}, patience, func() { abandon(errHung) }).Stop()
+	if k.req.search && k.router.hasChoice() {
+		// A search may need all of its time, so only the server can tell slow from cut off.
+		defer k.watchdog(ctx, question{server, readyPath}, patience, func() { abandon(errCutOff) }).Stop()
+	}
 	return k.transport.send(ctx, server, k.req, timeout)
 }
 
-// watchdog calls abandon if server is found to hang before ctx ends.
-func (c *Client) watchdog(ctx context.Context, server string, patience time.Duration, abandon context.CancelCauseFunc) *time.Timer {
+// watchdog calls abandon if a server is found to hang before ctx ends.
+func (c *Client) watchdog(ctx context.Context, q question, patience time.Duration, abandon func()) *time.Timer {
 	return time.AfterFunc(patience, func() {
-		if c.router.hangs(ctx, server, patience) {
-			abandon(errHung)
+		if c.router.hangs(ctx, q, patience) {
+			abandon()
 		}
 	})
 }

@@ -253,10 +253,10 @@ func TestSlowServerIsWaitedFor(t *testing.T) {
 	r := open(t, testLimits(), slow.addr, other.addr).client.router
 	answered := &probe{done: make(chan struct{}), reply: reply{status: http.StatusOK}}
 	close(answered.done)
-	r.probes[slow.addr] = answered
+	r.probes[question{slow.addr, healthPath}] = answered
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 	defer cancel()
-	if r.hangs(ctx, slow.addr, time.Millisecond) {
+	if r.hangs(ctx, question{slow.addr, healthPath}, time.Millisecond) {
 		t.Error("a server that answers probes was given up")
 	}
 }
@@ -266,7 +266,7 @@ func TestOnlyServerIsWaitedFor(t *testing.T) {
 	hung.hung.Store(true)
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 	defer cancel()
-	if open(t, testLimits(), hung.addr, refusing(t)).client.router.hangs(ctx, hung.addr, time.Millisecond) {
+	if open(t, testLimits(), hung.addr, refusing(t)).client.router.hangs(ctx, question{hung.addr, healthPath}, time.Millisecond) {
 		t.Error("a server was given up with no other to turn to")
 	}
 }

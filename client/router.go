@@ -34,12 +34,12 @@ type router struct {
 	seed  maphash.Seed
 
 	mu         sync.Mutex
-	homes      [regions.Slots]int // the group of each slot
-	leaders    map[int]string     // the advertised address of each group's leader
-	members    map[int][]string   // and of its servers that are up
-	reached    []string           // advertised addresses that lead to this cluster
-	last       string             // the server that answered a probe last
-	probes     map[string]*probe  // those under way
+	homes      [regions.Slots]int  // the group of each slot
+	leaders    map[int]string      // the advertised address of each group's leader
+	members    map[int][]string    // and of its servers that are up
+	reached    []string            // advertised addresses that lead to this cluster
+	last       string              // the server that answered a probe last
+	probes     map[question]*probe // those under way
 	refreshing bool
 	refreshed  time.Time
 	troubled   time.Time // when a server last failed
@@ -48,7 +48,7 @@ type router struct {
 func newRouter(t *transport, given []string, limits limits) *router {
 	r := &router{
 		transport: t, limits: limits, given: given, last: given[0],
-		seed: maphash.MakeSeed(), probes: map[string]*probe{},
+		seed: maphash.MakeSeed(), probes: map[question]*probe{},
 	}
 	r.life, r.stop = context.WithCancel(context.Background())
 	for i := range r.hints {

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"context"
 	"net/http"
 	"slices"
 	"sync/atomic"
@@ -217,21 +218,32 @@ func TestSearchesAreSpreadOverTheServersThatAreUp(t *testing.T) {
 	}
 }
 
-func TestFollowerHasOnlyAShareOfASearchsTime(t *testing.T) {
-	fakes, status := fakeCluster(t, 2, answer(api.Page{}))
-	status.Groups = []api.Group{{Leader: "s0", Slots: [][2]int{{0, regions.Slots - 1}}}}
-	status.Servers[1].Group = 0
-	publish(fakes, status)
+func TestASearchLeavesAServerThatIsCutOff(t *testing.T) {
+	first, second, sound := newFake(t, stall), newFake(t, stall), newFake(t, answer(api.Page{Cursor: "sound"}))
+	first.cutOff.Store(true)
+	second.cutOff.Store(true)
 	l := testLimits()
-	c := open(t, l, fakes[0].addr)
-	settle(t, c)
-	eventually(t, "both servers to be searched", func() bool {
-		must(c.Search(t.Context(), Query{}))
-		return len(fakes[0].requests()) > 0 && len(fakes[1].requests()) > 0
+	l.patience = 100 * time.Millisecond
+	c := open(t, l, first.addr, second.addr, sound.addr)
+	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+	defer cancel()
+	if page, err := c.Search(ctx, Query{}); err != nil || page.Cursor != "sound" {
+		t.Errorf("got %+v, %v", page, err)
+	}
+}
+
+func TestASlowSearchHasAllOfItsTime(t *testing.T) {
+	var slow *fake
+	slow = newFake(t, func(w http.ResponseWriter, r *http.Request) {
+		eventually(t, "the client to wonder", func() bool { return slow.askedIfReady.Load() > 1 })
+		answer(api.Page{Cursor: r.URL.Query().Get("timeout")})(w, r)
 	})
-	for i, want := range []string{"", l.brief.String()} {
-		if got := fakes[i].requests()[0].URL.Query().Get("timeout"); got != want {
-			t.Errorf("server %d was given %q, want %q", i, got, want)
-		}
+	l := testLimits()
+	l.patience, l.brief = 5*time.Millisecond, time.Second
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	page := must(open(t, l, slow.addr, refusing(t)).Search(ctx, Query{}))
+	if allowed := must(time.ParseDuration(page.Cursor)); allowed < 45*time.Second || len(slow.requests()) != 1 {
+		t.Errorf("the server was given %v, in %d requests", allowed, len(slow.requests()))
 	}
 }

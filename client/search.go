@@ -99,8 +99,7 @@ func (c *Collection) search(ctx context.Context, group int, query *api.Search) (
 	alone := func(tried share[api.Answer]) {
 		req := c.request(http.MethodPost, "search")
 		req.setBody(api.Marshal(api.Msgpack, query))
-		req.server, req.underWay = c.client.router.memberOf(group), tried.joined
-		req.tentative = req.server != c.client.router.leaderOf(group)
+		req.server, req.underWay, req.search = c.client.router.memberOf(group), tried.joined, true
 		page, err = ask[api.Page](ctx, c.client, req)
 	}
 	if !hasSmallPage(query) {

@@ -25,6 +25,7 @@ import (
 
 const (
 	healthPath      = "/healthz"
+	readyPath       = "/readyz"
 	statusPath      = "/v1/status"
 	collectionsPath = "/v1/collections"
 )
@@ -40,10 +41,10 @@ type request struct {
 	stored bool
 	part   *int // the number of its first op among all that have its key
 
-	server    string // where to try first; empty for any server
-	brief     bool   // so little work that a long wait means trouble at that server
-	tentative bool   // its first attempt is brief, as that server may be a follower that is cut off
-	lengthy   bool   // may take minutes, and is safe to repeat without its key
+	server  string // where to try first; empty for any server
+	brief   bool   // so little work that a long wait means trouble at that server
+	search  bool   // may take long, but any server that is ready can start it again
+	lengthy bool   // may take minutes, and is safe to repeat without its key
 
 	refusal  *Error // why the request cannot be sent
 	underWay bool   // its call has waited for a gathering, so Close lets it be sent

@@ -60,7 +60,7 @@ func (w *watcher) run(ctx context.Context) *Error {
 			server = w.router.after(server) // Each server has its own limit on watches.
 		} else {
 			w.router.lose(server)
-			next, unreachable := w.router.responsive(ctx, w.router.known())
+			next, unreachable := w.router.responsive(ctx, healthPath, w.router.known())
 			if unreachable == nil {
 				connected = time.Now()
 			} else if failure = unreachable; !w.begun && time.Since(connected) >= w.limits.unreachable {
@@ -131,7 +131,7 @@ func (w *watcher) open(ctx context.Context, server string, abandon context.Cance
 	}
 	opening, opened := context.WithCancel(ctx)
 	defer opened()
-	defer w.watchdog(opening, server, w.limits.patience, abandon).Stop()
+	defer w.watchdog(opening, question{server, healthPath}, w.limits.patience, func() { abandon(errHung) }).Stop()
 	return w.transport.begin(ctx, server, w.req, left)
 }
 
