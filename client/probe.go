@@ -42,7 +42,7 @@ func (r *router) probe(q question) *probe {
 	r.work.Go(func() {
 		ctx, cancel := context.WithTimeoutCause(r.life, r.limits.connect, errLate)
 		defer cancel()
-		p.reply, p.failure = r.transport.send(ctx, q.server, &request{method: http.MethodGet, path: q.path}, 0)
+		p.reply, p.failure = r.transport.send(ctx, q.server, &request{method: http.MethodGet, path: q.path}, r.limits.connect/2)
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		delete(r.probes, q)
@@ -97,9 +97,9 @@ func (r *router) responsive(ctx context.Context, path string, servers []string) 
 // hangs watches a server that is taking long over a request, until ctx ends. A
 // slow server still answers probes. One that leaves a probe unanswered for the
 // given time, while another server answers, is not worth waiting for.
-func (r *router) hangs(ctx context.Context, q question, patience time.Duration) bool {
+func (r *router) hangs(ctx context.Context, server string, patience time.Duration) bool {
 	for !r.closed() {
-		p := r.probe(q)
+		p := r.probe(question{server, healthPath})
 		select {
 		case <-time.After(patience):
 		case <-ctx.Done():
@@ -112,10 +112,38 @@ func (r *router) hangs(ctx context.Context, q question, patience time.Duration) 
 			}
 		default:
 		}
-		others := slices.DeleteFunc(r.known(), func(addr string) bool { return addr == q.server })
-		if other, _ := r.responsive(ctx, q.path, others); other != "" {
+		if other, _ := r.responsive(ctx, healthPath, r.othersThan(server)); other != "" {
 			return true
 		}
 	}
 	return false
+}
+
+// standIn watches a server that is taking long over a search, until ctx ends. One
+// that is cut off from its peers looks healthy, but says that it is not ready. It
+// returns another that is, or "".
+func (r *router) standIn(ctx context.Context, server string, patience time.Duration) string {
+	for !r.closed() {
+		p := r.probe(question{server, readyPath})
+		select {
+		case <-p.done:
+		case <-ctx.Done():
+			return ""
+		}
+		if p.reply.status == http.StatusServiceUnavailable {
+			if other, _ := r.responsive(ctx, readyPath, r.othersThan(server)); other != "" {
+				return other
+			}
+		}
+		select {
+		case <-time.After(patience):
+		case <-ctx.Done():
+			return ""
+		}
+	}
+	return ""
+}
+
+func (r *router) othersThan(server string) []string {
+	return slices.DeleteFunc(r.known(), func(addr string) bool { return addr == server })
 }

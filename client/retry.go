@@ -59,10 +59,14 @@ const (
 )
 
 var (
-	errHung   = errors.New("it has stopped responding")
-	errCutOff = errors.New("it is not ready, and another server is")
-	errLate   = errors.New("it is past its time limit")
+	errHung = errors.New("it has stopped responding")
+	errLate = errors.New("it is past its time limit")
 )
+
+// cutOffError ends an attempt in favour of a server that is ready.
+type cutOffError struct{ ready string }
+
+func (e cutOffError) Error() string { return "it is not ready, and " + e.ready + " is" }
 
 // ask makes a call whose answer is one document.
 func ask[T any](ctx context.Context, c *Client, req *request) (T, error) {
@@ -122,12 +126,12 @@ func (k *call) run(ctx context.Context, accept func(reply) *Error) *Error {
 			connected = time.Now()
 		}
 
-		switch {
+		switch cutOff, moves := errors.AsType[cutOffError](failure); {
 		case ctx.Err() != nil:
 			return stopped(cmp.Or(told, failure), ctx.Err())
-		case errors.Is(failure, errCutOff):
+		case moves:
 			k.router.after(server)
-			server = k.router.fallback() // the one that was found ready
+			server, k.req.movable = cutOff.ready, false
 		case r.status == 0:
 			k.router.lose(server)
 			next, unreachable := k.router.responsive(ctx, healthPath, k.router.known())
@@ -204,19 +208,22 @@ func (k *call) attempt(ctx context.Context, server string, timeout time.Duration
 	if !k.due.IsZero() {
 		patience = max(min(patience, time.Until(k.due)/4), time.Millisecond)
 	}
-	defer k.watchdog(ctx, question{server, healthPath}, patience, func() { abandon(errHung) }).Stop()
-	if k.req.search && k.router.hasChoice() {
-		// A search may need all of its time, so only the server can tell slow from cut off.
-		defer k.watchdog(ctx, question{server, readyPath}, patience, func() { abandon(errCutOff) }).Stop()
+	defer k.watchdog(ctx, server, patience, abandon).Stop()
+	if k.req.movable && k.router.hasChoice() {
+		defer time.AfterFunc(patience, func() {
+			if ready := k.router.standIn(ctx, server, patience); ready != "" {
+				abandon(cutOffError{ready})
+			}
+		}).Stop()
 	}
 	return k.transport.send(ctx, server, k.req, timeout)
 }
 
-// watchdog calls abandon if a server is found to hang before ctx ends.
-func (c *Client) watchdog(ctx context.Context, q question, patience time.Duration, abandon func()) *time.Timer {
+// watchdog calls abandon if server is found to hang before ctx ends.
+func (c *Client) watchdog(ctx context.Context, server string, patience time.Duration, abandon context.CancelCauseFunc) *time.Timer {
 	return time.AfterFunc(patience, func() {
-		if c.router.hangs(ctx, q, patience) {
-			abandon()
+		if c.router.hangs(ctx, server, patience) {
+			abandon(errHung)
 		}
 	})
 }

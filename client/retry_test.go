@@ -256,7 +256,7 @@ func TestSlowServerIsWaitedFor(t *testing.T) {
 	r.probes[question{slow.addr, healthPath}] = answered
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 	defer cancel()
-	if r.hangs(ctx, question{slow.addr, healthPath}, time.Millisecond) {
+	if r.hangs(ctx, slow.addr, time.Millisecond) {
 		t.Error("a server that answers probes was given up")
 	}
 }
@@ -266,7 +266,7 @@ func TestOnlyServerIsWaitedFor(t *testing.T) {
 	hung.hung.Store(true)
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 	defer cancel()
-	if open(t, testLimits(), hung.addr, refusing(t)).client.router.hangs(ctx, question{hung.addr, healthPath}, time.Millisecond) {
+	if open(t, testLimits(), hung.addr, refusing(t)).client.router.hangs(ctx, hung.addr, time.Millisecond) {
 		t.Error("a server was given up with no other to turn to")
 	}
 }

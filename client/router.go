@@ -214,8 +214,7 @@ func (r *router) lose(server string) {
 // refresh learns the homes and leaders from the first server that tells them.
 func (r *router) refresh() {
 	first := r.fallback()
-	others := slices.DeleteFunc(r.known(), func(addr string) bool { return addr == first })
-	for _, server := range append([]string{first}, others...) {
+	for _, server := range append([]string{first}, r.othersThan(first)...) {
 		if status, ok := r.status(server); ok {
 			r.learn(server, status)
 			break

@@ -232,18 +232,29 @@ func TestASearchLeavesAServerThatIsCutOff(t *testing.T) {
 	}
 }
 
-func TestASlowSearchHasAllOfItsTime(t *testing.T) {
-	var slow *fake
-	slow = newFake(t, func(w http.ResponseWriter, r *http.Request) {
-		eventually(t, "the client to wonder", func() bool { return slow.askedIfReady.Load() > 1 })
-		answer(api.Page{Cursor: r.URL.Query().Get("timeout")})(w, r)
-	})
+func TestAServerThatIsReadyKeepsASlowSearch(t *testing.T) {
+	slow, other := newFake(t), newFake(t)
+	r := open(t, testLimits(), slow.addr, other.addr).client.router
+	found := make(chan string, 1)
+	go func() { found <- r.standIn(t.Context(), slow.addr, time.Millisecond) }()
+	eventually(t, "a third probe", func() bool { return slow.askedIfReady.Load() > 2 || len(found) > 0 })
+	if len(found) > 0 || other.askedIfReady.Load() > 0 {
+		t.Fatal("the search was to leave a server that is ready")
+	}
+	slow.cutOff.Store(true)
+	if got := <-found; got != other.addr {
+		t.Errorf("the stand-in is %q, want %q", got, other.addr)
+	}
+}
+
+func TestASearchHasAllOfItsTime(t *testing.T) {
+	f := newFake(t, answer(api.Page{}))
 	l := testLimits()
-	l.patience, l.brief = 5*time.Millisecond, time.Second
+	l.brief = time.Second
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	page := must(open(t, l, slow.addr, refusing(t)).Search(ctx, Query{}))
-	if allowed := must(time.ParseDuration(page.Cursor)); allowed < 45*time.Second || len(slow.requests()) != 1 {
-		t.Errorf("the server was given %v, in %d requests", allowed, len(slow.requests()))
+	must(open(t, l, f.addr, refusing(t)).Search(ctx, Query{}))
+	if allowed := must(time.ParseDuration(f.requests()[0].URL.Query().Get("timeout"))); allowed < 45*time.Second {
+		t.Errorf("the server was given %v", allowed)
 	}
 }

@@ -99,7 +99,7 @@ func (c *Collection) search(ctx context.Context, group int, query *api.Search) (
 	alone := func(tried share[api.Answer]) {
 		req := c.request(http.MethodPost, "search")
 		req.setBody(api.Marshal(api.Msgpack, query))
-		req.server, req.underWay, req.search = c.client.router.memberOf(group), tried.joined, true
+		req.server, req.underWay, req.movable = c.client.router.memberOf(group), tried.joined, query.Consistency != api.Stale
 		page, err = ask[api.Page](ctx, c.client, req)
 	}
 	if !hasSmallPage(query) {

@@ -43,7 +43,7 @@ type request struct {
 
 	server  string // where to try first; empty for any server
 	brief   bool   // so little work that a long wait means trouble at that server
-	search  bool   // may take long, but any server that is ready can start it again
+	movable bool   // a strong search, which may need all of its time, but leaves a server that is cut off
 	lengthy bool   // may take minutes, and is safe to repeat without its key
 
 	refusal  *Error // why the request cannot be sent

@@ -131,7 +131,7 @@ func (w *watcher) open(ctx context.Context, server string, abandon context.Cance
 	}
 	opening, opened := context.WithCancel(ctx)
 	defer opened()
-	defer w.watchdog(opening, question{server, healthPath}, w.limits.patience, func() { abandon(errHung) }).Stop()
+	defer w.watchdog(opening, server, w.limits.patience, abandon).Stop()
 	return w.transport.begin(ctx, server, w.req, left)
 }
 
