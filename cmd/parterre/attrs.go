@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/cell"
 	"github.com/parterre-kv/parterre/internal/clientvalue"
-	"github.com/parterre-kv/parterre/internal/csvimport/cell"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 

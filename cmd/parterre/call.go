@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/internal/csvimport/cell"
+	"github.com/parterre-kv/parterre/internal/cell"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/cell"
 	"github.com/parterre-kv/parterre/internal/clientvalue"
-	"github.com/parterre-kv/parterre/internal/csvimport/cell"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/parterre-kv/parterre/internal/csvimport/cell"
+	"github.com/parterre-kv/parterre/internal/cell"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/internal/csvimport/cell"
+	"github.com/parterre-kv/parterre/internal/cell"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 

@@ -28,7 +28,7 @@ var layers = [][]string{
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
 	{"internal/access", "internal/backup"},
 	{"raftgroup", "internal/watch", "client", "internal/httpapi", "internal/basil/wire"},
-	{"internal/roster", "internal/report", "internal/clientvalue", "internal/csvimport/cell", "internal/basil/shelf", "internal/basil/folder", "internal/basil/object"},
+	{"internal/roster", "internal/report", "internal/clientvalue", "internal/cell", "internal/basil/shelf", "internal/basil/folder", "internal/basil/object"},
 	{"internal/node", "internal/csvimport", "internal/basil/transfer"},
 	{"internal/store", "basil", "internal/basil/edge"},
 	{"cluster", "internal/quiz"},
