@@ -226,6 +226,8 @@ type Search struct {
 	Limit       *int    `json:"limit,omitempty"`
 	Cursor      string  `json:"cursor,omitempty"`
 	Consistency string  `json:"consistency,omitempty"`
+	// Passive leaves the search out of the demand that moves the cuts.
+	Passive bool `json:"passive,omitempty"`
 	// Bytes, unless 0, ends the page sooner than MaxPageBytes.
 	Bytes int `json:"-"`
 }

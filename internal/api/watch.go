@@ -8,6 +8,8 @@ type Watch struct {
 	Params []Value
 	// Initial puts today's matches first. With a Token it has no effect.
 	Initial bool
+	// Passive leaves the listing of its matches out of demand.
+	Passive bool
 	// Token, unless empty, is that of the last event that the watcher has seen.
 	Token string
 	// Settled makes the opening wait until searches show every change that the

@@ -22,17 +22,24 @@ func (c *call) readWatchParameter(name, value string) (err error) {
 	case "timeout":
 		c.timeLimit, err = parseDuration(value)
 	case "initial":
-		if c.watching.Initial = value == "true"; value != "true" && value != "false" {
-			return refuse(api.BadRequest, `initial must be "true" or "false", not %s`, record.Quote(value))
-		}
+		c.watching.Initial, err = parseSwitch(name, value)
+	case "passive":
+		c.watching.Passive, err = parseSwitch(name, value)
 	case "params":
 		if err := api.UnmarshalStrict(api.JSON, []byte(value), &c.watching.Params); err != nil {
 			return refuse(api.BadRequest, "params must be a JSON array of values: %v", err)
 		}
 	default:
-		return refuse(api.BadRequest, "unknown query parameter %s; this route takes filter, params, initial, after and timeout", record.Quote(name))
+		return refuse(api.BadRequest, "unknown query parameter %s; this route takes filter, params, initial, passive, after and timeout", record.Quote(name))
 	}
 	return err
+}
+
+func parseSwitch(name, value string) (bool, error) {
+	if value != "true" && value != "false" {
+		return false, refuse(api.BadRequest, `%s must be "true" or "false", not %s`, name, record.Quote(value))
+	}
+	return value == "true", nil
 }
 
 // watch opens a watch within ctx, and then serves it for as long as it lasts.

@@ -89,16 +89,16 @@ func TestWatchParameters(t *testing.T) {
 	head := func(query string, headers ...string) {
 		f.expectOK(f.do("HEAD /v1/collections/fleet/watch"+query, "", headers...), "")
 	}
-	head("?filter=x+%3D+%3F&params=[7]&initial=true&after=old&timeout=100h")
+	head("?filter=x+%3D+%3F&params=[7]&initial=true&passive=true&after=old&timeout=100h")
 	head("?after=old&initial=false", "Last-Event-ID: new")
 	f.expectCalls(
-		seen{method: "Watch", collection: "fleet", watch: api.Watch{Filter: "x = ?", Params: []api.Value{{Value: record.IntValue(7)}}, Initial: true, Token: "old"}},
+		seen{method: "Watch", collection: "fleet", watch: api.Watch{Filter: "x = ?", Params: []api.Value{{Value: record.IntValue(7)}}, Initial: true, Passive: true, Token: "old"}},
 		seen{method: "Watch", collection: "fleet", watch: api.Watch{Token: "new"}},
 	)
 	f.awaitClosed()
 
 	for query, mention := range map[string]string{
-		"?initial=1": "initial", "?params=7": "params", "?timeout=0s": "timeout", "?wait=stored": "filter, params", "?after=a&after=b": "twice",
+		"?initial=1": "initial", "?passive=yes": "passive", "?params=7": "params", "?timeout=0s": "timeout", "?wait=stored": "filter, params", "?after=a&after=b": "twice",
 	} {
 		f.expectProblem(f.do(watchFleet+query, ""), api.BadRequest, "", mention)
 	}
