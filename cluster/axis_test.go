@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 // scale gives an attribute's value at each of its ranks, which keep their order.
@@ -109,7 +111,7 @@ func TestAxisFollowsSearches(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it takes many looks")
 	}
-	t.Parallel()
+	testpace.Works(t)
 	switching := func(from, to scale, selection string, writes int) func(*testing.T, *fixture) {
 		return func(_ *testing.T, f *fixture) {
 			m := f.model(from.name+"-"+selection, false, from, to)

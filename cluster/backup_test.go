@@ -14,6 +14,7 @@ import (
 
 	"github.com/parterre-kv/parterre/basil"
 	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 func (f *fixture) admin() *client.Client {
@@ -60,7 +61,7 @@ func (f *fixture) wantCopyOf(source *fixture, collection string) {
 }
 
 func TestBackupAndRestore(t *testing.T) {
-	t.Parallel()
+	testpace.Works(t)
 	one, nine := start(t, 1), start(t, 9)
 	one.ok("PUT fleet", `{"attributes":{"n":"int","seen":"time","y":"float","x":"float"},"position":{"lat":"y","lon":"x"},"axis":"n","repartition":"manual"}`)
 	one.ok("PUT empty", `{}`)
@@ -178,7 +179,7 @@ func (f *fixture) backUpUnderLoad() (*bytes.Reader, int) {
 }
 
 func TestBasilWorksAfterARestore(t *testing.T) {
-	t.Parallel()
+	testpace.Waits(t)
 	old, fresh := start(t, 1), start(t, 1)
 	dir, text := t.TempDir(), strings.Repeat("too long to be kept inline ", 1000)
 	open := func(f *fixture) *basil.Device {

@@ -95,7 +95,6 @@ func (p porch) await(holds func() bool) {
 }
 
 func TestStrangersDisplaceOnlyEachOther(t *testing.T) {
-	t.Parallel()
 	p := newPorch(t, connectionLimits{strangers: 2, seated: 2, grace: 200 * time.Millisecond})
 	known := p.ask(p.dial(""), get("/in"), http.StatusOK)
 	refused, silent := p.ask(p.dial(""), get("/out"), http.StatusUnauthorized), p.dial("")
@@ -107,7 +106,6 @@ func TestStrangersDisplaceOnlyEachOther(t *testing.T) {
 }
 
 func TestAnIdleConnectionGivesUpItsSeat(t *testing.T) {
-	t.Parallel()
 	p := newPorch(t, connectionLimits{strangers: 9, seated: 2})
 	busy, idle := p.ask(p.dial(""), get("/stay"), http.StatusOK), p.ask(p.dial(""), get("/in"), http.StatusOK)
 	p.await(func() bool { return p.all.idle.Len() == 1 })
@@ -120,7 +118,6 @@ func TestAnIdleConnectionGivesUpItsSeat(t *testing.T) {
 }
 
 func TestLongHeadersTakeTurns(t *testing.T) {
-	t.Parallel()
 	p := newPorch(t, connectionLimits{strangers: 9, seated: 9, longHeaders: 1})
 	long := "/in?" + strings.Repeat("x", 2*shortHeader)
 	stalled := p.dial("GET " + long)
@@ -139,7 +136,6 @@ func TestLongHeadersTakeTurns(t *testing.T) {
 }
 
 func TestALongHeaderKeepsItsPlaceUntilItIsCharged(t *testing.T) {
-	t.Parallel()
 	p := newPorch(t, connectionLimits{strangers: 9, seated: 9, longHeaders: 2})
 	long := "?" + strings.Repeat("x", 2*shortHeader)
 	kept := p.ask(p.dial(""), get("/stay"+long), http.StatusOK)
@@ -153,7 +149,6 @@ func TestALongHeaderKeepsItsPlaceUntilItIsCharged(t *testing.T) {
 }
 
 func TestLastingRequestsHoldNoPlaceForLongHeaders(t *testing.T) {
-	t.Parallel()
 	server, err := Start(Config{
 		Dir: t.TempDir(), Listen: "127.0.0.1:0", PeerListen: "127.0.0.1:0", connectionLimits: connectionLimits{strangers: 9, seated: 9, longHeaders: 1},
 	})

@@ -11,6 +11,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/node"
 	"github.com/parterre-kv/parterre/internal/plan"
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 // crowd is how many records these tests keep in a collection.
@@ -131,7 +132,7 @@ func TestPlannerMovesOnlyWhereItHelps(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it takes many looks")
 	}
-	t.Parallel()
+	testpace.Works(t)
 	f := start(t, 9)
 	path := func(name string) string { return strings.ReplaceAll(name, " ", "-") }
 	var loads []func()
@@ -174,7 +175,7 @@ func TestRestartsInTurnMoveNoCut(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it takes many elections")
 	}
-	t.Parallel()
+	testpace.Works(t)
 	f := start(t, 9)
 	f.onX("fleet", "100,200")
 	f.fill("fleet", crowd, inLine)
@@ -238,7 +239,7 @@ func TestRestartsInTurnMoveNoCut(t *testing.T) {
 }
 
 func TestUnevenEndsWithTheMoveThatMendsIt(t *testing.T) {
-	t.Parallel()
+	testpace.Works(t)
 	f := start(t, 9)
 	f.ok("PUT fleet", `{"attributes":{"x":"int"}}`)
 	f.cut("fleet", "x", "1,2")

@@ -14,6 +14,7 @@ import (
 	"github.com/parterre-kv/parterre/basil"
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 func (f *fixture) device(server int, guest bool) *basil.Device {
@@ -25,7 +26,7 @@ func (f *fixture) device(server int, guest bool) *basil.Device {
 }
 
 func TestADeviceThatFailsWithItsServerStopsBeingListed(t *testing.T) {
-	t.Parallel()
+	testpace.Waits(t)
 	f := start(t, 3)
 	leader := f.leaders()[0]
 	doomed := (leader + 1) % 3
@@ -55,8 +56,8 @@ func TestADeviceThatFailsWithItsServerStopsBeingListed(t *testing.T) {
 }
 
 func TestASubscriptionIsToldOfAPutThatWasInFlight(t *testing.T) {
-	t.Parallel()
-	f := start(t, 9)
+	testpace.Waits(t)
+	f := startLinked(t, 9)
 	groupOf, inGroup := make(map[int]int), make(map[int]int)
 	for group, g := range f.ok("GET /v1/status", "").Groups {
 		for _, name := range g.Servers {
@@ -101,7 +102,7 @@ func TestASubscriptionIsToldOfAPutThatWasInFlight(t *testing.T) {
 }
 
 func TestDevicesAreRefusedByNamePastEachLimit(t *testing.T) {
-	t.Parallel()
+	testpace.Waits(t)
 	f := start(t, 1)
 	dial := func(namespace string, guest bool) (*wire.Uplink, error) {
 		public, key, _ := ed25519.GenerateKey(nil)

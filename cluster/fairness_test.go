@@ -8,10 +8,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 func TestFairnessReports(t *testing.T) {
-	t.Parallel()
+	testpace.Works(t)
 	f := start(t, 9)
 	f.runTogether(map[string]func(*testing.T, *fixture){
 		"a move by drift":                testDriftIsRecorded,

@@ -7,10 +7,12 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 func TestUnreachableRegionIsNamed(t *testing.T) {
-	f := start(t, 9)
+	f := startLinked(t, 9)
 	f.fill("gap", 300, func(i int) string { return fmt.Sprintf(`{"x":%d}`, i) })
 	f.cut("gap", "x", "100, 200")
 
@@ -52,7 +54,8 @@ func TestUnreachableRegionIsNamed(t *testing.T) {
 }
 
 func TestInsertDuringSplitAndMove(t *testing.T) {
-	f := start(t, 9)
+	testpace.Waits(t)
+	f := startLinked(t, 9)
 	f.fill("split", 200, func(i int) string { return fmt.Sprintf(`{"x":%d}`, i%100) })
 	f.cut("split", "x", "30, 60")
 
@@ -104,6 +107,7 @@ func TestInsertDuringSplitAndMove(t *testing.T) {
 }
 
 func TestExpirySurvivesPatchAndFailover(t *testing.T) {
+	testpace.Waits(t)
 	f := start(t, 9)
 	f.ok("PUT brief/records/lasting", `{"attrs":{"x":1}}`)
 	f.cut("brief", "x", "10, 20")
@@ -145,6 +149,7 @@ func TestExpirySurvivesPatchAndFailover(t *testing.T) {
 }
 
 func TestBatchOfManyCommandsIsAppliedOnceAcrossFailover(t *testing.T) {
+	testpace.Works(t)
 	f := start(t, 9)
 	f.ok("PUT large/records/a", fmt.Sprintf(`{"attrs":{"n":0,"text":%q}}`, strings.Repeat("x", 60_000)))
 	f.cut("large", "n", "1, 2")
@@ -172,6 +177,7 @@ func TestBatchOfManyCommandsIsAppliedOnceAcrossFailover(t *testing.T) {
 }
 
 func TestStaleSearchIsNotServedFromAnUnloadedReplica(t *testing.T) {
+	testpace.Waits(t)
 	f := start(t, 9)
 	f.fill("fleet", 90, func(i int) string { return fmt.Sprintf(`{"x":%d}`, i) })
 	const stale = `{"select":"count","consistency":"stale"}`
@@ -200,7 +206,8 @@ func (f *fixture) restartAll() {
 }
 
 func TestRepartitionOutlivesEveryServer(t *testing.T) {
-	f := start(t, 9)
+	testpace.Waits(t)
+	f := startLinked(t, 9)
 	f.fill("moved", 3000, func(i int) string { return fmt.Sprintf(`{"x":%d}`, i) })
 	f.cut("moved", "x", "100, 200")
 

@@ -21,10 +21,15 @@ import (
 	"github.com/parterre-kv/parterre/cluster"
 	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/local"
+	"github.com/parterre-kv/parterre/internal/testpace"
 	"github.com/parterre-kv/parterre/regions"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	testpace.CollectSeldom()
+	testpace.AllowParallel(100) // Waits and Works set the limit.
+	goleak.VerifyTestMain(m)
+}
 
 const (
 	patience  = 60 * time.Second // how long a test waits for something that must happen
@@ -37,7 +42,7 @@ type fixture struct {
 	*local.Cluster
 	t     *testing.T
 	dir   string
-	links *links
+	links *links // nil unless it comes from startLinked
 	http  *http.Client
 	via   *atomic.Pointer[[]int] // the servers that requests go to, in turn
 	turn  *atomic.Int64
@@ -46,13 +51,25 @@ type fixture struct {
 
 func start(t *testing.T, servers int) *fixture {
 	t.Helper()
-	return startWith(t, servers, func(*cluster.Config) {})
+	return startWith(t, servers, func(int, *cluster.Config) {})
 }
 
-func startWith(t *testing.T, servers int, adjust func(*cluster.Config)) *fixture {
+// startLinked starts a cluster whose links can be cut, which doubles their cost.
+func startLinked(t *testing.T, servers int) *fixture {
+	t.Helper()
+	links := newLinks()
+	t.Cleanup(links.close)
+	f := startWith(t, servers, func(i int, cfg *cluster.Config) {
+		cluster.SetDetour(cfg, func(addr string) string { return links.detour(link{i, addr}) })
+	})
+	f.links = links
+	return f
+}
+
+func startWith(t *testing.T, servers int, adjust func(i int, cfg *cluster.Config)) *fixture {
 	t.Helper()
 	f := &fixture{
-		t: t, dir: t.TempDir(), links: newLinks(), http: &http.Client{Transport: &http.Transport{}},
+		t: t, dir: t.TempDir(), http: &http.Client{Transport: &http.Transport{}},
 		via: new(atomic.Pointer[[]int]), turn: new(atomic.Int64), free: new(atomic.Uint64),
 	}
 	f.free.Store(1 << 40)
@@ -62,8 +79,7 @@ func startWith(t *testing.T, servers int, adjust func(*cluster.Config)) *fixture
 	f.Cluster, err = local.Start(ctx, local.Config{Servers: servers, Dir: f.dir, Logger: logger(t), Adjust: func(i int, cfg *cluster.Config) {
 		cluster.SetFreeSpace(cfg, func(string) (uint64, error) { return f.free.Load(), nil })
 		cluster.SetEdgeLimits(cfg, edge.Limits{Connections: 4, Lasting: 2, Namespaces: 2, Lease: 3 * time.Second})
-		cluster.SetDetour(cfg, func(addr string) string { return f.links.detour(link{i, addr}) })
-		adjust(cfg)
+		adjust(i, cfg)
 	}})
 	if err != nil {
 		t.Fatal(err)
@@ -73,7 +89,6 @@ func startWith(t *testing.T, servers int, adjust func(*cluster.Config)) *fixture
 		if err := f.Close(); err != nil {
 			t.Error(err)
 		}
-		f.links.close()
 	})
 	f.avoid()
 	return f

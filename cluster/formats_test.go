@@ -56,7 +56,7 @@ func TestWriteSamples(t *testing.T) {
 		t.Skip("it runs with -write-samples")
 	}
 	for kind, snapshotBytes := range map[string]int64{"log": 0, "snapshot": 1} {
-		f := startWith(t, 1, func(cfg *cluster.Config) { cluster.SetSnapshotBytes(cfg, snapshotBytes) })
+		f := startWith(t, 1, func(_ int, cfg *cluster.Config) { cluster.SetSnapshotBytes(cfg, snapshotBytes) })
 		c := f.client(0)
 		f.ok("PUT fleet", `{"attributes":{"f":"float","i":"int","on":"bool","s":"string","seen":"time","tags":"set","x":"int"},"repartition":"manual"}`)
 		w := f.watch(0, "fleet", "x = 59")
@@ -118,7 +118,7 @@ func TestEverySampleOpensWhole(t *testing.T) {
 				t.Fatal(err)
 			}
 			defer archive.Close()
-			f := startWith(t, 1, func(cfg *cluster.Config) {
+			f := startWith(t, 1, func(_ int, cfg *cluster.Config) {
 				if err := os.CopyFS(filepath.Dir(cfg.Dir), archive); err != nil {
 					t.Fatal(err)
 				}

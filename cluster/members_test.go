@@ -11,10 +11,11 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/cluster"
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 func TestGrowingAndShrinkingUnderLoad(t *testing.T) {
-	t.Parallel()
+	testpace.Works(t)
 	f := start(t, 1)
 	l := f.startTraffic(0)
 	f.ok("PUT quiet/records/a", `{"attrs":{"x":1}}`)
@@ -64,7 +65,7 @@ func TestGrowingAndShrinkingUnderLoad(t *testing.T) {
 }
 
 func TestRollingRestartFailsNoRequest(t *testing.T) {
-	t.Parallel()
+	testpace.Works(t)
 	f := start(t, 3)
 	l := f.startTraffic(0, 1, 2)
 	for i := range 3 {
@@ -80,8 +81,8 @@ func TestRollingRestartFailsNoRequest(t *testing.T) {
 }
 
 func TestServerThatStaysDeadIsReplacedFromALargerGroup(t *testing.T) {
-	t.Parallel()
-	f := startWith(t, 7, func(cfg *cluster.Config) { cfg.ReplaceAfter = 3 * time.Second })
+	testpace.Works(t)
+	f := startWith(t, 7, func(_ int, cfg *cluster.Config) { cfg.ReplaceAfter = 3 * time.Second })
 	l := f.startTraffic(0)
 	f.settle(l.client, "[4 3]")
 	f.check(f.Stop(5))
@@ -95,7 +96,7 @@ func TestServerThatStaysDeadIsReplacedFromALargerGroup(t *testing.T) {
 }
 
 func TestRemoveWhileAnotherServerIsDown(t *testing.T) {
-	t.Parallel()
+	testpace.Waits(t)
 	f := start(t, 4)
 	f.fill("fleet", 10, func(int) string { return "{}" })
 	f.check(f.Stop(2))
@@ -126,7 +127,7 @@ func (f *fixture) joinAll() {
 }
 
 func TestWipedLeaderJoinsAsNew(t *testing.T) {
-	t.Parallel()
+	testpace.Waits(t)
 	f := start(t, 3)
 	f.joinAll()
 	l := f.startTraffic(0, 1, 2)
@@ -146,7 +147,7 @@ func TestWipedLeaderJoinsAsNew(t *testing.T) {
 }
 
 func TestGrownClusterReturnsOnNewPorts(t *testing.T) {
-	t.Parallel()
+	testpace.Waits(t)
 	f := start(t, 2)
 	f.fill("fleet", 100, func(int) string { return "{}" })
 	f.check(f.Add())
@@ -168,7 +169,7 @@ func TestGrownClusterReturnsOnNewPorts(t *testing.T) {
 }
 
 func TestDamagedReplicasRefillFromTheirPeers(t *testing.T) {
-	t.Parallel()
+	testpace.Works(t)
 	f := start(t, 3)
 	l := f.startTraffic(0)
 	f.check(f.Stop(2))
@@ -186,6 +187,7 @@ func TestDamagedReplicasRefillFromTheirPeers(t *testing.T) {
 }
 
 func TestCheckNamesAServerThatItCannotAsk(t *testing.T) {
+	testpace.Waits(t)
 	f := start(t, 3)
 	f.fill("fleet", 10, func(int) string { return "{}" })
 	f.check(f.Stop(2))

@@ -9,9 +9,11 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/demand"
 	"github.com/parterre-kv/parterre/internal/node"
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 func TestOutageIsNotSpreadByARepartition(t *testing.T) {
+	testpace.Works(t)
 	f := start(t, 9)
 	f.ok("PUT fleet", `{"attributes":{"x":"float"}}`)
 	before := f.ok("POST fleet/repartition", `{"cuts":[100,200]}`)
@@ -54,6 +56,7 @@ func TestOutageIsNotSpreadByARepartition(t *testing.T) {
 }
 
 func TestDataFlowsWithoutTheMetadataGroup(t *testing.T) {
+	testpace.Waits(t)
 	f := start(t, 9)
 	f.fill("fleet", 90, func(i int) string { return fmt.Sprintf(`{"x":%d}`, i) })
 	f.cut("fleet", "x", "30, 60")
@@ -80,6 +83,7 @@ func TestDataFlowsWithoutTheMetadataGroup(t *testing.T) {
 }
 
 func TestLaggingServerRefreshesBeforeItRefuses(t *testing.T) {
+	testpace.Waits(t)
 	f := start(t, 9)
 	f.ok("PUT fleet/records/a", `{"attrs":{"n":1}}`)
 	f.at(8, "GET fleet", "")
@@ -101,6 +105,7 @@ func TestLaggingServerRefreshesBeforeItRefuses(t *testing.T) {
 }
 
 func TestNearlyFullDiskTakesOnlyDeletes(t *testing.T) {
+	testpace.Waits(t)
 	f := start(t, 1)
 	f.ok("PUT fleet/records/a", `{}`, "Idempotency-Key", "k")
 	f.free.Store(1 << 20)
@@ -116,7 +121,7 @@ func TestNearlyFullDiskTakesOnlyDeletes(t *testing.T) {
 }
 
 func TestNewsOfTheCatalogSpreadsWithoutTheMetadataGroup(t *testing.T) {
-	t.Parallel()
+	testpace.Waits(t)
 	f := start(t, 9)
 	f.ok("PUT fleet/records/a", `{"attrs":{"x":1}}`)
 	w := f.watch(2, "fleet", "")

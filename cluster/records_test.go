@@ -7,10 +7,13 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 // The same contract holds whether one server answers or nine take turns.
 func TestContract(t *testing.T) {
+	testpace.Works(t)
 	for _, servers := range []int{1, 9} {
 		t.Run(fmt.Sprint(servers, " servers"), func(t *testing.T) {
 			f := start(t, servers)

@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"go.etcd.io/bbolt"
+
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 const recoverIDs = 300
@@ -27,8 +29,8 @@ func (f *fixture) fillForRecovery() *watcher {
 }
 
 func TestRecoverFromOneServerOfThree(t *testing.T) {
-	t.Parallel()
-	f := start(t, 3)
+	testpace.Waits(t)
+	f := startLinked(t, 3)
 	w, c := f.fillForRecovery(), f.client(0)
 	if report, err := c.Recover(t.Context(), false); err != nil || report.Done || len(report.Groups) > 0 {
 		t.Fatalf("a healthy cluster gave %+v, %v", report, err)
@@ -67,7 +69,7 @@ func TestRecoverFromOneServerOfThree(t *testing.T) {
 }
 
 func TestRecoverTwoGroupsOfThree(t *testing.T) {
-	t.Parallel()
+	testpace.Waits(t)
 	f := start(t, 9)
 	f.fillForRecovery()
 	// Group 1 keeps a server, and the metadata group its majority. Group 2 keeps none.
@@ -97,7 +99,7 @@ func TestRecoverTwoGroupsOfThree(t *testing.T) {
 }
 
 func TestRecoverNeverDiscardsASurvivorsCopy(t *testing.T) {
-	t.Parallel()
+	testpace.Waits(t)
 	f := start(t, 3)
 	f.fillForRecovery()
 	f.check(f.Close())

@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 func TestSearchesUseEveryReplica(t *testing.T) {
-	t.Parallel()
-	f := start(t, 9)
+	testpace.Waits(t)
+	f := startLinked(t, 9)
 	f.fill("fleet", crowd, inLine)
 	f.cut("fleet", "x", "100,200")
 	const region, entry = 2, 0 // every request goes to one server, of another group

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 // cut repartitions a collection, if the cluster has more than one region.
@@ -151,6 +153,7 @@ func testHeavyPages(t *testing.T, f *fixture) {
 }
 
 func TestRegions(t *testing.T) {
+	testpace.Works(t)
 	f := start(t, 9)
 	f.run("a value on a cut", testValueOnACut)
 	f.run("paging through ties while records go and cuts move", testPagingThroughTies)
@@ -239,6 +242,7 @@ func testFollowingDemand(_ *testing.T, f *fixture) {
 }
 
 func TestLongNamesCountTowardsAPage(t *testing.T) {
+	testpace.Works(t)
 	f := start(t, 1)
 	var attrs []string
 	for i := range 100 {

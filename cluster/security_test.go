@@ -25,6 +25,7 @@ import (
 	"github.com/parterre-kv/parterre/cluster"
 	"github.com/parterre-kv/parterre/internal/local"
 	"github.com/parterre-kv/parterre/internal/secret"
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 // transcript gathers what must hold no credential.
@@ -130,7 +131,7 @@ func (s *secured) curl(url, token string, want int) string {
 func failure[T any](_ T, err error) error { return err }
 
 func TestAClusterWithASecret(t *testing.T) {
-	t.Parallel()
+	testpace.Waits(t)
 	s := startSecured(t, 3)
 	s.check(failure(s.root.Collection("payroll").Put(s.ctx, "a", nil)))
 	s.keepsStrangersOut()

@@ -15,6 +15,7 @@ import (
 
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/cluster"
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 func Example() {
@@ -72,6 +73,7 @@ func TestStartNamesWhatIsTaken(t *testing.T) {
 }
 
 func TestServerThatWaitsForItsClusterSaysSo(t *testing.T) {
+	testpace.Waits(t)
 	cfg := alone(t.TempDir())
 	cfg.Expect = 3
 	server := mustStart(t, cfg)
@@ -107,6 +109,7 @@ func TestLostReplicaIsNotStartedAfresh(t *testing.T) {
 }
 
 func TestStatusWaitsForServersThatStartTogether(t *testing.T) {
+	testpace.Waits(t)
 	f := start(t, 3)
 	f.check(f.Close())
 	f.check(f.Restart(0))

@@ -7,11 +7,13 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
+// It runs alone, since it measures the heap.
 func TestWatchesOfOneServer(t *testing.T) {
 	f := start(t, 1)
-	f.run("a restart from a snapshot", testResumingAfterRestart)
 	f.run("a watcher stops reading", testWatcherStopsReading)
 	f.run("resuming about the trim", testResumingAboutTheTrim)
 }
@@ -106,7 +108,9 @@ func testResumingAboutTheTrim(t *testing.T, f *fixture) {
 	quiet.expect("update a", "ready")
 }
 
-func testResumingAfterRestart(t *testing.T, f *fixture) {
+func TestWatchResumesAfterARestartFromASnapshot(t *testing.T) {
+	testpace.Works(t)
+	f := start(t, 1)
 	f.ok("PUT lasting", alongX)
 	w := f.watch(0, "lasting", "x > 0", "initial=true")
 	w.expect("ready")

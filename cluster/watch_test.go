@@ -10,12 +10,15 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 const alongX = `{"attributes":{"x":"int","battery":"int","tags":"set"},"axis":"x","repartition":"manual"}`
 
 func TestWatches(t *testing.T) {
-	f := start(t, 9)
+	testpace.Works(t)
+	f := startLinked(t, 9)
 	f.run("crossing a cut is no event", testCrossingACut)
 	f.run("an attribute off the axis", testAttributeOffTheAxis)
 	f.run("what events carry", testWhatEventsCarry)
@@ -261,5 +264,5 @@ func testWatchThroughLeaderLoss(t *testing.T, f *fixture) {
 
 // bulky is an op that makes a record of about so many bytes.
 func bulky(id string, x, bytes int) string {
-	return fmt.Sprintf(`{"op":"put","id":%q,"attrs":{"x":%d},"value":%q}`, id, x, base64.StdEncoding.EncodeToString(make([]byte, bytes)))
+	return fmt.Sprintf(`{"op":"put","id":%q,"attrs":{"x":%d},"value":"%s"}`, id, x, base64.StdEncoding.EncodeToString(make([]byte, bytes)))
 }

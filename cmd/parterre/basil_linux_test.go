@@ -6,12 +6,13 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"regexp"
-	"runtime/debug"
-	"slices"
 	"strconv"
 	"testing"
 	"time"
+
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 // peakMemory returns the most that a running process has had resident. The
@@ -29,15 +30,16 @@ func peakMemory(t *testing.T, p *process) int64 {
 
 func TestLargeFileOutlivesItsKilledSharer(t *testing.T) {
 	const mostMemory = 100e6
-	build, _ := debug.ReadBuildInfo()
+	t.Parallel()
 	// The race detector's own memory would swamp the measure.
-	small := testing.Short() || slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+	small := testing.Short() || testpace.Race()
 	size := int64(200e6)
 	if small {
 		size = 2e6
 	}
-	as := devices(t)
-	film, err := os.Create("film.mp4")
+	dir := t.TempDir()
+	as := devicesAt(t, startServer(t), dir)
+	film, err := os.Create(filepath.Join(dir, "film.mp4"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -71,7 +73,7 @@ func TestLargeFileOutlivesItsKilledSharer(t *testing.T) {
 		}
 	}
 
-	got, err := os.Open("got/film.mp4")
+	got, err := os.Open(filepath.Join(dir, "got", "film.mp4"))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"net"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -22,8 +23,15 @@ import (
 func devices(t *testing.T) func(device string, args ...string) *process {
 	t.Setenv("PARTERRE_ADDR", startServer(t))
 	t.Chdir(t.TempDir())
+	return devicesAt(t, os.Getenv("PARTERRE_ADDR"), ".")
+}
+
+// devicesAt is devices for a parallel test, which cannot move to its folder.
+func devicesAt(t *testing.T, addr, dir string) func(device string, args ...string) *process {
 	return func(device string, args ...string) *process {
-		return parterre(t, append([]string{"basil", "--device", device}, args...)...)
+		cmd := exec.Command("parterre", append([]string{"basil", "--device", device}, args...)...)
+		cmd.Dir, cmd.Env = dir, append(os.Environ(), "PARTERRE_ADDR="+addr)
+		return start(t, cmd)
 	}
 }
 
@@ -104,9 +112,11 @@ func TestNamedSubscriptionOwesWhatItCouldNotSave(t *testing.T) {
 }
 
 func TestNamedSubscriptionOwesWhatItCouldNotDownload(t *testing.T) {
-	as := devices(t)
+	t.Parallel()
+	dir := t.TempDir()
+	as := devicesAt(t, startServer(t), dir)
 	for _, name := range []string{"older", "removed", "newer"} {
-		as("ann", "put", "k", write(t, name, strings.Repeat(name, 100))).succeeds(t)
+		as("ann", "put", "k", write(t, filepath.Join(dir, name), strings.Repeat(name, 100))).succeeds(t)
 	}
 	subscribe := func(args ...string) *process {
 		return as("bob", append([]string{"subscribe", "k", "--name", "n", "--out", "out"}, args...)...)

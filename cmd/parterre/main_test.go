@@ -6,6 +6,7 @@ import (
 	"net"
 	"os"
 	"regexp"
+	"runtime"
 	"strconv"
 	"strings"
 	"testing"
@@ -13,9 +14,18 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/parterre-kv/parterre/internal/local"
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
-func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"parterre": main}) }
+func TestMain(m *testing.M) { testscript.Main(paced{m}, map[string]func(){"parterre": main}) }
+
+// paced runs more tests at once than there are cores, since they mostly wait.
+type paced struct{ *testing.M }
+
+func (m paced) Run() int {
+	testpace.AllowParallel(2 * runtime.GOMAXPROCS(0))
+	return m.M.Run()
+}
 
 // TestScripts runs the scenarios in testdata. Each starts with PARTERRE_ADDR
 // set to an address that refuses connections, and has these commands too:
