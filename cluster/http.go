@@ -21,7 +21,7 @@ const drainFor = 2 * time.Second
 
 // serveHTTP returns a function that stops serving. Requests in progress get a
 // moment to finish, and are then failed with an answer rather than cut off.
-func (s *Server) serveHTTP(listener net.Listener, requests *store.Store, devices *edge.Edge, fail context.CancelCauseFunc) (stop func()) {
+func (s parts) serveHTTP(listener net.Listener, requests *store.Store, devices *edge.Edge, fail context.CancelCauseFunc) (stop func()) {
 	clients, gate := s.guardPort(listener, requests)
 	devices.SetGate(gate)
 	routes := httpapi.New(guard{requests}, gate, s.log)
@@ -54,7 +54,7 @@ func (s *Server) serveHTTP(listener net.Listener, requests *store.Store, devices
 }
 
 // guardPort returns what stands between the port for clients and the routes.
-func (s *Server) guardPort(l net.Listener, requests *store.Store) (*connections, *access.Gate) {
+func (s parts) guardPort(l net.Listener, requests *store.Store) (*connections, *access.Gate) {
 	hosts, gate := s.security.hosts(s.addr, l), new(access.Gate)
 	var secure *tls.Config
 	if key := s.security.secret; key != nil {

@@ -17,8 +17,12 @@ import (
 // handOverWithin bounds the wait for other servers to take the lead, at a stop.
 const handOverWithin = 2 * time.Second
 
+// parts has the methods of a Server that name its parts. On Server itself, they
+// would have every package that imports this one compile those generic types again.
+type parts struct{ *Server }
+
 // run serves until ctx ends or a part fails, and then stops the parts in order.
-func (s *Server) run(ctx context.Context, clients net.Listener, cfg node.Config) error {
+func (s parts) run(ctx context.Context, clients net.Listener, cfg node.Config) error {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	requests := store.New()
@@ -68,7 +72,7 @@ func form(ctx context.Context, cfg node.Config) (*node.Node, error) {
 	return node.Start(ctx, cfg)
 }
 
-func (s *Server) announceReady(ctx context.Context, n *node.Node, members *roster.Roster) {
+func (s parts) announceReady(ctx context.Context, n *node.Node, members *roster.Roster) {
 	if n.Ready(ctx) == nil {
 		group, groups, servers := n.Seat()
 		s.log.Info("ready", "name", members.Self().Name, "group", group, "groups", groups, "servers", servers)
@@ -76,7 +80,7 @@ func (s *Server) announceReady(ctx context.Context, n *node.Node, members *roste
 	}
 }
 
-func (cfg Config) node(members *roster.Roster, port *raftgroup.Port, log *slog.Logger) node.Config {
+func nodeConfig(cfg Config, members *roster.Roster, port *raftgroup.Port, log *slog.Logger) node.Config {
 	return node.Config{
 		Dir: cfg.Dir, Roster: members, Port: port, Logger: log, FreeSpace: cfg.freeSpace, MaxMemory: cfg.MaxMemory, ReplaceAfter: cfg.ReplaceAfter,
 		SnapshotBytes: cfg.snapshotBytes,

@@ -128,7 +128,7 @@ func Start(cfg Config) (_ *Server, err error) {
 			}
 			return addr, ok
 		})
-		err := s.run(ctx, clients, cfg.node(members, port, s.log))
+		err := parts{s}.run(ctx, clients, nodeConfig(cfg, members, port, s.log))
 		s.err = errors.Join(err, members.Close(), port.Close())
 		s.log.Info("stopped")
 	}()
