@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/parterre-kv/parterre/cluster"
@@ -89,11 +90,14 @@ func (c *Cluster) Move(i int) (err error) {
 	return err
 }
 
+// Ports go in turn, so that no cluster in this process takes those of another's stopped server.
+var firstPort, portsPicked = rand.Uint32N(10_000), new(atomic.Uint32)
+
 // startOnFreePorts picks ports below the range that systems hand out to
 // outgoing connections, so that a stopped server finds its own still free.
 func startOnFreePorts(cfg *cluster.Config) (server *cluster.Server, err error) {
-	pick := func() string { return fmt.Sprint("127.0.0.1:", 10_000+rand.IntN(10_000)) }
-	for wanted, tries := cfg.Listen, 0; tries < 20; tries++ {
+	pick := func() string { return fmt.Sprint("127.0.0.1:", 10_000+(firstPort+portsPicked.Add(1))%10_000) }
+	for wanted, tries := cfg.Listen, 0; tries < 200; tries++ {
 		cfg.Listen, cfg.PeerListen = cmp.Or(wanted, pick()), pick()
 		if server, err = cluster.Start(*cfg); !errors.Is(err, syscall.EADDRINUSE) {
 			break
