@@ -64,7 +64,7 @@ func TestDocumentedSessions(t *testing.T) {
 	if _, err := exec.LookPath("curl"); err != nil {
 		t.Skip(err)
 	}
-	for page := range pages {
+	for _, page := range []string{"watch.md", "basil.md", "curl.md"} {
 		t.Run(page, func(t *testing.T) {
 			t.Parallel()
 			dir, addr, typed := t.TempDir(), startServer(t), 0
@@ -93,7 +93,7 @@ func TestDocumentedSessions(t *testing.T) {
 // typeIn runs a command, which its output follows in step. If the command goes
 // on, it returns the function that checks and interrupts it.
 func typeIn(t *testing.T, dir string, env []string, step string) (finish func()) {
-	command, shown, _ := strings.Cut(strings.ReplaceAll(step, "\\\n", ""), "\n")
+	command, shown := cutCommand(step)
 	shown, lasting := strings.CutSuffix(strings.TrimSpace(shown), "^C")
 	pattern := `^\s*` + elided(strings.TrimSpace(shown), "…") + `\s*$`
 	if lasting {
@@ -116,6 +116,26 @@ func typeIn(t *testing.T, dir string, env []string, step string) (finish func())
 	}
 }
 
+// cutCommand ends the command at the first line break that a shell would end it at.
+func cutCommand(step string) (command, rest string) {
+	command = regexp.MustCompile(`^(?s:\\.|'[^']*'|"(?:\\.|[^"])*"|[^\n])*`).FindString(step)
+	return command, step[len(command):]
+}
+
+// The reference shows no replies, so its commands need only succeed.
+func TestDocumentedRequests(t *testing.T) {
+	if _, err := exec.LookPath("curl"); err != nil {
+		t.Skip(err)
+	}
+	t.Parallel()
+	script := strings.Join(blocks(readSource(t, "docs/http.md"), "sh"), "")
+	cmd := exec.Command("sh", "-exc", `curl() { command curl --fail -sS "$@"; }; `+strings.ReplaceAll(script, defaultAddr, startServers(t, 9)))
+	cmd.Dir, cmd.Env = t.TempDir(), append(os.Environ(), "NO_PROXY=*")
+	if got := start(t, cmd).succeeds(t); !strings.Contains(got, `"version":`) {
+		t.Errorf("got %s", got)
+	}
+}
+
 func TestDocumentedEventSource(t *testing.T) {
 	node := func(script string) *exec.Cmd { return exec.Command("node", "--experimental-eventsource", "-e", script) }
 	if err := node("EventSource").Run(); err != nil {
@@ -129,8 +149,10 @@ func TestDocumentedEventSource(t *testing.T) {
 	start(t, node("const location = 'http://"+addr+"/';\n"+script)).await(t, "low on battery: bus-7, bus-9\n")
 }
 
-func startServer(t *testing.T) (addr string) {
-	c, err := local.Start(context.Background(), local.Config{Servers: 1, Dir: t.TempDir()})
+func startServer(t *testing.T) (addr string) { return startServers(t, 1) }
+
+func startServers(t *testing.T, n int) (first string) {
+	c, err := local.Start(context.Background(), local.Config{Servers: n, Dir: t.TempDir()})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -26,7 +26,7 @@ func (fixedTokens) AmendTokens(context.Context, meta.Command) error { return nil
 // A route that is added without a line here must take an admin without limits.
 func TestWhoMayTakeEachRoute(t *testing.T) {
 	const c = " " + collectionPath
-	open := []string{"GET /healthz", "GET /readyz", "GET /ca.pem"}
+	open := []string{"GET /healthz", "GET /readyz", "GET /ca.pem", "GET /openapi.json"}
 	overviews := slices.Concat(open, []string{"GET /v1/status", "GET /v1/collections"})
 	reads := slices.Concat(overviews, []string{"GET" + c, "GET" + c + "/fairness", "GET" + c + "/watch", "GET " + recordPath},
 		[]string{"POST" + c + "/get", "POST" + c + "/search", "POST" + c + "/searches"})

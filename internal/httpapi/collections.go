@@ -2,9 +2,11 @@ package httpapi
 
 import (
 	"context"
+	"net/http"
 	"slices"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/openapi"
 )
 
 type probe struct {
@@ -17,6 +19,14 @@ func (c *call) health(context.Context) error {
 
 func (c *call) ready(ctx context.Context) error {
 	return reply(c, probe{"ok"}, c.store.Ready(ctx))
+}
+
+func (c *call) describeInterface(context.Context) error {
+	document, err := openapi.JSON()
+	if err == nil {
+		c.send(http.StatusOK, api.JSON.ContentType(), document)
+	}
+	return err
 }
 
 func (c *call) describeCluster(ctx context.Context) error {

@@ -48,6 +48,7 @@ var routes = slices.Concat(dataRoutes, accessRoutes, clusterRoutes, backupRoutes
 var dataRoutes = []route{
 	{http.MethodGet, "/healthz", (*call).health, forAnyone | vital},
 	{http.MethodGet, "/readyz", (*call).ready, forAnyone | vital},
+	{http.MethodGet, "/openapi.json", (*call).describeInterface, forAnyone | vital},
 	{http.MethodGet, "/metrics", (*call).scrape, forReaders | vital},
 	{http.MethodGet, "/v1/collections", (*call).listCollections, forReaders},
 	{http.MethodGet, collectionPath, (*call).describe, forReaders},
