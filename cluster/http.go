@@ -12,6 +12,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/access"
 	"github.com/parterre-kv/parterre/internal/basil/edge"
+	"github.com/parterre-kv/parterre/internal/dashboard"
 	"github.com/parterre-kv/parterre/internal/httpapi"
 	"github.com/parterre-kv/parterre/internal/store"
 )
@@ -20,14 +21,19 @@ import (
 const drainFor = 2 * time.Second
 
 // serveHTTP returns a function that stops serving. Requests in progress get a
-// moment to finish, and are then failed with an answer rather than cut off.
-func (s parts) serveHTTP(listener net.Listener, requests *store.Store, devices *edge.Edge, fail context.CancelCauseFunc) (stop func()) {
+// moment to finish, and are then failed with an answer rather than cut off,
+// unless the stop is abrupt.
+func (s parts) serveHTTP(listener net.Listener, requests *store.Store, devices *edge.Edge, fail context.CancelCauseFunc) (stop func(abruptly bool)) {
 	clients, gate := s.guardPort(listener, requests)
 	devices.SetGate(gate)
 	routes := httpapi.New(guard{requests}, gate, s.log)
+	handler := withDevices(routes, devices)
+	if s.controls != nil {
+		handler = httpapi.WithControls(handler, s.controls, gate)
+	}
 	ctx, failRequests := context.WithCancel(context.Background())
 	server := &http.Server{
-		Handler:           withDevices(routes, devices),
+		Handler:           dashboard.Handler{Next: handler, Demo: s.controls != nil},
 		BaseContext:       func(net.Listener) context.Context { return ctx },
 		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
 		ReadHeaderTimeout: 10 * time.Second,
@@ -41,13 +47,13 @@ func (s parts) serveHTTP(listener net.Listener, requests *store.Store, devices *
 	if gate.Tokens != nil {
 		serving.Go(func() { gate.Tokens.Run(ctx) })
 	}
-	return func() {
+	return func(abruptly bool) {
 		defer serving.Wait()
 		defer failRequests()
 		defer time.AfterFunc(drainFor, failRequests).Stop()
 		ctx, cancel := context.WithTimeout(context.Background(), drainFor+time.Second)
 		defer cancel()
-		if server.Shutdown(ctx) != nil {
+		if abruptly || server.Shutdown(ctx) != nil {
 			_ = server.Close()
 		}
 	}

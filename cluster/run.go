@@ -46,13 +46,17 @@ func (s parts) run(ctx context.Context, clients net.Listener, cfg node.Config) e
 		}
 		fail(err)
 		<-announced
-		handingOver, cancel := context.WithTimeout(context.Background(), handOverWithin)
-		n.HandOver(handingOver)
-		cancel()
+		if killed(ctx) {
+			_ = cfg.Port.Close() // Its peers hear nothing more, and have to find that out.
+		} else {
+			handingOver, cancel := context.WithTimeout(context.Background(), handOverWithin)
+			n.HandOver(handingOver)
+			cancel()
+		}
 	}
 	fail(err)
 	devices.Close()
-	stopHTTP()
+	stopHTTP(killed(ctx))
 	if err = context.Cause(ctx); errors.Is(err, context.Canceled) {
 		err = nil
 	}

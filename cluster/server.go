@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/backstage"
 	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/disk"
 	"github.com/parterre-kv/parterre/internal/roster"
@@ -61,6 +62,8 @@ type Config struct {
 	detour           func(addr string) string
 	snapshotBytes    int64
 	freeSpace        func(dir string) (uint64, error)
+
+	controls backstage.Controls // the demo's; see package backstage
 }
 
 // Server is a running server.
@@ -70,8 +73,9 @@ type Server struct {
 	edgeLimits       edge.Limits
 	connectionLimits connectionLimits
 	security         security
+	controls         backstage.Controls
 
-	stop  context.CancelFunc
+	stop  context.CancelCauseFunc
 	ready chan struct{}
 	done  chan struct{}
 	err   error // set before done is closed
@@ -100,6 +104,7 @@ func Start(cfg Config) (_ *Server, err error) {
 	s := &Server{
 		log:              log,
 		security:         security,
+		controls:         cfg.controls,
 		connectionLimits: cmp.Or(cfg.connectionLimits, standardConnections(descriptors())),
 		addr:             advertise(cfg.Listen, clients, cfg.Join),
 		edgeLimits:       cmp.Or(cfg.edgeLimits, edge.Standard()),
@@ -117,7 +122,7 @@ func Start(cfg Config) (_ *Server, err error) {
 		s.log.Warn("there is no secret, so anyone who can reach this server may read and change everything")
 	}
 
-	ctx, stop := context.WithCancel(context.Background())
+	ctx, stop := context.WithCancelCause(context.Background())
 	s.stop = stop
 	go func() {
 		defer close(s.done)
@@ -169,7 +174,7 @@ func (s *Server) Err() error {
 
 // Close has others take over what the server leads, stops it, releases its ports and its folder, and returns Err.
 func (s *Server) Close() error {
-	s.stop()
+	s.stop(nil)
 	<-s.done
 	return s.err
 }

@@ -45,6 +45,7 @@ type device struct {
 	home    spot
 	idle    bool
 	offset  spot // from the middle of the crowd
+	from    spot // where its walk began
 	at      spot
 	battery int
 }
@@ -54,14 +55,19 @@ type crowd struct {
 	rng     *rand.Rand
 	devices []device
 	turn    int
+
+	// The latest walk.
+	from   spot
+	venue  int
+	setOut time.Duration
 }
 
 func newCrowd() *crowd {
-	c := &crowd{rng: rand.New(rand.NewPCG(1, 2))}
+	c := &crowd{rng: rand.New(rand.NewPCG(1, 2)), from: spot{0.5, 0.5}, setOut: scatter}
 	for i := range devices {
 		home := spot{c.rng.Float64(), c.rng.Float64()}
 		c.devices = append(c.devices, device{
-			id: fmt.Sprintf("d%04d", i), home: home, at: home, idle: c.rng.Float64() < idlers,
+			id: fmt.Sprintf("d%04d", i), home: home, from: home, at: home, idle: c.rng.Float64() < idlers,
 			offset: c.scattered(spread), battery: 1 + c.rng.IntN(100),
 		})
 	}
@@ -72,21 +78,27 @@ func (c *crowd) scattered(deviation float64) spot {
 	return spot{deviation * c.rng.NormFloat64(), deviation * c.rng.NormFloat64()}
 }
 
-// route returns where someone is who sets out from home, and keeps an offset
-// from the middle of the crowd.
-func route(home, offset spot, now time.Duration) spot {
-	now = max(0, now-scatter)
-	leg := int(now / (walkTime + stayTime))
-	from := home
-	if leg > 0 {
-		from = venues[(leg-1)%len(venues)].plus(offset)
+// advance sends the crowd to the next venue if its stay is over, or it is hurried.
+func (c *crowd) advance(now time.Duration, hurried bool) {
+	if !hurried && now < c.setOut+walkTime+stayTime {
+		return
 	}
-	walked := min(1, float64(now%(walkTime+stayTime))/float64(walkTime))
-	return from.towards(venues[leg%len(venues)].plus(offset), walked)
+	for i, d := range c.devices {
+		c.devices[i].from = c.route(d.from, d.offset, now)
+	}
+	c.from = c.middle(now)
+	c.venue, c.setOut = (c.venue+1)%len(venues), now
+}
+
+// route returns where someone is on the way to the venue, who keeps an offset
+// from the middle of the crowd.
+func (c *crowd) route(from, offset spot, now time.Duration) spot {
+	walked := min(1, max(0, float64(now-c.setOut)/float64(walkTime)))
+	return from.towards(venues[c.venue].plus(offset), walked)
 }
 
 // middle returns where the crowd is.
-func middle(now time.Duration) spot { return route(spot{0.5, 0.5}, spot{}, now) }
+func (c *crowd) middle(now time.Duration) spot { return c.route(c.from, spot{}, now) }
 
 // next moves the device whose turn it is, and returns it and where it was.
 func (c *crowd) next(now time.Duration) (d device, was spot) {
@@ -94,7 +106,7 @@ func (c *crowd) next(now time.Duration) (d device, was spot) {
 	c.turn++
 	was, moved.at = moved.at, moved.home
 	if !moved.idle {
-		moved.at = route(moved.home, moved.offset, now)
+		moved.at = c.route(moved.from, moved.offset, now)
 	}
 	moved.at = moved.at.plus(c.scattered(fidget))
 	if moved.battery--; moved.battery < 0 {

@@ -16,9 +16,7 @@ const (
 	rowFormat = "%5s  %-26s  %-13s   %-18s   %-13s   %4s %s"
 )
 
-var title = fmt.Sprintf("Parterre demo: %d servers on loopback, in %d Raft groups that hold one region each.\n", servers, regions)
-
-func heading(addr string) string {
+func (t *town) heading(addr string) string {
 	return fmt.Sprintf(`
 %d devices report where they are, and gather at one place after another. The servers move the
 cuts (|) between the regions to share the load. JFI is Jain's fairness index of that load: 1.00 is

@@ -23,7 +23,7 @@ var layers = [][]string{
 	{"internal/home", "internal/region", "internal/demand"},
 	{"internal/shard", "internal/search", "internal/tap", "internal/plan"},
 	// The layers above do no I/O.
-	{"internal/testpace", "internal/openapi", "internal/disk", "internal/inbox", "internal/page"},
+	{"internal/testpace", "internal/openapi", "internal/disk", "internal/inbox", "internal/page", "internal/dashboard", "internal/backstage"},
 	{"internal/secret", "internal/headroom", "internal/lobby"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
 	{"internal/access", "internal/backup"},

@@ -15,6 +15,7 @@ import (
 	"syscall"
 
 	"github.com/parterre-kv/parterre/cluster"
+	"github.com/parterre-kv/parterre/internal/backstage"
 )
 
 // Config describes a cluster.
@@ -141,6 +142,14 @@ func (c *Cluster) Stop(i int) error {
 		return nil
 	}
 	return server.Close()
+}
+
+// Kill stops server i with no hand-over, as a crash would, if it is running.
+func (c *Cluster) Kill(i int) {
+	if server := c.servers[i]; server != nil {
+		c.servers[i] = nil
+		backstage.Kill(server)
+	}
 }
 
 // Restart stops server i, and starts it on the same folder and ports. It does

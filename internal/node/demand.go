@@ -75,7 +75,7 @@ func (n *Node) noteUpdates(collection uint64, changes []record.Change) {
 // NoteSearch counts a user's search, once however many regions it reads.
 func (n *Node) NoteSearch(q *region.Query) {
 	t, c := n.tracker(q.Collection)
-	if t == nil {
+	if t == nil || q.Internal {
 		return
 	}
 	var boxes func() []cql.Box

@@ -36,7 +36,7 @@ type Query struct {
 	Bytes int `msgpack:",omitempty"`
 	// Stale lets any replica answer, without a read barrier.
 	Stale bool
-	// Internal marks the cluster's own look at a region, which is no demand.
+	// Internal marks a look that is no demand: the cluster's own, or a passive search.
 	Internal bool
 }
 

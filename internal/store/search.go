@@ -40,6 +40,7 @@ func (s *Store) Search(ctx context.Context, name string, req api.Search) (api.Pa
 		if err != nil {
 			return api.Page{}, err
 		}
+		q.Internal = req.Passive
 		s.node.NoteSearch(&q)
 		result, err := search.Searcher{Ask: s.node.Asker(ctx), PageBytes: q.Bytes, TallyPage: tallyPage}.Run(q)
 		if err != nil {

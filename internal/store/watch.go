@@ -50,7 +50,7 @@ func (s *Store) Watch(ctx context.Context, name string, req api.Watch) (api.Even
 			return nil, err
 		}
 		history := xxhash.Sum64(fmt.Append(nil, s.node.ClusterID(), "/", c.ID))
-		connect := func(ctx context.Context) watch.Source { return source{ctx, s, c} }
+		connect := func(ctx context.Context) watch.Source { return source{ctx, s, c, req.Passive} }
 		w, err := s.watches.Open(ctx, connect, watch.Request{History: history, Filter: f, Initial: req.Initial, From: from, Settled: req.Settled})
 		if err != nil {
 			return nil, err

@@ -29,6 +29,7 @@ type source struct {
 	ctx        context.Context
 	store      *Store
 	collection *meta.Collection
+	passive    bool // its searches are no demand
 }
 
 func (s source) Heads(settled bool) (watch.Cut, error) {
@@ -55,7 +56,7 @@ func (s source) Search(f *cql.Filter, after string, limit int) (found []record.R
 	ctx, cancel := context.WithTimeout(s.ctx, watchPatience)
 	defer cancel()
 	c := s.store.latest(s.collection)
-	q := region.Query{Collection: c.ID, Map: c.Map, Filter: region.Filter{Filter: f}, Order: edgeindex.ByID(false), Limit: limit}
+	q := region.Query{Collection: c.ID, Map: c.Map, Filter: region.Filter{Filter: f}, Order: edgeindex.ByID(false), Limit: limit, Internal: s.passive}
 	if after != "" {
 		q.After = &edgeindex.Key{ID: after}
 	}

@@ -1,0 +1,25 @@
+/** A server's refusal, or with a status of 0, its silence. */
+export class Problem extends Error {
+  /** @param {{detail: string, status?: number, code?: string, position?: number}} document */
+  constructor({ detail, status = 0, code = "", position }) {
+    super(detail);
+    this.status = status;
+    this.code = code;
+    /** Where a filter goes wrong, in characters from 1. */
+    this.position = position;
+  }
+}
+
+/**
+ * Returns an error that is a Problem. Any other is a fault of the page, and is thrown on.
+ * @param {unknown} error
+ */
+export function asProblem(error) {
+  if (error instanceof Problem) return error;
+  throw error;
+}
+
+/** @returns {never} */
+export function unreachable() {
+  throw new Problem({ detail: "this server does not answer" });
+}
