@@ -268,6 +268,8 @@ func (r reply) problem() *Error {
 			p.Code = api.Overloaded
 		case http.StatusRequestURITooLong, http.StatusRequestHeaderFieldsTooLarge:
 			p.Code = api.TooLarge // A watch carries its filter in the URL.
+		case http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusNotImplemented:
+			p.Detail += "; is that a Parterre server?"
 		}
 	}
 	if p.Status = r.status; p.Outcome == "" && r.status >= http.StatusInternalServerError {

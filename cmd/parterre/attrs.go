@@ -61,7 +61,8 @@ func typedAttrs(texts []assignment, types map[string]record.Type) (attrs client.
 		case a.text == "":
 		case known:
 			if v, err = cell.Read(a.text, t); err != nil {
-				return nil, nil, fmt.Errorf("attribute %s (%v): %w", record.Quote(a.name), t, err)
+				err = fmt.Errorf("attribute %s (%v): %w", record.Quote(a.name), t, err)
+				return nil, nil, withHint(err, "An attribute keeps its first type, so give a value of that type, or use another name.")
 			}
 		default:
 			v = cell.Infer(a.text)

@@ -22,7 +22,7 @@ type device struct {
 }
 
 func basilCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	cmd := family(&cobra.Command{
 		Use:   "basil",
 		Short: "Share files among devices, and find them through the servers",
 		Long: `Act as a device of Basil. Objects stay on devices, which pass them to each other;
@@ -36,15 +36,7 @@ may keep them out until it exits.`,
 		Example: `  parterre basil --device ann share match/goals goal.jpg
   parterre basil --device bob keys
   parterre basil --device bob get match/goals --out photos`,
-		// After a wrong name, the name is the mistake to report.
-		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true},
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return wrongCallf("name a command, such as share or get")
-			}
-			return wrongCallf("%s has no command %q", cmd.CommandPath(), args[0])
-		},
-	}
+	})
 	d, flags := &device{}, cmd.PersistentFlags()
 	flags.StringVar(&d.config.Dir, "device", "", "keep the device's identity and objects in `DIR`")
 	flags.StringVar(&d.config.Namespace, "namespace", "default", "work in the namespace `NAME`")
@@ -76,7 +68,7 @@ func (d *device) command(cmd *cobra.Command, p presence, action func(ctx context
 			d.config.Addrs, d.config.Token, d.config.Guest = d.addrs, d.token, p == guest
 			d.config.Logger = slog.New(slog.NewTextHandler(d.stderr, nil))
 			if d.Device, err = basil.Open(ctx, d.config); errors.Is(err, basil.ErrUnavailable) && ctx.Err() == nil {
-				return fmt.Errorf("%w\n%s", err, startHint)
+				return withHint(err, startHint)
 			} else if err != nil {
 				return withBusyHint(err)
 			}
@@ -103,7 +95,12 @@ func withBusyHint(err error) error {
 }
 
 func (d *device) idCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "id", Short: "Print the device's id, which its objects have as their owner", Args: takes(0, 0)}
+	cmd := &cobra.Command{
+		Use:     "id",
+		Short:   "Print the device's id, which its objects have as their owner",
+		Example: `  parterre basil --device ann id`,
+		Args:    takes(0, 0),
+	}
 	return d.command(cmd, guest, func(context.Context, []string) error { return d.printLine(d.ID()) })
 }
 

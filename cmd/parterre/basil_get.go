@@ -125,7 +125,12 @@ func (d *device) fetchCommand() *cobra.Command {
 }
 
 func (d *device) statCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "stat ID", Short: "Describe an object, and name the online devices that have it", Args: takes(1, 1)}
+	cmd := &cobra.Command{
+		Use:     "stat ID",
+		Short:   "Describe an object, and name the online devices that have it",
+		Example: `  parterre basil --device bob stat "$id"`,
+		Args:    takes(1, 1),
+	}
 	return d.command(cmd, guest, func(ctx context.Context, args []string) error {
 		o, err := d.Stat(ctx, basil.ID(args[0]))
 		if err != nil {
@@ -147,7 +152,13 @@ func (d *device) statCommand() *cobra.Command {
 }
 
 func (d *device) keysCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "keys [PREFIX]", Short: "List the keys that have an object", Args: takes(0, 1)}
+	cmd := &cobra.Command{
+		Use:   "keys [PREFIX]",
+		Short: "List the keys that have an object",
+		Example: `  parterre basil --device bob keys
+  parterre basil --device bob keys match/`,
+		Args: takes(0, 1),
+	}
 	return d.command(cmd, guest, func(ctx context.Context, args []string) error {
 		keys, err := d.ListKeys(ctx, strings.Join(args, ""))
 		for i := 0; i < len(keys) && err == nil; i++ {

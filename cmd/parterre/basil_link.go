@@ -11,7 +11,13 @@ import (
 )
 
 func (d *device) linkCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "link KEY ID", Short: "Add any device's object to a key", Args: takes(2, 2)}
+	cmd := &cobra.Command{
+		Use:   "link KEY ID",
+		Short: "Add any device's object to a key",
+		Example: `  parterre basil --device bob link favourites "$id"
+  parterre basil --device bob link best/goals "$id" --prefixes`,
+		Args: takes(2, 2),
+	}
 	prefixes := cmd.Flags().Bool("prefixes", false, "add it to each prefix of the key too")
 	return d.command(cmd, guest, func(ctx context.Context, args []string) error {
 		link, id := d.Link, basil.ID(args[1])
@@ -23,7 +29,12 @@ func (d *device) linkCommand() *cobra.Command {
 }
 
 func (d *device) unlinkCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "unlink KEY ID", Short: "Take an object from a key, as its owner or the one who linked it", Args: takes(2, 2)}
+	cmd := &cobra.Command{
+		Use:     "unlink KEY ID",
+		Short:   "Take an object from a key, as its owner or the one who linked it",
+		Example: `  parterre basil --device bob unlink favourites "$id"`,
+		Args:    takes(2, 2),
+	}
 	prefixes := cmd.Flags().Bool("prefixes", false, "take it from each prefix of the key too")
 	return d.command(cmd, guest, func(ctx context.Context, args []string) error {
 		unlink, id := d.Unlink, basil.ID(args[1])
@@ -35,7 +46,13 @@ func (d *device) unlinkCommand() *cobra.Command {
 }
 
 func (d *device) removeCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "remove ID", Short: "Take an object of this device from the keys that it gave it", Args: takes(1, 1)}
+	cmd := &cobra.Command{
+		Use:   "remove ID",
+		Short: "Take an object of this device from the keys that it gave it",
+		Example: `  parterre basil --device ann remove "$id"
+  parterre basil --device ann remove "$id" --all-keys`,
+		Args: takes(1, 1),
+	}
 	all := cmd.Flags().Bool("all-keys", false, "take it from the keys that other devices gave it too")
 	return d.command(cmd, guest, func(ctx context.Context, args []string) error {
 		remove, id := d.Remove, basil.ID(args[0])
@@ -72,7 +89,13 @@ const unlinkHint = `This device owns no object under that key. A put of bytes th
 already is only a link; 'parterre basil unlink KEY ID' takes one back.`
 
 func (d *device) deleteCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "delete KEY", Short: "Take all of this device's objects from a key", Args: takes(1, 1)}
+	cmd := &cobra.Command{
+		Use:   "delete KEY",
+		Short: "Take all of this device's objects from a key",
+		Example: `  parterre basil --device ann delete match/goals
+  parterre basil --device ann delete match/goals --all-keys`,
+		Args: takes(1, 1),
+	}
 	all := cmd.Flags().Bool("all-keys", false, "take them from every other key too")
 	return d.command(cmd, guest, func(ctx context.Context, args []string) error {
 		take, from := d.Delete, plain(args[0])

@@ -38,7 +38,9 @@ func (d *device) serveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Stay online, to serve what the device has and keep copies for others",
-		Args:  takes(0, 0),
+		Example: `  parterre basil --device ann serve
+  parterre basil --device kiosk --quota 20GB --position 30.27,-97.74 serve`,
+		Args: takes(0, 0),
 	}
 	return d.command(cmd, online, func(ctx context.Context, _ []string) error { return d.stayOnline(ctx, nil) })
 }

@@ -102,6 +102,11 @@ func (s *subscriber) takeAll(ctx context.Context, subscription *basil.Subscripti
 }
 
 func (d *device) unsubscribeCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "unsubscribe NAME", Short: "Forget a named subscription", Args: takes(1, 1)}
+	cmd := &cobra.Command{
+		Use:     "unsubscribe NAME",
+		Short:   "Forget a named subscription",
+		Example: `  parterre basil --device bob unsubscribe feed`,
+		Args:    takes(1, 1),
+	}
 	return d.command(cmd, guest, func(_ context.Context, args []string) error { return d.Unsubscribe(args[0]) })
 }

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -66,33 +65,22 @@ func (c *call) run(cmd *cobra.Command, action func(context.Context) error) (err 
 		return err
 	}
 	if c.client, err = client.New(client.Config{Addrs: c.addrs, Token: c.token}); err != nil {
-		return wrongCallf("--addr: %w", err)
+		return wrongCall{withHint(fmt.Errorf("--addr: %w", err), "Write it as in --addr "+defaultAddr+", with no scheme: TLS is used when there is a token.")}
 	}
 	defer c.client.Close()
 	c.stdin, c.out, c.stderr = cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr()
 	c.stdout = bufio.NewWriter(c.out)
-	switch err = cmp.Or(action(ctx), c.stdout.Flush()); {
-	case errors.Is(err, errReaderGone):
+	if err = cmp.Or(action(ctx), c.stdout.Flush()); err == nil || errors.Is(err, errReaderGone) {
 		return nil
-	case c.token == "" && errors.Is(err, client.ErrDenied):
-		return fmt.Errorf("%w\n%s", err, tokenHint)
-	case c.timeout > 0 && errors.Is(err, context.DeadlineExceeded):
-		return fmt.Errorf("gave up after %v: %w", c.timeout, err)
+	}
+	err = withHint(err, c.advise(cmd, err))
+	if c.timeout > 0 && errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("gave up after %v: %s", c.timeout, strings.Replace(err.Error(), context.DeadlineExceeded.Error()+": ", "", 1))
 	}
 	return err
 }
 
-// printJSON prints doc on one line.
-func (c *call) printJSON(doc any) error {
-	var line strings.Builder
-	encoder := json.NewEncoder(&line)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(doc); err != nil {
-		return err
-	}
-	_, err := c.stdout.WriteString(printableJSON(line.String()))
-	return err
-}
+func (c *call) printJSON(doc any) error { return writeJSON(c.stdout, doc) }
 
 // printLine prints users' text on a line of its own.
 func (c *call) printLine(text string) error {

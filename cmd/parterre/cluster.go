@@ -22,12 +22,13 @@ func removeCommand() *cobra.Command {
 		Long: `Take a server out of the cluster, and wait until its data has moved to the others.
 Reads and writes go on meanwhile. A running server then stops by itself; one that
 is down can be removed too. If the command is interrupted, the removal goes on.`,
-		Example: "  parterre remove s4",
-		Args:    takes(1, 1),
+		Example:           "  parterre remove s4",
+		Args:              takes(1, 1),
+		ValidArgsFunction: first(fromServer(serverNames)),
 	}
 	return clientCommand(cmd, func(ctx context.Context, c *call, args []string) error {
 		if err := c.client.Remove(ctx, args[0]); err != nil {
-			return err
+			return hintOn(client.ErrNotFound, err, "'parterre status' lists the servers.")
 		}
 		if c.json {
 			return c.printJSON(api.Removal{Name: args[0]})

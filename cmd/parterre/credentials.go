@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"runtime"
 	"strings"
@@ -20,8 +21,6 @@ const (
 	tokenVariable  = "PARTERRE_TOKEN"
 	secretVariable = "PARTERRE_SECRET"
 )
-
-const tokenHint = "Give a token in PARTERRE_TOKEN or with --token-file FILE; an admin makes one with 'parterre token create'."
 
 // checkArguments refuses a command line that holds a credential.
 func checkArguments(args []string) error {
@@ -61,7 +60,7 @@ func readSecret(file string, stderr io.Writer) (string, error) {
 func readCredential[T any](file, variable string, stderr io.Writer, parse func(string) (T, error)) (text string, err error) {
 	if file != "" {
 		if text, err = readPrivate(file, stderr); err != nil {
-			return "", err
+			return "", hintOn(fs.ErrNotExist, err, "'parterre secret FILE' makes a new cluster's secret, and 'parterre token create NAME > FILE' a token.")
 		}
 	} else if text = os.Getenv(variable); text == "" {
 		return "", nil

@@ -10,8 +10,9 @@ import (
 
 func deleteCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "delete COLLECTION ID",
-		Short: "Delete a record",
+		Use:        "delete COLLECTION ID",
+		Short:      "Delete a record",
+		SuggestFor: []string{"rm", "del"},
 		Example: `  parterre delete fleet bus-7
   parterre delete locks depot --if-version 12`,
 		Args: takes(2, 2),
@@ -24,7 +25,7 @@ func deleteCommand() *cobra.Command {
 		}
 		version, err := c.client.Collection(args[0]).Delete(ctx, args[1], opts...)
 		if err != nil {
-			return err
+			return explainRecordFailure(err)
 		}
 		return c.printWrite("deleted", args[1], version)
 	})

@@ -1,9 +1,13 @@
 package main
 
 import (
+	"bytes"
+	"encoding/csv"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 	"strconv"
 
@@ -13,7 +17,7 @@ import (
 )
 
 func experimentCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	cmd := family(&cobra.Command{
 		Use:   "experiment NAME --out DIR",
 		Short: "Repeat the papers' experiments",
 		Long: `Run an experiment, and write summary.csv and report.html into a folder.
@@ -23,17 +27,11 @@ the same operations, and apart from measured times one seed gives one result. qu
 counts the traffic of real Basil devices.`,
 		Example: `  parterre experiment fairness --runs 2 --out results
   parterre experiment scale --help`,
-		// After a wrong name, the name is the mistake to report.
-		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true},
-		Args:               cobra.ArbitraryArgs,
-		RunE: func(_ *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return wrongCallf("name an experiment: fairness, scale or quiz")
-			}
-			return wrongCallf("no experiment is called %q; there are fairness, scale and quiz", args[0])
-		},
+	})
+	for _, experiment := range []*cobra.Command{fairnessCommand(), scaleCommand(), quizCommand()} {
+		experiment.Flags().Bool("json", false, "print the rows of summary.csv as JSON")
+		cmd.AddCommand(experiment)
 	}
-	cmd.AddCommand(fairnessCommand(), scaleCommand(), quizCommand())
 	return cmd
 }
 
@@ -47,13 +45,13 @@ it moves to do so. The defaults are the paper's whole evaluation, which takes
 several minutes. It writes summary.csv, report.html and fairness.svg.`,
 		Example: `  parterre experiment fairness --runs 2 --out results
   parterre experiment fairness --machines 16 --rho 0.1,0.9 --schemes cns,quantiles-gk --out results`,
-		Args: noExperimentArgs,
+		Args: takes(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return runSimulation(cmd, &c.Config, printFairness, func() ([]experiments.Outcome, error) { return experiments.Fairness(cmd.Context(), c) })
 		},
 	}
 	cmd.Flags().IntVar(&c.Machines, "machines", c.Machines, "simulate, or with --live start, `N` machines")
-	addExperimentFlags(cmd.Flags(), &c.Config)
+	addExperimentFlags(cmd, &c.Config)
 	addTrace(cmd, &c)
 	addLive(cmd, &c)
 	return cmd
@@ -68,21 +66,14 @@ func scaleCommand() *cobra.Command {
 takes, as machines are added. It writes summary.csv and report.html.`,
 		Example: `  parterre experiment scale --out results
   parterre experiment scale --machines 10,100,1000 --rho 0.1,0.9 --out results`,
-		Args: noExperimentArgs,
+		Args: takes(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return runSimulation(cmd, &c.Config, printScale, func() ([]experiments.Outcome, error) { return experiments.Scale(cmd.Context(), c) })
 		},
 	}
 	cmd.Flags().IntSliceVar(&c.Machines, "machines", c.Machines, "simulate `N[,N]` machines")
-	addExperimentFlags(cmd.Flags(), &c.Config)
+	addExperimentFlags(cmd, &c.Config)
 	return cmd
-}
-
-func noExperimentArgs(cmd *cobra.Command, args []string) error {
-	if len(args) > 0 {
-		return fmt.Errorf("unexpected argument %q; the form is: %s %s", args[0], cmd.Parent().CommandPath(), cmd.Use)
-	}
-	return nil
 }
 
 // runSimulation completes c, which run then reads, and prints the outcomes.
@@ -111,9 +102,37 @@ func runExperiment[O any](cmd *cobra.Command, out string, show func(io.Writer, [
 	if err != nil {
 		return err
 	}
-	show(cmd.OutOrStdout(), outcomes)
+	if asJSON, _ := cmd.Flags().GetBool("json"); !asJSON {
+		show(cmd.OutOrStdout(), outcomes)
+	} else if err := printSummary(cmd.OutOrStdout(), filepath.Join(out, "summary.csv")); err != nil {
+		return err
+	}
 	fmt.Fprintln(cmd.ErrOrStderr(), "The report is", plain(filepath.Join(out, "report.html")))
 	return nil
+}
+
+// printSummary prints each row as an object, with null for a figure that has no value.
+func printSummary(w io.Writer, path string) error {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	rows, err := csv.NewReader(bytes.NewReader(text)).ReadAll()
+	for i := 1; i < len(rows) && err == nil; i++ {
+		object := make(map[string]any)
+		for column, cell := range rows[i] {
+			switch name := rows[0][column]; {
+			case json.Valid([]byte(cell)):
+				object[name] = json.RawMessage(cell)
+			case name == "scheme":
+				object[name] = cell
+			default:
+				object[name] = nil
+			}
+		}
+		err = writeJSON(w, object)
+	}
+	return err
 }
 
 func printFairness(w io.Writer, outcomes []experiments.Outcome) {

@@ -13,7 +13,8 @@ import (
 	"github.com/parterre-kv/parterre/experiments"
 )
 
-func addExperimentFlags(f *pflag.FlagSet, c *experiments.Config) {
+func addExperimentFlags(cmd *cobra.Command, c *experiments.Config) {
+	f := cmd.Flags()
 	f.SortFlags = false
 	f.StringVar(&c.Out, "out", c.Out, "write the results into `DIR`")
 	f.IntVar(&c.Runs, "runs", c.Runs, "repeat each case `N` times")
@@ -34,6 +35,11 @@ func addExperimentFlags(f *pflag.FlagSet, c *experiments.Config) {
 	f.IntVar(&c.Stretch, "stretch", c.Stretch, "score, and let the paper's schemes plan, every `N` operations")
 	f.IntVar(&c.Window, "window", c.Window, "take the paper's quantiles over the last `N` touches")
 	f.Float64Var(&c.Epsilon, "epsilon", c.Epsilon, "let quantiles-gk err by `SHARE` of the window")
+
+	all := experiments.DefaultFairness()
+	for flag, names := range map[string][]string{"schemes": all.Schemes, "distributions": all.Distributions} {
+		_ = cmd.RegisterFlagCompletionFunc(flag, after(",", among(names))) // The flags are those above.
+	}
 }
 
 // numberList is a flag like pflag's Float64Slice, which would round the numbers

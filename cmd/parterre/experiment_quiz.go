@@ -19,7 +19,7 @@ in a temporary folder that is removed at the end. It writes summary.csv and
 report.html, with the messages and bytes beside those of the thesis.`,
 		Example: `  parterre experiment quiz --out results
   parterre experiment quiz --devices 11,161 --servers 9 --runs 1 --out results`,
-		Args: noExperimentArgs,
+		Args: takes(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			defer outliveTerminal(cmd)()
 			return runExperiment(cmd, c.Out, printQuiz, func(command string, progress func(float64)) ([]experiments.QuizOutcome, error) {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/parterre-kv/parterre/client"
@@ -28,6 +29,9 @@ func (p *params) addFlags(flags *pflag.FlagSet) {
 		return nil
 	})
 }
+
+// jsonFlag is for a command that is no client.
+func jsonFlag(cmd *cobra.Command) *bool { return cmd.Flags().Bool("json", false, "print JSON") }
 
 // pointVar defines a flag that takes LAT,LON.
 func pointVar(flags *pflag.FlagSet, p **client.Point, name, usage string) {

@@ -22,6 +22,7 @@ func getCommand() *cobra.Command {
 		rec, err := c.client.Collection(args[0]).Get(ctx, args[1])
 		switch {
 		case err != nil:
+			return explainRecordFailure(err)
 		case *raw:
 			_, err = c.stdout.Write(rec.Value)
 		case c.json:

@@ -16,21 +16,35 @@ func setUpHelp(root *cobra.Command) {
 	root.SetUsageTemplate(strings.NewReplacer(
 		".LocalFlags.FlagUsages", "flagHelp .LocalFlags", ".InheritedFlags.FlagUsages", "flagHelp .InheritedFlags",
 	).Replace(root.UsageTemplate()))
-	root.SetHelpCommand(&cobra.Command{
+	root.SetHelpCommand(helpCommand())
+	root.SetHelpCommandGroupID(root.Groups()[len(root.Groups())-1].ID)
+}
+
+func helpCommand() *cobra.Command {
+	return &cobra.Command{
 		Use:   "help [COMMAND...]",
 		Short: "Explain a command",
-		RunE: func(_ *cobra.Command, args []string) error {
-			topic, rest, err := root.Find(args)
+		Example: `  parterre help search
+  parterre help basil share`,
+		ValidArgsFunction: func(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+			var names []string
+			if topic, rest, err := cmd.Root().Find(args); err == nil && len(rest) == 0 {
+				names = commandNames(topic)
+			}
+			return among(names)(cmd, args, typed)
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			topic, rest, err := cmd.Root().Find(args)
 			if err != nil {
 				return wrongCall{err}
 			}
 			if len(rest) > 0 {
-				return wrongCallf("%s has no command %q", topic.CommandPath(), rest[0])
+				return noSuchCommand(topic, rest[0])
 			}
 			topic.InitDefaultHelpFlag()
 			return topic.Help()
 		},
-	})
+	}
 }
 
 func flagHelp(flags *pflag.FlagSet) string {

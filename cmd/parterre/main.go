@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"os/signal"
 	"strings"
@@ -24,8 +23,6 @@ const (
 	defaultAddr     = "127.0.0.1:7470"
 	defaultPeerAddr = "127.0.0.1:7471"
 )
-
-const startHint = "Start a server with 'parterre serve', or name a running one with --addr HOST:PORT."
 
 const (
 	exitOK = iota
@@ -46,7 +43,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		return exitWrongCall
 	}
 	root := rootCommand()
-	root.SetArgs(args)
+	root.SetArgs(versionFlagAsCommand(args))
 	root.SetIn(stdin)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
@@ -64,11 +61,11 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	}
 	fmt.Fprintln(stderr, "parterre:", printableLines(secret.Redact(strings.TrimSpace(err.Error()))))
 	if _, wrong := errors.AsType[wrongCall](err); wrong || !started {
+		if !cmd.HasParent() && len(args) > 1 && strings.HasPrefix(args[0], "-") {
+			fmt.Fprintln(stderr, "Flags go after the command, as in 'parterre status --json'.")
+		}
 		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
 		return exitWrongCall
-	}
-	if network, ok := errors.AsType[*net.OpError](err); ok && network.Op == "dial" {
-		fmt.Fprintln(stderr, startHint)
 	}
 	return exitFailure
 }
@@ -98,7 +95,11 @@ exit status is 0 on success, 1 on failure and 2 on a wrong call.`,
 	addGroup(root, "Backups:", backupCommand(), restoreCommand())
 	addGroup(root, "Access:", secretCommand(), tokenCommand(), caCommand())
 	addGroup(root, "Research:", experimentCommand())
+	addGroup(root, "This program:", versionCommand(), completionCommand())
+	root.Flags().Bool("version", false, "print the version") // See versionFlagAsCommand.
+	root.SetFlagErrorFunc(explainFlag)
 	setUpHelp(root)
+	setUpCompletion(root)
 	return root
 }
 
@@ -123,22 +124,4 @@ func flagsFromEnvironment(flags *pflag.FlagSet) error {
 		}
 	})
 	return errors.Join(errs...)
-}
-
-// wrongCall is a mistake in the command line that only the command can see.
-type wrongCall struct{ error }
-
-func wrongCallf(format string, args ...any) error { return wrongCall{fmt.Errorf(format, args...)} }
-
-// takes checks the number of arguments. A most of -1 allows any number.
-func takes(least, most int) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		switch {
-		case len(args) < least:
-			return fmt.Errorf("too few arguments; the form is: %s %s", cmd.Parent().CommandPath(), cmd.Use)
-		case len(args) > most && most >= 0:
-			return fmt.Errorf("unexpected argument %q; the form is: %s %s", args[most], cmd.Parent().CommandPath(), cmd.Use)
-		}
-		return nil
-	}
 }

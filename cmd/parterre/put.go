@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"os"
+	"regexp"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,6 +15,8 @@ import (
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/record"
 )
+
+var likeAssignment = regexp.MustCompile(`^\w+=[^=]+$`)
 
 type put struct {
 	flags            *pflag.FlagSet
@@ -26,8 +29,9 @@ type put struct {
 
 func putCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "put COLLECTION ID [ATTR=VALUE...]",
-		Short: "Create or replace a record",
+		Use:        "put COLLECTION ID [ATTR=VALUE...]",
+		Short:      "Create or replace a record",
+		SuggestFor: []string{"set", "add", "insert", "patch"},
 		Long: `Create or replace a record, and print its new version. The collection and its
 attributes come into being as they are needed.
 
@@ -76,7 +80,10 @@ func (p *put) run(ctx context.Context, c *call, args []string) error {
 	}
 	version, err := write(ctx, id, attrs, opts...)
 	if err != nil {
-		return err
+		return explainRecordFailure(err)
+	}
+	if likeAssignment.MatchString(id) {
+		c.notef("The record's id is %s. If that was meant as an attribute, put an id before it.", plain(id))
 	}
 	return c.printWrite("stored", id, version)
 }

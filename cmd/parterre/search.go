@@ -26,8 +26,9 @@ type search struct {
 
 func searchCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "search COLLECTION [FILTER]",
-		Short: "Print the records that match a filter",
+		Use:        "search COLLECTION [FILTER]",
+		Short:      "Print the records that match a filter",
+		SuggestFor: []string{"query", "find", "select", "count"},
 		Long: `Print all the records that match a filter, in order of id, as a table or with
 --json as one JSON object a line.
 
@@ -131,5 +132,6 @@ func pointAt(filter string, err error) error {
 	}
 	at := min(failure.Position-1, len(text))
 	before, after := string(text[max(0, at-around):at]), string(text[at:min(len(text), at+around)])
-	return fmt.Errorf("%w\n  %s%s\n  %s^", err, before, after, strings.Repeat(" ", width(before)))
+	err = fmt.Errorf("%w\n  %s%s\n  %s^", err, before, after, strings.Repeat(" ", width(before)))
+	return withHint(err, adviseOnFilter(failure.Detail, before, after))
 }

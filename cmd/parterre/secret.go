@@ -17,7 +17,7 @@ import (
 )
 
 func secretCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "secret FILE",
 		Short: "Make a secret for a cluster",
 		Long: `Write a new secret to FILE, which only its owner may read, or to standard output
@@ -26,19 +26,27 @@ the cluster's admin, so give applications tokens instead.`,
 		Example: `  parterre secret cluster.secret
   parterre serve --secret-file cluster.secret --listen :7470`,
 		Args: takes(1, 1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			line := cluster.NewSecret() + "\n"
-			if args[0] == "-" {
-				_, err := fmt.Fprint(cmd.OutOrStdout(), line)
-				return err
-			}
-			if err := createPrivate(args[0], line); err != nil {
-				return err
-			}
-			fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s. Copy it to every server, and start each with --secret-file.\n", plain(args[0]))
-			return nil
-		},
 	}
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		text, out := cluster.NewSecret(), cmd.OutOrStdout()
+		switch {
+		case args[0] == "-" && *asJSON:
+			return writeJSON(out, map[string]string{"secret": text})
+		case args[0] == "-":
+			_, err := fmt.Fprintln(out, text)
+			return err
+		}
+		if err := createPrivate(args[0], text+"\n"); err != nil {
+			return err
+		}
+		if *asJSON {
+			return writeJSON(out, map[string]string{"file": args[0]})
+		}
+		fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s. Copy it to every server, and start each with --secret-file.\n", plain(args[0]))
+		return nil
+	}
+	return cmd
 }
 
 func createPrivate(file, text string) error {

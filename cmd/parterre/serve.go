@@ -2,6 +2,7 @@ package main
 
 import (
 	"log/slog"
+	"net/url"
 	"runtime"
 	"runtime/debug"
 	"time"
@@ -14,10 +15,11 @@ import (
 
 func serveCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "serve",
-		Short: "Run a server",
+		Use:        "serve",
+		Short:      "Run a server",
+		SuggestFor: []string{"start", "run"},
 		Long: `Run a server until it is interrupted. With no flags, it is a complete one-server
-store.
+store. Its dashboard is at http://127.0.0.1:7470/, or wherever --listen says.
 
 For a cluster, give every server the same --join list and the same --expect. The
 cluster forms once, when that many have met. A later server needs only --join,
@@ -37,7 +39,7 @@ Servers and clients then speak TLS, and clients need tokens.`,
 	}
 	var (
 		config     cluster.Config
-		level      slog.Level
+		levelName  string
 		secretFile string
 		debugAddr  string
 	)
@@ -56,10 +58,13 @@ Servers and clients then speak TLS, and clients need tokens.`,
 	flags.DurationVar(&config.ReplaceAfter, "replace-after", 5*time.Minute, "let another server take the place of one that is down for `DURATION`")
 	sizeVar(flags, &config.MaxMemory, "max-memory", "refuse writes when the server's memory nears `SIZE`, such as 2GiB (default: no limit)")
 	flags.StringVar(&debugAddr, "debug-listen", "", "serve profiles for 'go tool pprof' on the loopback address `ADDR`")
-	flags.TextVar(&level, "log-level", slog.LevelInfo, "log from this `LEVEL` up: debug, info, warn or error")
+	flags.StringVar(&levelName, "log-level", "info", "log from the level `debug|info|warn|error` up")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		var level slog.Level
 		switch {
+		case level.UnmarshalText([]byte(levelName)) != nil:
+			return wrongCallf("--log-level is debug, info, warn or error, not %q", levelName)
 		case config.Expect < 0:
 			return wrongCallf("--expect may not be negative")
 		case config.ReplaceAfter <= 0:
@@ -86,7 +91,14 @@ Servers and clients then speak TLS, and clients need tokens.`,
 		}
 		srv, err := cluster.Start(config)
 		if err != nil {
-			return err
+			return withHint(err, adviseOnStart(err))
+		}
+		if srv.WaitReady(cmd.Context()) == nil { // Last, where a person will see it.
+			page := url.URL{Scheme: "http", Host: srv.Addr(), Path: "/"}
+			if config.Secret != "" {
+				page.Scheme = "https"
+			}
+			config.Logger.Info("open the dashboard in a browser", "url", page.String())
 		}
 		select {
 		case <-cmd.Context().Done():

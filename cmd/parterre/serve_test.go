@@ -32,7 +32,7 @@ func serve(t *testing.T, dir string) (addr string, stop func(os.Signal) error) {
 		_, _ = io.Copy(io.Discard, log)
 		return cmd.Wait()
 	}
-	listening := regexp.MustCompile(`clients=(\S+)`)
+	listening := regexp.MustCompile(`dashboard.* url=http://(\S+)/$`)
 	for lines := bufio.NewScanner(log); lines.Scan(); {
 		t.Log(lines.Text())
 		if match := listening.FindStringSubmatch(lines.Text()); match != nil {

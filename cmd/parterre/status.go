@@ -23,8 +23,9 @@ const collectionsPatience = 3 * time.Second
 
 func statusCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "status [COLLECTION]",
-		Short: "Describe the cluster, or one collection",
+		Use:        "status [COLLECTION]",
+		Short:      "Describe the cluster and list its collections, or describe one",
+		SuggestFor: []string{"list", "ls", "collections", "describe", "info"},
 		Long: `Print the cluster's servers, groups and collections, or one collection's
 attributes, regions, fairness and last repartition. Both say where load cannot
 be evened, and why.

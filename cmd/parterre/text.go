@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"strconv"
@@ -44,6 +45,18 @@ func printableLines(message string) string {
 		}
 		return r
 	}, message)
+}
+
+// writeJSON prints doc on one line.
+func writeJSON(w io.Writer, doc any) error {
+	var line strings.Builder
+	encoder := json.NewEncoder(&line)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(doc); err != nil {
+		return err
+	}
+	_, err := io.WriteString(w, printableJSON(line.String()))
+	return err
 }
 
 // printableJSON escapes what JSON lets pass but a terminal may obey, such as the

@@ -13,21 +13,13 @@ import (
 )
 
 func tokenCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	cmd := family(&cobra.Command{
 		Use:   "token COMMAND",
 		Short: "Make, list and revoke the tokens that clients need",
 		Long: `A cluster with a secret lets in only clients that have a token. These commands
 take an admin's token, or the secret itself.`,
 		Example: `  parterre token create app --role write --secret-file cluster.secret`,
-		// After a wrong name, the name is the mistake to report.
-		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true},
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return wrongCallf("name a command: create, list or revoke")
-			}
-			return wrongCallf("%s has no command %q", cmd.CommandPath(), args[0])
-		},
-	}
+	})
 	addGroup(cmd, "Commands:", createTokenCommand(), listTokensCommand(), revokeTokenCommand())
 	return cmd
 }
@@ -45,8 +37,8 @@ cluster's servers. With --collections or --namespaces, it reaches nothing else.`
 	}
 	var access client.Access
 	flags := cmd.Flags()
-	flags.StringVar((*string)(&access.Role), "role", "read", "give it the `ROLE` read, write or admin")
-	flags.StringSliceVar(&access.Collections, "collections", nil, "limit it to the collections `NAME[,...]`")
+	flags.StringVar((*string)(&access.Role), "role", "read", "give it the role `read|write|admin`")
+	flags.StringSliceVar(&access.Collections, "collections", nil, "limit it to `COLLECTION[,...]`")
 	flags.StringSliceVar(&access.Namespaces, "namespaces", nil, "limit it to Basil's namespaces `NAME[,...]`")
 	return clientCommand(cmd, func(ctx context.Context, c *call, args []string) error {
 		switch {
@@ -110,9 +102,10 @@ func showReach(names, others []string) string {
 func revokeTokenCommand() *cobra.Command {
 	return clientCommand(&cobra.Command{
 		Use: "revoke NAME", Short: "End a token, with its watches and its devices' connections", Example: "  parterre token revoke buses", Args: takes(1, 1),
+		ValidArgsFunction: first(fromServer(tokenNames)),
 	}, func(ctx context.Context, c *call, args []string) error {
 		if err := c.client.RevokeToken(ctx, args[0]); err != nil {
-			return err
+			return hintOn(client.ErrNotFound, err, "'parterre token list' lists the tokens.")
 		}
 		if c.json {
 			return c.printJSON(map[string]string{"name": args[0]})

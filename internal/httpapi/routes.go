@@ -92,7 +92,7 @@ func (c *call) findRoute() error {
 		}
 	}
 	if allowed == nil {
-		return refuse(api.NoRoute, "there is no route %s", record.Quote(escaped))
+		return refuse(api.NoRoute, "there is no route %s; /openapi.json lists them", record.Quote(escaped))
 	}
 	allow := strings.Join(allowed, ", ")
 	c.w.Header().Set("Allow", allow)
