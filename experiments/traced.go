@@ -82,10 +82,8 @@ func (c Config) traceSettings(name string, t *trace.Trace, opts trace.Options) [
 		{Name: "Axis", Value: fmt.Sprintf("%s (%s)", record.Quote(axis.Name), axis.Type)},
 		{Name: "Order", Value: order + ", " + pace},
 	}
-	for _, a := range t.Attributes {
-		if a.Note != "" {
-			settings = append(settings, report.Setting{Name: "Warning", Value: record.Quote(a.Name) + " is sorted as text, since " + a.Note})
-		}
+	for _, warning := range t.Warnings {
+		settings = append(settings, report.Setting{Name: "Warning", Value: warning})
 	}
 	if slices.Max(c.Rho) > 0 {
 		settings = append(settings, report.Setting{Name: "Searches", Value: fmt.Sprintf(

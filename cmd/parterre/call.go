@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/internal/cell"
+	"github.com/parterre-kv/parterre/internal/clientvalue"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
@@ -103,5 +103,5 @@ func attributeTypes(ctx context.Context, collection *client.Collection) (map[str
 	if err != nil && !errors.Is(err, client.ErrCollectionNotFound) {
 		return nil, err
 	}
-	return cell.Types(d)
+	return clientvalue.Types(d)
 }

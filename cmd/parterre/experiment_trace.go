@@ -25,16 +25,16 @@ var columnFlags = []string{"id", "time", "axis"}
 func addTrace(cmd *cobra.Command, c *experiments.FairnessConfig) {
 	cmd.Long += `
 
-With --trace, each row of a CSV file is an update of its id, and the other columns
+With --trace, each row of a file is an update of its id, and the other columns
 are attributes. The file is read as an import reads it. The defaults then are
 --runs 1, --stretch 2000 and --rho 0. A higher --rho adds made-up searches: narrow
 ranges on the axis, near recent updates. --rate overrides the pace of --time.`
 	cmd.Example += `
   parterre experiment fairness --trace positions.csv --id vehicle_id --time timestamp --out results`
 	f, t := cmd.Flags(), &experiments.Trace{}
-	f.StringVar(&t.Name, "trace", "", "replay the rows of the CSV `FILE` as updates; - is standard input")
-	f.StringSliceVar(&t.ID, "id", nil, "take a trace's ids from `COLUMN[,COLUMN]` (default: id, else row numbers)")
-	f.StringVar(&t.Time, "time", "", "order and pace a trace by the RFC 3339 times in `COLUMN`")
+	f.StringVar(&t.Name, "trace", "", "replay the rows of `FILE` as updates; - is standard input")
+	f.StringSliceVar(&t.ID, "id", nil, "take a trace's ids from `COLUMN[,COLUMN]`")
+	f.StringVar(&t.Time, "time", "", "order and pace a trace by the times in `COLUMN`")
 	f.StringVar(&t.Axis, "axis", "", "cut a trace on `COLUMN` (default: the latitude, else the first number)")
 	run := cmd.RunE
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -87,7 +87,7 @@ func checkTraceFlags(given func(flag string) bool, file string) error {
 		return wrongCallf("--%s shapes the generated workload, which --trace replaces", generatorFlags[i])
 	}
 	if file == "" {
-		return wrongCallf("--trace must name a CSV file")
+		return wrongCallf("--trace must name a file")
 	}
 	return nil
 }

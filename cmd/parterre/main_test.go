@@ -45,7 +45,7 @@ func TestScripts(t *testing.T) {
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"servers": servers, "exits": exits, "rows": rows, "remember": remember,
+			"servers": servers, "exits": exits, "rows": writeRows, "remember": remember,
 		},
 	})
 }
@@ -64,7 +64,7 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	}
 }
 
-func rows(ts *testscript.TestScript, _ bool, args []string) {
+func writeRows(ts *testscript.TestScript, _ bool, args []string) {
 	var file strings.Builder
 	file.WriteString("id,n\n")
 	for i := range number(ts, args[1]) {

@@ -8,11 +8,12 @@ import (
 	"time"
 )
 
-// meter shows how far a long job has come: on a terminal in one line that it
-// rewrites, and elsewhere in a line for each tenth, a few seconds apart at least.
+// meter shows how far a long job has come: on a terminal in a bar that it
+// redraws, and elsewhere in a line for each tenth, a few seconds apart at least.
 type meter struct {
 	out          io.Writer
 	terminal     bool
+	label        string // with a space after it, if there is one
 	start, shown time.Time
 	tenths       int
 	width        int // of the line on the terminal
@@ -32,6 +33,9 @@ func isTerminal(out io.Writer) bool {
 	return err == nil && info.Mode()&os.ModeCharDevice != 0 && !os.SameFile(info, null)
 }
 
+// begin names the job.
+func (m *meter) begin(label string) { m.label = label + " " }
+
 func (m *meter) show(share float64) { m.showAt(time.Now(), share) }
 
 func (m *meter) showAt(now time.Time, share float64) {
@@ -43,9 +47,12 @@ func (m *meter) showAt(now time.Time, share float64) {
 	left := time.Duration(float64(now.Sub(m.start)) * (1 - share) / share)
 	line := fmt.Sprintf("%d%% done, about %s left", int(100*share), left.Round(time.Second))
 	if !m.terminal {
-		fmt.Fprintln(m.out, line)
+		fmt.Fprintln(m.out, m.label+line)
 		return
 	}
+	const cells = 20
+	full := min(cells, int(cells*share))
+	line = m.label + "[" + strings.Repeat("#", full) + strings.Repeat("-", cells-full) + "] " + line
 	m.width = max(m.width, len(line))
 	fmt.Fprintf(m.out, "\r%-*s", m.width, line)
 }

@@ -9,7 +9,8 @@ import (
 func TestMeter(t *testing.T) {
 	for terminal, want := range map[bool]string{
 		false: "20% done, about 12s left\n50% done, about 8s left\n",
-		true:  "\r10% done, about 9s left\r20% done, about 12s left\r25% done, about 18s left\r50% done, about 8s left \r" + strings.Repeat(" ", 24) + "\r",
+		true: "\r[##------------------] 10% done, about 9s left\r[####----------------] 20% done, about 12s left" +
+			"\r[#####---------------] 25% done, about 18s left\r[##########----------] 50% done, about 8s left \r" + strings.Repeat(" ", 47) + "\r",
 	} {
 		var out strings.Builder
 		m := newMeter(&out)

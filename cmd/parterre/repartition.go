@@ -57,7 +57,7 @@ func readPlan(ctx context.Context, collection *client.Collection, axis string, c
 	if err != nil {
 		return plan, err
 	}
-	types, err := cell.Types(d)
+	types, err := clientvalue.Types(d)
 	if err != nil {
 		return plan, err
 	}

@@ -55,10 +55,7 @@ func Read(text string, t record.Type) (record.Value, error) {
 // a leading zero, and words such as "inf".
 func startsPlainNumber(text string) bool {
 	text = strings.TrimPrefix(text, "-")
-	if len(text) > 1 && text[0] == '0' && isDigit(text[1]) {
-		return false
-	}
-	return text != "" && (isDigit(text[0]) || text[0] == '.')
+	return text != "" && !HasLeadingZero(text) && (isDigit(text[0]) || text[0] == '.')
 }
 
 func isDigit(c byte) bool { return '0' <= c && c <= '9' }

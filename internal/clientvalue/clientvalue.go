@@ -50,3 +50,16 @@ func Stored(v client.Value) record.Value {
 }
 
 func sure[T any](v T, _ bool) T { return v }
+
+// Types returns the types of a collection's attributes, as records have them.
+func Types(d client.Description) (map[string]record.Type, error) {
+	types := make(map[string]record.Type, len(d.Attributes))
+	for name, typeName := range d.Attributes {
+		t, err := record.ParseType(string(typeName))
+		if err != nil {
+			return nil, err
+		}
+		types[name] = t
+	}
+	return types, nil
+}

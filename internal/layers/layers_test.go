@@ -16,7 +16,7 @@ const module = "github.com/parterre-kv/parterre/"
 // layers before its own.
 var layers = [][]string{
 	{"internal/pack", "internal/record", "internal/geo"},
-	{"gk", "regions", "internal/cql"},
+	{"gk", "regions", "internal/cell", "internal/cql"},
 	{"internal/layout", "internal/table"},
 	{"internal/seating", "internal/index"},
 	{"edgeindex", "internal/changelog", "internal/filterindex", "partition", "internal/feed", "internal/meta"},
@@ -26,10 +26,10 @@ var layers = [][]string{
 	{"internal/testpace", "internal/openapi", "internal/disk", "internal/inbox", "internal/page", "internal/dashboard", "internal/backstage"},
 	{"internal/secret", "internal/headroom", "internal/lobby"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
-	{"internal/access", "internal/backup"},
-	{"raftgroup", "internal/watch", "client", "internal/httpapi", "internal/basil/wire"},
-	{"internal/roster", "internal/report", "internal/clientvalue", "internal/cell", "internal/basil/shelf", "internal/basil/folder", "internal/basil/object"},
-	{"internal/node", "internal/csvimport", "internal/basil/transfer"},
+	{"internal/rows", "internal/access", "internal/backup"},
+	{"internal/infer", "raftgroup", "internal/watch", "client", "internal/httpapi", "internal/basil/wire"},
+	{"internal/roster", "internal/report", "internal/clientvalue", "internal/basil/shelf", "internal/basil/folder", "internal/basil/object"},
+	{"internal/node", "internal/importer", "internal/exporter", "internal/basil/transfer"},
 	{"internal/store", "basil", "internal/basil/edge"},
 	{"cluster", "internal/quiz"},
 	{"internal/local"},

@@ -6,9 +6,9 @@ import (
 	"io"
 	"math"
 	"strconv"
-	"strings"
 	"time"
-	"unicode"
+
+	"github.com/parterre-kv/parterre/internal/cell"
 )
 
 // Table has a cell for each column in every row.
@@ -119,12 +119,10 @@ func (t Table) WriteCSV(w io.Writer) error {
 	return csv.NewWriter(w).WriteAll(lines)
 }
 
-// inert looks past spaces, which some spreadsheets trim, and knows the wide
-// forms of the signs, which East Asian ones accept.
+// inert keeps a spreadsheet from running text.
 func inert(text string) string {
 	text = printable(text)
-	start := strings.TrimLeftFunc(text, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
-	if strings.IndexAny(start, "=+-@＝＋－＠") == 0 || strings.IndexAny(text, "\t\r\n") == 0 {
+	if cell.StartsFormula(text) {
 		return "'" + text
 	}
 	return text

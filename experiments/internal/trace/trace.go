@@ -13,12 +13,9 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/experiments/internal/workload"
-	"github.com/parterre-kv/parterre/internal/csvimport"
+	"github.com/parterre-kv/parterre/internal/importer"
 	"github.com/parterre-kv/parterre/internal/record"
 )
-
-// limits keeps a trace, while it is read, to about a gigabyte.
-var limits = csvimport.Limits{Rows: 1 << 20, Cells: 1 << 23, Bytes: 128 << 20}
 
 // longestClock leaves a time.Duration room to spare.
 const longestClock = 200 * 365 * 24 * time.Hour
@@ -36,9 +33,10 @@ type Options struct {
 // Trace is a file that is ready to replay. It never changes.
 type Trace struct {
 	// Attributes has the columns that hold anything, other than the id's.
-	Attributes []csvimport.Column
+	Attributes []importer.Column
 	Axis       int
 	IDColumns  []string // empty for row numbers
+	Warnings   []string // of the import
 	IDs        []string // of the records, by number
 
 	rate float64
@@ -52,22 +50,19 @@ type Trace struct {
 
 // Read reads a whole file.
 func Read(ctx context.Context, in io.Reader, opts Options) (*Trace, error) {
-	sheet, err := csvimport.ReadSheet(ctx, in, csvimport.Options{ID: opts.ID, Time: opts.Time}, limits)
+	sheet, err := readSheet(ctx, in, opts)
 	if err != nil {
 		return nil, err
 	}
-	if len(sheet.Rows) == 0 {
+	if len(sheet.rows) == 0 {
 		return nil, errors.New("the file has a header but no rows")
 	}
-	t := &Trace{rate: opts.Rate}
+	t := &Trace{IDColumns: sheet.ID, Warnings: sheet.Warnings, rate: opts.Rate}
 	var columns []int // of the attributes
 	for i, c := range sheet.Columns {
-		if c.Type != "" && !slices.Contains(sheet.ID, i) {
+		if !slices.Contains(sheet.ID, c.Name) {
 			columns, t.Attributes = append(columns, i), append(t.Attributes, c)
 		}
-	}
-	for _, i := range sheet.ID {
-		t.IDColumns = append(t.IDColumns, sheet.Columns[i].Name)
 	}
 	axis, err := chooseAxis(sheet, columns, opts.Axis)
 	if err != nil {
@@ -76,11 +71,11 @@ func Read(ctx context.Context, in io.Reader, opts Options) (*Trace, error) {
 	t.Axis = slices.Index(columns, axis)
 	order := replayOrder(sheet)
 	if opts.Rate == 0 && opts.Time != "" {
-		if t.clock, err = clockOf(sheet.Times, order); err != nil {
+		if t.clock, err = clockOf(sheet.times, order); err != nil {
 			return nil, err
 		}
 	}
-	t.numberRecords(sheet.Rows, order)
+	t.numberRecords(sheet.rows, order)
 	return t, t.fill(ctx, sheet, order, columns)
 }
 
@@ -88,13 +83,13 @@ func Read(ctx context.Context, in io.Reader, opts Options) (*Trace, error) {
 func (t *Trace) Rows() int { return len(t.records) }
 
 // replayOrder keeps rows of the same time in the file's order.
-func replayOrder(sheet csvimport.Sheet) []int {
-	order := make([]int, len(sheet.Rows))
+func replayOrder(sheet sheet) []int {
+	order := make([]int, len(sheet.rows))
 	for i := range order {
 		order[i] = i
 	}
-	if sheet.Times != nil {
-		slices.SortFunc(order, func(a, b int) int { return cmp.Or(cmp.Compare(sheet.Times[a], sheet.Times[b]), a-b) })
+	if sheet.times != nil {
+		slices.SortFunc(order, func(a, b int) int { return cmp.Or(cmp.Compare(sheet.times[a], sheet.times[b]), a-b) })
 	}
 	return order
 }
@@ -124,13 +119,13 @@ func (t *Trace) numberRecords(rows []record.Record, order []int) {
 	}
 }
 
-func (t *Trace) fill(ctx context.Context, sheet csvimport.Sheet, order, columns []int) error {
+func (t *Trace) fill(ctx context.Context, sheet sheet, order, columns []int) error {
 	cells := make([][]record.Value, len(sheet.Columns))
 	for i := range cells {
 		cells[i] = make([]record.Value, len(order))
 	}
 	for i, row := range order {
-		for column, v := range sheet.Rows[row].Fields() {
+		for column, v := range sheet.rows[row].Fields() {
 			cells[column][i] = v
 		}
 	}

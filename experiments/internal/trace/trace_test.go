@@ -86,10 +86,10 @@ func TestRefusals(t *testing.T) {
 	}{
 		{"id,n\n", Options{}, "no rows"},
 		{"id,n\n1,", Options{}, "nothing to cut"},
-		{"id,n\n1,2", Options{Axis: "m"}, `no column "m" to take the axis from; the header has "id", "n"`},
+		{"id,n\n1,2", Options{Axis: "m"}, `no column "m" to take the axis from; the file has "n"`},
 		{"id,n\n1,2", Options{Axis: "id"}, "it gives the ids"},
 		{"n,m\n1,", Options{Axis: "m"}, "all its cells are empty"},
-		{"n,lat\n1,2\n1,NA", Options{}, `"lat" would be the axis, but is text, since line 3 has "NA"`},
+		{"n,lat\n1,2\n1,north", Options{}, `would be the axis, but "lat" is text, since line 3 has "north"; mend`},
 		{"n,at\n1,2020-01-01T00:00:00Z\n1,noon", Options{Time: "at"}, `line 3, column 2 ("at")`},
 		{"at\n0001-01-01T00:00:00Z\n2020-01-01T00:00:00Z", Options{Time: "at"}, "too long to simulate; give --rate"},
 	} {

@@ -1,0 +1,163 @@
+package rows
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/parterre-kv/parterre/internal/cell"
+	"github.com/parterre-kv/parterre/internal/record"
+)
+
+// sampleLines is how many lines the separator and the header are judged by.
+const sampleLines = 200
+
+// line is one of a file's first lines that hold anything.
+type line struct {
+	number int
+	cells  []string // trimmed
+}
+
+func (l line) cell(i int) string {
+	if i < len(l.cells) {
+		return l.cells[i]
+	}
+	return ""
+}
+
+func (l line) filled() int {
+	return len(l.cells) - countFunc(l.cells, func(c string) bool { return c == "" })
+}
+
+func (l line) hasFigures() bool { return slices.ContainsFunc(l.cells, cell.IsFigures) }
+
+func (l line) isComment() bool { return strings.HasPrefix(l.cells[0], "#") }
+
+func countFunc[T any](list []T, counts func(T) bool) (n int) {
+	for _, item := range list {
+		if counts(item) {
+			n++
+		}
+	}
+	return n
+}
+
+var separatorHint = regexp.MustCompile(`^"?(?i:sep)=([^"\r\n])"?[\r\n]`)
+
+// sample splits the start of a file, up to any fault. It also counts the quotes
+// that are not at the ends of cells.
+func sample(start string, separator byte) (lines []line, strays int) {
+	s := newSplitter(strings.NewReader(start), separator)
+	if separatorHint.MatchString(start) {
+		s.allow(maxLine)
+		s.skipLine()
+	}
+	for len(lines) < sampleLines && s.split() == nil {
+		l := line{number: s.fields[0].at.Line}
+		for _, field := range s.fields {
+			l.cells = append(l.cells, cell.Trim(field.text))
+		}
+		if l.filled() > 0 {
+			lines = append(lines, l)
+		}
+	}
+	return lines, s.strays
+}
+
+// usualWidth returns the number of cells that most lines of a table have, and
+// how many have it. It is 1 if the lines make no table.
+func usualWidth(lines []line) (width, count int) {
+	counts, narrow := map[int]int{}, 0 // Lines of one cell above the table may be its title.
+	for _, l := range lines {
+		if len(l.cells) > 1 {
+			counts[len(l.cells)]++
+		} else if len(counts) > 0 {
+			narrow++
+		}
+	}
+	for _, l := range lines {
+		if n := counts[len(l.cells)]; n > count {
+			width, count = len(l.cells), n
+		}
+	}
+	if count == 0 || len(lines[0].cells) == 1 && (count == 1 || count < narrow) {
+		return 1, 0
+	}
+	return width, count
+}
+
+// findSeparator returns the one that makes a table of the greatest share of lines.
+// A comma comes last, since it is also a decimal mark and common in text.
+func findSeparator(start string) byte {
+	if hint := separatorHint.FindStringSubmatch(start); hint != nil {
+		return hint[1][0]
+	}
+	best, highest := byte(','), []int{1}
+	for _, separator := range []byte("\t;|,") {
+		lines, strays := sample(start, separator)
+		width, count := usualWidth(lines)
+		if score := []int{count * sampleLines / max(1, len(lines)), -strays, width}; slices.Compare(score, highest) > 0 {
+			best, highest = separator, score
+		}
+	}
+	return best
+}
+
+// findHeader passes over titles, comments, and rows that name groups of columns.
+func findHeader(lines []line) (int, error) {
+	width, _ := usualWidth(lines)
+	fullest := 1
+	for _, l := range lines {
+		if len(l.cells) == width {
+			fullest = max(fullest, l.filled())
+		}
+	}
+	at := max(0, slices.IndexFunc(lines, func(l line) bool {
+		hasIndex := l.cells[0] == "" && l.filled() == fullest-1 // as pandas and R write one
+		return len(l.cells) >= fullest && (2*l.filled() > fullest || hasIndex)
+	}))
+	for ; at+1 < len(lines) && !lines[at+1].hasFigures(); at++ {
+		this, next := lines[at], lines[at+1]
+		// Rows of nothing but words look like headers, unless figures follow.
+		namesGroups := this.filled() < next.filled() && at+2 < len(lines) && headsFigures(next, lines[at+2])
+		if !namesGroups && !strings.HasPrefix(this.cells[0], "# ") && (!this.isComment() || !next.isComment()) {
+			break
+		}
+	}
+	header := lines[at]
+	if i := slices.IndexFunc(header.cells, isDatum); i >= 0 && (at+1 == len(lines) || !headsFigures(header, lines[at+1])) {
+		return 0, Place{header.number, i + 1}.Errorf("", "%s looks like data, so the header was not found; name the columns with --columns A,B,…, or give the header's line with --header-line N",
+			record.Quote(header.cells[i]))
+	}
+	return at, nil
+}
+
+var year = regexp.MustCompile(`^(19|20)\d\d$`)
+
+// isDatum knows that tables often have a column for each year.
+func isDatum(text string) bool { return cell.IsFigures(text) && !year.MatchString(text) }
+
+// headsFigures reports whether some word in one line stands above figures in the next.
+func headsFigures(above, below line) bool {
+	for i, text := range above.cells {
+		if !cell.IsAbsent(text) && !cell.IsFigures(text) && cell.IsFigures(below.cell(i)) {
+			return true
+		}
+	}
+	return false
+}
+
+// givesUnits reports whether a line has words above the next ones' figures, and
+// nothing above their words or in its first cell, which might be an id.
+func givesUnits(lines []line) bool {
+	if len(lines) < 2 || lines[0].cell(0) != "" || lines[0].hasFigures() || !headsFigures(lines[0], lines[1]) {
+		return false
+	}
+	for i, text := range lines[0].cells {
+		isWord := func(l line) bool { return !cell.IsAbsent(l.cell(i)) && !cell.IsFigures(l.cell(i)) }
+		if text != "" && slices.ContainsFunc(lines[1:], isWord) {
+			return false
+		}
+	}
+	return true
+}
