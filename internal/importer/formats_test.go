@@ -96,6 +96,7 @@ func TestGeoJSON(t *testing.T) {
 	checkSamples(t, map[string]sample{
 		"one feature":     {text: feature(point, `{"id":"a","type":"bus"}`), want: `a: lat=1 lon=2 type="bus" z=-3`},
 		"a sequence":      {text: "\x1e" + feature(point, "null") + "\n\x1e" + feature("null", `{"n":1}`), want: "1: lat=1 lon=2 z=-3 | 2: n=1"},
+		"any case":        {text: `{"type":"FEATURE","geometry":{"type":"point","coordinates":[2,1,0]}}`, want: "1: lat=1 lon=2 z=0"},
 		"no features":     {text: `{"features":[],"type":"FeatureCollection"}`},
 		"a repeated name": {text: feature(point, `{"lat":1.0,"z":9}`), want: "1: lat=1 lon=2 properties.z=9 z=-3"},
 		"two ids":         {text: `{"type":"Feature","id":0,"geometry":null,"properties":{"id":"x"}}`, want: `0: id="x"`},

@@ -40,7 +40,7 @@ func soundsLikeTime(name string) bool {
 		return false
 	}
 	return slices.ContainsFunc([]string{"timestamp", "datetime", "unixtime", "epoch"}, hasPart) || endsInWord(name, "at", "t") ||
-		hasWord(name, "time", "date", "ts", "dt", "tst", "utc", "unix", "when", "created", "updated", "modified", "seen", "reported", "expires")
+		hasWord(name, "time", "date", "day", "ts", "dt", "tst", "utc", "unix", "when", "created", "updated", "modified", "seen", "reported", "expires")
 }
 
 // soundsLikeCode is true of names whose figures are never quantities.

@@ -4,12 +4,19 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // ownMember marks a feature collection whose properties are exact records.
 const ownMember = "parterre"
 
 var geometryTypes = []string{"Point", "MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon", "GeometryCollection"}
+
+// isFeature goes by the members too, since files that were made by hand get the type wrong.
+func isFeature(n *node) bool {
+	geometry, properties := n.get("geometry").key != "", n.get("properties").key != ""
+	return geometry && properties || (geometry || properties) && strings.EqualFold(n.get("type").text, "Feature")
+}
 
 func isGeometry(n *node) bool {
 	return slices.Contains(geometryTypes, n.get("type").text) && n.hasOnly("type", "coordinates", "geometries", "bbox")
@@ -71,7 +78,7 @@ func sameNumber(a, b string) bool {
 
 // place returns the coordinates that stand for a geometry, or none if it is empty.
 func (j *jsonFile) place(geometry *node) []node {
-	if geometry.get("type").text == "Point" {
+	if strings.EqualFold(geometry.get("type").text, "Point") {
 		point := geometry.get("coordinates")
 		if point.kind != jsonArray && point.kind != jsonNull || len(point.children) == 1 {
 			j.fault(point.at.Errorf("", "a point needs a longitude and a latitude, as in [-97.74, 30.27]"))

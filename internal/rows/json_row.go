@@ -16,7 +16,7 @@ func (j *jsonFile) emit(n *node, id string) error {
 	case n.kind == jsonNull:
 	case n.kind != jsonObject:
 		j.fault(n.at.Errorf("", `a row must be an object, such as {"id":"bus-7","lat":30.27}`))
-	case n.get("type").text == "Feature":
+	case isFeature(n):
 		j.addFeature(n)
 	case isGeometry(n):
 		n.key = "geometry"
