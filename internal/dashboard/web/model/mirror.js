@@ -67,7 +67,8 @@ export class Mirror {
         await this.#follow();
       } catch (error) {
         const problem = asProblem(error);
-        if (problem.status === 400 && this.#filter) return this.#become("refused", problem);
+        if (problem.code === "bad_token") this.#listAgain();
+        else if (problem.status === 400 && this.#filter) return this.#become("refused", problem);
         if (problem.code === "collection_not_found") this.records.clear();
         delay = this.state === "live" ? 250 : Math.min(2 * delay + 250, 4000);
         this.#become("retrying", problem);

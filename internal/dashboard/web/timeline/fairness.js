@@ -6,7 +6,7 @@ import { byId, show, svg } from "../util/dom.js";
 
 /** Each of the history's figures covers so many milliseconds. */
 const stretch = 5000;
-const [marginTop, marginBottom] = [8, 26];
+const [marginTop, marginBottom, marginLeft] = [8, 26, 36];
 
 /**
  * Draws the JFI over time, from the worst that it can be up to 1, with a mark at each repartition.
@@ -22,22 +22,28 @@ export function drawFairness(span, fairness) {
   /** @param {number} jfi */
   const y = (jfi) => floor - ((floor - marginTop) * Math.max(0, jfi - worst)) / (1 - worst);
 
+  /** @param {number} time */
+  const x = (time) => Math.max(marginLeft, span.x(time));
+
   const points = history
     .map(({ time, jfi_weighted }) => ({ time: Date.parse(time), jfi: jfi_weighted }))
-    .filter(({ time }) => time > span.from - stretch);
+    .filter(({ time }) => x(time) > marginLeft);
   // Each stretch is a level step. An idle one has no figures, and leaves a gap.
   const line = points.map(({ time, jfi }, i) => {
     const start = stretch * (Math.ceil(time / stretch) - 1);
-    return `${points[i - 1]?.time === start ? "L" : "M"}${span.x(start)} ${y(jfi)}H${span.x(time)}`;
+    return `${points[i - 1]?.time === start ? "L" : "M"}${x(start)} ${y(jfi)}H${x(time)}`;
   });
-  const moves = decisions.map(({ time }) => span.x(Date.parse(time))).filter((x) => x >= 0);
+  const moves = decisions.map(({ time }) => x(Date.parse(time))).filter((at) => at > marginLeft);
   const levels = [1, (1 + worst) / 2, worst];
   const ticks = span.ticks.map(({ at, label }) => ({ x: span.x(at), label }));
 
   show(
     chart,
-    svg("path", { class: "gridline", d: levels.map((jfi) => `M0 ${crisp(y(jfi))}H${span.width}`).join("") }),
-    svg("path", { class: "moves", d: moves.map((x) => `M${x} ${floor - 5}l4 7h-8z`).join("") }),
+    svg("path", {
+      class: "gridline",
+      d: levels.map((jfi) => `M${marginLeft} ${crisp(y(jfi))}H${span.width}`).join(""),
+    }),
+    svg("path", { class: "moves", d: moves.map((at) => `M${at} ${floor - 5}l4 7h-8z`).join("") }),
     svg("path", { class: "line", d: line.join("") }),
     ...levels.map((jfi) => svg("text", { class: "tick", x: 6, y: y(jfi) + 4 }, jfi.toFixed(2))),
     ...ticks
