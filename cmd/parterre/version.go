@@ -79,10 +79,10 @@ func describeBuild(info *debug.BuildInfo) build {
 func versionFlagAsCommand(args []string) []string {
 	rest, asked := []string{"version"}, false
 	for _, arg := range args {
-		switch {
-		case arg == "--version":
+		switch arg {
+		case "--version":
 			asked = true
-		case arg == "--json":
+		case "--json":
 			rest = append(rest, arg)
 		default:
 			return args
