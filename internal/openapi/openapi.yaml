@@ -86,7 +86,7 @@ paths:
             schema: {$ref: "#/components/schemas/Content"}
             example: {attrs: {lat: 30.27, lon: -97.74, battery: 18, kind: bus}}
       responses:
-        200: {$ref: "#/components/responses/Written"}
+        200: {$ref: "#/components/responses/WrittenReply"}
         <<: *writeFailures
     patch:
       operationId: patchRecord
@@ -103,7 +103,7 @@ paths:
             schema: {$ref: "#/components/schemas/Content"}
             example: {attrs: {battery: 17, kind: null}, value: aGk=, ttl: 1h}
       responses:
-        200: {$ref: "#/components/responses/Written"}
+        200: {$ref: "#/components/responses/WrittenReply"}
         <<: *writeFailures
     get:
       operationId: getRecord
@@ -380,7 +380,7 @@ paths:
             schema: {$ref: "#/components/schemas/Spec"}
             example: {attributes: {lat: float, lon: float, trips: int, seen: time}, axis: lat}
       responses:
-        200: {$ref: "#/components/responses/Collection"}
+        200: {$ref: "#/components/responses/CollectionReply"}
         409: {$ref: "#/components/responses/Conflict"}
         <<: *failures
     get:
@@ -391,7 +391,7 @@ paths:
       description: It reads every region, so it fails while a group is down.
       parameters: *timed
       responses:
-        200: {$ref: "#/components/responses/Collection"}
+        200: {$ref: "#/components/responses/CollectionReply"}
         <<: *lookupFailures
     delete:
       operationId: dropCollection
@@ -401,7 +401,7 @@ paths:
       description: Its watches end with an error. The reply has no regions.
       parameters: *timed
       responses:
-        200: {$ref: "#/components/responses/Collection"}
+        200: {$ref: "#/components/responses/CollectionReply"}
         <<: *lookupFailures
 
   /v1/collections/{collection}/repartition:
@@ -421,7 +421,7 @@ paths:
             schema: {$ref: "#/components/schemas/Plan"}
             example: {axis: lat}
       responses:
-        200: {$ref: "#/components/responses/Collection"}
+        200: {$ref: "#/components/responses/CollectionReply"}
         409: {$ref: "#/components/responses/Conflict"}
         <<: *lookupFailures
 
@@ -551,7 +551,7 @@ paths:
             schema: {$ref: "#/components/schemas/Grant"}
             example: {name: buses, role: write, collections: [fleet]}
       responses:
-        200: {$ref: "#/components/responses/AccessToken"}
+        200: {$ref: "#/components/responses/AccessTokenReply"}
         409: {$ref: "#/components/responses/Conflict"}
         <<: *failures
 
@@ -566,7 +566,7 @@ paths:
         - {name: name, in: path, required: true, description: The token's name., schema: {type: string}, example: buses}
         - $ref: "#/components/parameters/timeout"
       responses:
-        200: {$ref: "#/components/responses/AccessToken"}
+        200: {$ref: "#/components/responses/AccessTokenReply"}
         409: {$ref: "#/components/responses/Conflict"}
         <<: *lookupFailures
 
@@ -695,7 +695,7 @@ paths:
       summary: Show that the process is alive
       description: It answers plain HTTP even on a server with a secret.
       responses:
-        200: {$ref: "#/components/responses/Probe"}
+        200: {$ref: "#/components/responses/ProbeReply"}
         <<: *anyFailure
 
   /readyz:
@@ -709,7 +709,7 @@ paths:
         It answers plain HTTP even on a server with a secret.
       parameters: *timed
       responses:
-        200: {$ref: "#/components/responses/Probe"}
+        200: {$ref: "#/components/responses/ProbeReply"}
         503: {$ref: "#/components/responses/Unavailable"}
         <<: *anyFailure
 
@@ -822,25 +822,25 @@ components:
       required: true
       schema: {type: integer}
 
-  responses:
-    Written:
+  responses: # named apart from the schemas, since generators make a type of each
+    WrittenReply:
       description: The write is durable, and unless `wait` says otherwise, searchable.
       headers:
         ETag: {$ref: "#/components/headers/ETag"}
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Written"}
-    Collection:
+    CollectionReply:
       description: The collection.
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Collection"}
-    AccessToken:
+    AccessTokenReply:
       description: What the token allows.
       content:
         application/json:
           schema: {$ref: "#/components/schemas/AccessToken"}
-    Probe:
+    ProbeReply:
       description: It is.
       content:
         application/json:
@@ -1030,7 +1030,7 @@ components:
           type: array
           items: {$ref: "#/components/schemas/Value"}
           description: Values for the placeholders, in order. Pass users' text here.
-        select: {type: string, enum: [records, ids, count], default: records}
+        select: {type: string, enum: [records, ids, count], description: What to return; `records` if left out.}
         order_by: {type: string, description: "An attribute to sort by, in place of the id. A missing value sorts lowest, and ties go by id."}
         descending: {type: boolean, description: "Reverse the order, apart from ties."}
         near: {$ref: "#/components/schemas/Point"}
@@ -1039,8 +1039,9 @@ components:
         consistency:
           type: string
           enum: [strong, stale]
-          default: strong
-          description: A strong search reflects every write acknowledged before it began. A stale one needs no leader.
+          description: >-
+            A strong search, as by default, reflects every write acknowledged before it began. A stale
+            one needs no leader.
         passive: {type: boolean, description: Keep it out of the demand that moves the cuts. It is for monitors and other onlookers.}
     Point:
       description: Sorts by distance from here, and leaves out records with no position. It excludes `order_by`.
