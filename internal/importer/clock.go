@@ -41,7 +41,7 @@ func (s *survey) settleClock() error {
 	}
 	s.Summary.Time = s.names(s.clock.columns)
 	first, parts := s.columns[s.clock.columns[0]], len(s.clock.columns)
-	switch t := first.Spelling.Type; {
+	switch t := first.Type; {
 	case parts == 1 && (t == record.Time || s.rows == 0):
 		return nil
 	case parts == 1 && t.Numeric():
@@ -84,7 +84,7 @@ func (s *survey) inferClock() []int {
 		parts = append(parts, s.lookUp(name, rows.Attribute))
 	}
 	present := func(parts []int) []int { return parts[:slices.Index(append(slices.Clone(parts), -1), -1)] }
-	date := slices.IndexFunc(s.columns, func(c column) bool { return c.Spelling.Type == record.Time && c.stored })
+	date := slices.IndexFunc(s.columns, func(c column) bool { return c.Type == record.Time && c.stored })
 	if date < 0 {
 		if parts = present(parts); len(parts) >= 3 {
 			return parts
@@ -94,7 +94,7 @@ func (s *survey) inferClock() []int {
 	if c := s.columns[date]; c.Unit != "" || strings.Contains(c.First.Text, ":") {
 		return []int{date}
 	}
-	if i := s.lookUp("time", rows.Attribute); i >= 0 && s.columns[i].Spelling.Type == record.String {
+	if i := s.lookUp("time", rows.Attribute); i >= 0 && s.columns[i].Type == record.String {
 		if _, isClock := cell.ParseStamp("2000-01-01 " + s.columns[i].First.Text); isClock {
 			return []int{date, i}
 		}

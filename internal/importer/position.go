@@ -56,7 +56,7 @@ func (s *survey) settlePosition() error {
 		return nil
 	}
 	for _, c := range []column{s.columns[s.lat], s.columns[s.lon]} {
-		if t := c.Spelling.Type; !t.Numeric() || !c.stored || s.lat == s.lon {
+		if t := c.Type; !t.Numeric() || !c.stored || s.lat == s.lon {
 			return fmt.Errorf("--position needs two columns of degrees, such as 30.27 and -97.74, but %s is not one of its own", record.Quote(c.Name))
 		}
 	}

@@ -46,13 +46,8 @@ type survey struct {
 func (im *Import) survey(ctx context.Context) error {
 	s := &survey{Import: im}
 	err := im.file.Each(ctx, im.progress(0), func(row *rows.Row) error {
-		if s.grow(); row.Fault != nil {
-			return nil
-		}
-		s.rows++
-		for _, c := range row.Cells {
-			s.evidence[c.Column].Observe(c)
-			s.ids.observe(c)
+		if s.grow(); row.Fault == nil {
+			s.observe(row)
 		}
 		return nil
 	})
@@ -70,6 +65,14 @@ func (im *Import) survey(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+func (s *survey) observe(row *rows.Row) {
+	s.rows++
+	for _, c := range row.Cells {
+		s.evidence[c.Column].Observe(c)
+		s.ids.observe(c)
+	}
 }
 
 // grow keeps up with the columns, of which a JSON file may add one in any row.
@@ -171,7 +174,7 @@ func (s *survey) fixTypes() error {
 		if has != record.Missing && c.Want != record.Missing && has != c.Want {
 			return fmt.Errorf("--type makes %s a %v, but the collection has it as a %v; import into another collection", record.Quote(c.Name), c.Want, has)
 		}
-		s.columns[i].inherited, c.Want = has != record.Missing && c.Want == record.Missing, cmp.Or(has, c.Want, c.Type)
+		s.columns[i].inherited, c.Want = has != record.Missing && c.Want == record.Missing, cmp.Or(has, c.Want, c.Stated)
 	}
 	return nil
 }

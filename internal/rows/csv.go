@@ -104,7 +104,7 @@ func ParseHeading(heading string) Column {
 				c.Role = role
 			}
 		}
-		if c.Type, _ = record.ParseType(tag); c.Type != record.Missing || c.Role != Attribute {
+		if c.Stated, _ = record.ParseType(tag); c.Stated != record.Missing || c.Role != Attribute {
 			return c
 		}
 	}
@@ -190,7 +190,7 @@ func (c *csvFile) fill(fields []field) bool {
 	for i, field := range fields[:used] {
 		next := Cell{Column: i, Text: field.text, Place: field.at}
 		if column := c.Columns[i]; column.Exact && cell.Trim(next.Text) != "" {
-			if next.Text = cell.Unescape(next.Text); column.Role == ID || column.Type == record.String || column.Type == record.Set {
+			if next.Text = cell.Unescape(next.Text); column.Role == ID || column.Stated == record.String || column.Stated == record.Set {
 				next.Kind = Text
 			}
 		}

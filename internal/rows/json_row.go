@@ -94,7 +94,7 @@ func (j *jsonFile) addRecord(n, attrs *node) {
 		column.Exact = true
 		if given := types.get(attr.key); given.kind != jsonNull {
 			var err error
-			if column.Type, err = record.ParseType(given.text); err != nil {
+			if column.Stated, err = record.ParseType(given.text); err != nil {
 				j.fault(&Error{Place: given.at, Name: attr.key, Err: err})
 			}
 		}

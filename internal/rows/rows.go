@@ -73,8 +73,8 @@ const (
 type Column struct {
 	Name string
 	Role Role
-	// Type is set if the file declares one.
-	Type record.Type
+	// Stated is the type that the file gives it, if any.
+	Stated record.Type
 	// Exact is set for the attributes of records as Parterre writes them, whose
 	// names are no hints of their types.
 	Exact bool
