@@ -52,7 +52,7 @@ x-shared:
   timed: &timed
     - $ref: "#/components/parameters/timeout"
   inCollection: &inCollection
-    - $ref: "#/components/parameters/collection"
+    - $ref: "#/components/parameters/collectionName"
   recordWrite: &recordWrite
     - $ref: "#/components/parameters/timeout"
     - $ref: "#/components/parameters/wait"
@@ -64,7 +64,7 @@ x-shared:
 paths:
   /v1/collections/{collection}/records/{id}:
     parameters:
-      - $ref: "#/components/parameters/collection"
+      - $ref: "#/components/parameters/collectionName"
       - name: id
         in: path
         required: true
@@ -756,6 +756,7 @@ paths:
           description: The WebSocket is open.
         <<: *failures
 
+# No two components share a name, in any case, since generators make a type of each.
 components:
   securitySchemes:
     token:
@@ -766,7 +767,7 @@ components:
         `read`, `write` or `admin`, and each may do all that those before it may.
 
   parameters:
-    collection:
+    collectionName:
       name: collection
       in: path
       required: true
@@ -822,7 +823,7 @@ components:
       required: true
       schema: {type: integer}
 
-  responses: # named apart from the schemas, since generators make a type of each
+  responses:
     WrittenReply:
       description: The write is durable, and unless `wait` says otherwise, searchable.
       headers:
