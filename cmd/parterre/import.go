@@ -76,7 +76,7 @@ func (c *importCall) run(ctx context.Context, to *client.Collection, file string
 	if c.opts.Replay && sum.Time == nil {
 		return errors.New("--replay needs times, and no column seems to hold any; name one with --time")
 	}
-	if err := im.CheckNumbers(ctx, to); err != nil {
+	if err := im.CheckOverwrite(ctx, to); err != nil {
 		return err
 	}
 	stores := !c.dryRun && (sum.Bad == 0 || !c.strict && sum.Records > 0)

@@ -68,8 +68,8 @@ func parts(text string) func(yield func(string) bool) {
 	}
 }
 
-// Trim drops the padding around a cell: spaces of any kind, and the NULs and
-// byte-order marks that fixed-width exports and joined files leave.
+// Trim drops the padding around a cell: spaces of any kind, and the NULs, Ctrl-Z
+// and byte-order marks that fixed-width exports, DOS and joined files leave.
 func Trim(text string) string {
-	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == 0 || r == '\ufeff' })
+	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == 0 || r == '\x1a' || r == '\ufeff' })
 }

@@ -39,10 +39,11 @@ func Plain(text string, mark Mark) (plain string, ok bool) {
 	}
 	var fraction string
 	if rest != "" && rest[0] == byte(mark) {
-		if fraction, rest = cutDigits(rest[1:]); fraction == "" {
+		if fraction, rest = cutDigits(rest[1:]); fraction != "" {
+			out = append(append(out, '.'), fraction...)
+		} else if mark == Comma {
 			return "", false
 		}
-		out = append(append(out, '.'), fraction...)
 	}
 	if whole == "" && fraction == "" || rest != "" && !isExponent(rest) {
 		return "", false

@@ -34,7 +34,7 @@ type Stamp struct {
 	ShortYear bool
 
 	hour, minute, second, nanos int
-	offset                      int // seconds east of UTC
+	Offset                      int // seconds east of UTC
 	HasOffset                   bool
 }
 
@@ -63,7 +63,7 @@ func (s Stamp) In(c Calendar) (time.Time, bool) {
 		return time.Time{}, false
 	}
 	if s.HasOffset {
-		return time.Date(year, time.Month(month), day, s.hour, s.minute, s.second-s.offset, s.nanos, time.UTC), true
+		return time.Date(year, time.Month(month), day, s.hour, s.minute, s.second-s.Offset, s.nanos, time.UTC), true
 	}
 	return time.Date(year, time.Month(month), day, s.hour, s.minute, s.second, s.nanos, c.Zone), true
 }
@@ -86,10 +86,10 @@ func ParseStamp(text string) (s Stamp, ok bool) {
 	return s, ok
 }
 
-// ParseCompact reads 20170418 and 20170418223140, which are dates only where one
-// is expected.
+// ParseCompact reads 20170418, 2017041822 and so on to the second, which are
+// dates only where one is expected.
 func ParseCompact(text string) (Stamp, bool) {
-	if len(text) != 8 && len(text) != 14 || !allDigits(text) || text[:2] != "19" && text[:2] != "20" {
+	if len(text) < 8 || len(text) > 14 || len(text)%2 == 1 || !allDigits(text) || text[:2] != "19" && text[:2] != "20" {
 		return Stamp{}, false
 	}
 	return ParseStamp(spellOut((text + "000000")[:14]))
@@ -272,8 +272,8 @@ func (p *stampParser) zone(s *Stamp) bool {
 		if hours > 23 || minutes > 59 {
 			return false
 		}
-		if s.offset, s.HasOffset = hours*3600+minutes*60, true; sign == '-' {
-			s.offset = -s.offset
+		if s.Offset, s.HasOffset = hours*3600+minutes*60, true; sign == '-' {
+			s.Offset = -s.Offset
 		}
 	}
 	return p.rest == ""

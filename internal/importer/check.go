@@ -17,6 +17,8 @@ type census struct {
 	// first has the first few records, to compare with those that they would replace.
 	first            []record.Record
 	earliest, latest record.Value
+	// claims is kept only if the key was guessed.
+	claims map[string]claim
 }
 
 // claim is the row that an id stands for so far.
@@ -55,6 +57,9 @@ func (im *Import) check(ctx context.Context) error {
 		}
 		return nil
 	})
+	if im.guessedKey {
+		im.claims = claims
+	}
 	sum.Rows, sum.Blank = len(im.dropped), im.file.Blank
 	sum.Records = sum.Rows - sum.Superseded - sum.Expired - sum.Bad
 	if im.clock.isJoined() {

@@ -19,6 +19,8 @@ type clock struct {
 	columns []int
 	// dateParts is how many of several give the date: 1, or 3 for year, month and day.
 	dateParts int
+	// figures is 4 or 6 if the last of them runs a time of day together, as in 930.
+	figures int
 	// attr is the place in Summary.Columns of the attribute that they make.
 	attr record.Attr
 }
@@ -59,6 +61,12 @@ func (s *survey) settleClock() error {
 	default:
 		return fmt.Errorf("--time takes a date and its time of day, as in date,time or date,hour,minute, or else year,month,day and any of hour,minute,second; %s are neither",
 			Quoted(s.Summary.Time))
+	}
+	switch last := s.columns[s.clock.columns[parts-1]]; {
+	case last.Highest() > 2400 || len(last.First.Text) == len("060000"):
+		s.clock.figures = 6
+	case last.Highest() >= 100 || len(last.First.Text) == len("0600") && !strings.Contains(last.First.Text, "."):
+		s.clock.figures = 4
 	}
 	taken := map[string]bool{}
 	for _, c := range s.Summary.Columns {
@@ -113,20 +121,24 @@ func (im *Import) joinTime(row *rows.Row) (record.Value, *rows.Error) {
 	}
 	first := &im.columns[im.clock.columns[0]]
 	date, clock := strings.Join(parts[:im.clock.dateParts], "-"), parts[im.clock.dateParts:]
+	calendar := first.Calendar
 	if im.clock.dateParts == 1 {
 		day, _ := first.read(im.cellAt(row, im.clock.columns[0])) // The row's cells have all been read.
-		date = day.Time().In(first.Zone).Format(time.DateOnly)
+		if stamp, _ := cell.ParseStamp(date); stamp.HasOffset {
+			calendar.Zone = time.FixedZone("", stamp.Offset)
+		}
+		date = day.Time().In(calendar.Zone).Format(time.DateOnly)
 	}
 	switch {
 	case len(clock) == 1 && strings.Contains(clock[0], ":"):
 		date += " " + clock[0]
-	case len(clock) == 1 && len(clock[0]) == len("0600"):
-		date += " " + clock[0][:2] + ":" + clock[0][2:]
+	case len(clock) == 1 && im.clock.figures > 0:
+		figures := fmt.Sprintf("%0*s00", im.clock.figures, clock[0])
+		date += " " + figures[:2] + ":" + figures[2:4] + ":" + figures[4:max(6, len(figures)-2)]
 	case len(clock) > 0:
 		figures := append(slices.Clone(clock), "0", "0")
 		date += fmt.Sprintf(" %s:%02s:%02s", figures[0], figures[1], figures[2])
 	}
-	calendar := first.Calendar
 	calendar.Order = cell.YearFirst
 	t, err := cell.Spelling{Type: record.Time, Calendar: calendar}.Read(date)
 	if err != nil {

@@ -75,19 +75,19 @@ func (s *survey) inferKey() ([]int, error) {
 			repeating = append(repeating, k.column)
 		}
 	}
-	plain := len(repeating) == 1 || len(repeating) > 1 && repeating[0] == 0
+	all := slices.Sorted(slices.Values(slices.Concat(unique, repeating)))
+	inTime := s.opts.Replay || s.opts.Time != nil
 	switch {
-	case plain && (s.opts.Replay || s.opts.Time != nil):
+	case inTime && repeating != nil && (len(all) == 1 || unique == nil && all[0] == 0):
 		return repeating[:1], nil
-	case unique != nil:
-		return unique[:1], nil
-	case repeating != nil && s.opts.Time != nil && !s.opts.EveryRow && !s.opts.Replay:
-		return nil, fmt.Errorf("--time keeps the newest row of each id, which could be any of %s; name one with --id", Quoted(s.names(repeating)))
-	case repeating != nil:
+	case inTime && repeating != nil && repeating[0] == all[0] && !s.opts.EveryRow && !s.opts.Replay:
+		return nil, fmt.Errorf("--time keeps the newest row of each id, which could be any of %s; name one with --id", Quoted(s.names(all)))
+	case repeating != nil && (inTime || unique == nil):
 		name := s.evidence[repeating[0]].Name
 		s.warnf("each row is a record of its own; for one record for each %s, give --id %s", record.Quote(name), infer.ShellWord(name))
 	}
-	return nil, nil
+	s.guessedKey = unique != nil && !inTime
+	return unique[:min(1, len(unique))], nil
 }
 
 // id returns a row's id. Several cells are joined as CSV joins them, so that
@@ -100,7 +100,7 @@ func (im *Import) id(row *rows.Row) (string, *rows.Error) {
 	for n, i := range im.key {
 		c := im.cellAt(row, i)
 		if c.Text == "" {
-			return "", c.Errorf(im.columns[i].Name, "the id is empty")
+			return "", c.Errorf(im.columns[i].Name, "the id is empty; --id names other columns, and --number-rows needs none")
 		}
 		if len(im.key) > 1 && strings.ContainsAny(c.Text, `,"`) {
 			c.Text = `"` + strings.ReplaceAll(c.Text, `"`, `""`) + `"`

@@ -151,7 +151,7 @@ func TestFilesAsPeopleSaveThemGiveTheSameRecords(t *testing.T) {
 func TestCodePages(t *testing.T) {
 	samples := map[string]sample{}
 	for page, towns := range map[string]string{
-		"windows-1252": "Málaga Tromsø Besançon São_Paulo Þórshöfn 20°C l’été £5",
+		"windows-1252": "Málaga Tromsø Besançon São_Paulo Þórshöfn 20°C l’été £5 W/m²K µg/m³ ½in",
 		"windows-1250": "Łódź Kraków Gdańsk Plzeň Příbram Győr",
 		"windows-1254": "İstanbul Eskişehir Çankırı Muğla Gümüşhane",
 		"windows-1257": "Rīga Liepāja Klaipėda Šiauliai Panevėžys Ķekava",
@@ -166,6 +166,8 @@ func TestCodePages(t *testing.T) {
 	korean, _ := htmlindex.Get("euc-kr")
 	seoul := encode(korean)("id,town\na,서울")
 	samples["several would do"] = sample{text: seoul, refusal: `euc-kr for "서울"`}
+	samples["Danish and Italian, or Czech"] = sample{text: encode(charmap.Windows1250)("n\nPřerov\nPlzeň"), refusal: `windows-1250 for "Přerov"`}
+	samples["Icelandic, or Turkish"] = sample{text: encode(charmap.Windows1254)("n\nŞişli"), refusal: `windows-1254 for "Şişli"`}
 	samples["named"] = sample{text: seoul, opts: Options{File: rows.Options{Encoding: "euc-kr"}}, want: `a: town="서울"`}
 	samples["none would do"] = sample{text: encode(charmap.CodePage850)("id,town\na,Zürich"), refusal: "--encoding"}
 	samples["a late one"] = sample{text: "id,town\n" + strings.Repeat("a,Bern\n", 20_000) + "a,Z\xfcrich", want: `a: town="Zürich"`}

@@ -3,16 +3,13 @@ package importer
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"maps"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/api"
-	"github.com/parterre-kv/parterre/internal/record"
 )
 
 // Batches stay well inside the interface's limits, so that other writers do
@@ -91,31 +88,6 @@ func (im *Import) Store(ctx context.Context, to *client.Collection, progress fun
 	}
 	if err := cmp.Or(senders.Wait(), readErr); err != nil {
 		return fmt.Errorf("stopped with at least %d of %d records written (it is safe to import again): %w", sum.Written, sum.Records, err)
-	}
-	return nil
-}
-
-// CheckNumbers keeps a file that has no ids from replacing the rows of another,
-// which were numbered from 1 too. The same file, or a corrected one, may.
-func (im *Import) CheckNumbers(ctx context.Context, in *client.Collection) error {
-	if len(im.key) > 0 || im.opts.NumberRows || im.existing.Name == "" {
-		return nil
-	}
-	stored, other := 0, 0
-	for _, rec := range im.first {
-		old, err := in.Get(ctx, rec.ID())
-		if errors.Is(err, client.ErrNotFound) {
-			continue
-		} else if err != nil {
-			return err
-		}
-		if stored++; !maps.Equal(old.Attrs, im.attrs(rec, client.Attrs{})) {
-			other++
-		}
-	}
-	if 2*other > stored {
-		return fmt.Errorf("no column gives ids, so the rows would be numbered from 1, and replace other records that %s has under those numbers; name the ids with --id, import into another collection, or replace them with --number-rows",
-			record.Quote(in.Name()))
 	}
 	return nil
 }

@@ -112,7 +112,19 @@ func TestWriting(t *testing.T) {
 			t.Fatal(err)
 		}
 		for text, refused := range map[string]bool{first: false, strings.Replace(first, "0,x", "0,mended", 1) + "5,x": false, numberedRows(5, "y"): true} {
-			if err := declared(t, to, text, Options{}).CheckNumbers(t.Context(), to); (err != nil) != refused {
+			if err := declared(t, to, text, Options{}).CheckOverwrite(t.Context(), to); (err != nil) != refused {
+				t.Errorf("%q: got %v", text, err)
+			}
+		}
+	})
+
+	t.Run("keeps records from ids that were guessed", func(t *testing.T) {
+		to, first := c.Collection("guessed"), "name,zip\nAnn,10001"
+		if err := declared(t, to, first, Options{}).Store(t.Context(), to, nil); err != nil {
+			t.Fatal(err)
+		}
+		for text, refused := range map[string]bool{first: false, "name,zip\nBo,10002": false, "name,zip\nCat,10001": true} {
+			if err := declared(t, to, text, Options{}).CheckOverwrite(t.Context(), to); (err != nil) != refused {
 				t.Errorf("%q: got %v", text, err)
 			}
 		}

@@ -18,10 +18,12 @@ import (
 
 // plan is what the first pass settles. Its numbers are places among the columns.
 type plan struct {
-	columns  []column
-	key      []int // none for row numbers
-	clock    clock
-	lat, lon int // -1 without a position
+	columns []column
+	key     []int // none for row numbers
+	// guessedKey is set if the key is a column that may be unique only by chance.
+	guessedKey bool
+	clock      clock
+	lat, lon   int // -1 without a position
 }
 
 // column is one column of the file, and what becomes of it.

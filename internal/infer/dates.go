@@ -29,6 +29,9 @@ type dates struct {
 
 	separator                 byte // of the first date that leaves its order open
 	shortYears, withoutOffset bool
+	// The first date, read day first, and whether others have another day or year.
+	first               time.Time
+	daysVary, yearsVary bool
 }
 
 func (d *dates) observe(c rows.Cell) {
@@ -54,6 +57,10 @@ func (d *dates) observe(c rows.Cell) {
 			}
 		}
 	}
+	if fits[0] {
+		d.first = cmp.Or(d.first, times[0])
+		d.daysVary, d.yearsVary = d.daysVary || times[0].Day() != d.first.Day(), d.yearsVary || times[0].Year() != d.first.Year()
+	}
 	if parsed {
 		d.shortYears, d.withoutOffset = d.shortYears || stamp.ShortYear, d.withoutOffset || !stamp.HasOffset
 		if stamp.IsOpen() && d.separator == 0 {
@@ -62,14 +69,14 @@ func (d *dates) observe(c rows.Cell) {
 	}
 }
 
-// contenders returns the places of the orders that fit most cells. Nobody writes
-// the month first with dots, or a short year first but with dashes, if another
-// order explains the dates.
+// contenders returns the places of the orders that fit most cells. Dates with
+// dots are day first if they can be. Those with slashes seldom start with a short
+// year, unless it is their last part that varies.
 func (d *dates) contenders() []int {
 	most := max(d.byOrder[0].fits, d.byOrder[1].fits, d.byOrder[2].fits)
 	var best []int
 	for i, order := range orders {
-		unusual := d.separator == '.' || order == cell.YearFirst && d.separator != '-'
+		unusual := d.separator == '.' || order == cell.YearFirst && d.separator != '-' && (d.daysVary || !d.yearsVary)
 		if d.byOrder[i].fits == most && (best == nil || !unusual) {
 			best = append(best, i)
 		}

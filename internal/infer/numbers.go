@@ -3,6 +3,7 @@ package infer
 import (
 	"fmt"
 	"math"
+	"net/netip"
 	"strconv"
 	"strings"
 
@@ -19,6 +20,7 @@ type numbers struct {
 	decimalComma                 bool // some cell has a comma that can only be one
 
 	zeros, plus       witness // 007 and +44
+	power             witness // 1E5, which is more often a code
 	negative, decimal bool
 	long              witness // a whole number that a float may round
 
@@ -35,6 +37,7 @@ func (n *numbers) observe(c rows.Cell) {
 	other, comma := plain, point
 	if c.Kind != rows.Number && strings.ContainsAny(c.Text, "., ") {
 		other, comma = cell.Plain(c.Text, cell.Comma)
+		comma = comma && !isAddress(c.Text)
 	}
 	switch {
 	case point && (!comma || c.Kind == rows.Number && strings.Contains(plain, ".")):
@@ -48,6 +51,14 @@ func (n *numbers) observe(c rows.Cell) {
 	held := (point || comma) && n.measure(c, plain)
 	n.point.count(c, point && held)
 	n.comma.count(c, comma && held)
+}
+
+func isAddress(text string) bool {
+	if strings.Count(text, ".") != 3 {
+		return false
+	}
+	_, err := netip.ParseAddr(text)
+	return err == nil
 }
 
 // measure reports whether an attribute can hold a number.
@@ -72,10 +83,13 @@ func (n *numbers) measure(c rows.Cell, plain string) bool {
 		n.zeros.note(c)
 	} else if c.Text[0] == '+' {
 		n.plus.note(c)
+	} else if strings.ContainsAny(plain, "eE") && !strings.ContainsAny(plain, ".+-") {
+		n.power.note(c)
 	}
 	if unit := cell.UnitOf(f); unit != "" {
 		n.units[unit]++
-	} else if stamp, ok := cell.ParseCompact(plain); ok {
+	}
+	if stamp, ok := cell.ParseCompact(plain); ok {
 		if _, ok := stamp.In(anyCalendar(cell.YearFirst)); ok {
 			n.compact++
 		}
@@ -95,8 +109,8 @@ func (n *numbers) proves(coordinate bool) cell.Mark {
 	return 0
 }
 
-// mayUseComma keeps lists like 1,2 and addresses like 192.168.100.200 from being
-// numbers, except where cells are parted so as to leave the comma free.
+// mayUseComma keeps lists like 1,2 from being numbers, except where
+// cells are parted so as to leave the comma free.
 func (n *numbers) mayUseComma(f file) bool {
 	if f.given.Mark != 0 {
 		return f.given.Mark == cell.Comma
@@ -128,6 +142,11 @@ func (c *Column) guessNumber(f file, v *Verdict) {
 	case n.long.seen() && n.decimal:
 		v.Type, v.Doubt = record.String, fmt.Sprintf("is text, since it has fractions, and %v, which a float would round", n.long)
 	case c.Exact:
+	case n.zeros.seen() && n.decimal && !c.Clock && !SoundsLikeID(c.Name):
+		v.Type, v.Doubt = record.String, fmt.Sprintf("is text, since %v, with a leading zero; %s reads it as numbers", n.zeros, c.flag(record.Float))
+	case n.power.seen() && SoundsLikeID(c.Name):
+		v.Type = record.String
+		v.assume("%v", n.power)
 	case n.zeros.seen() && !c.Clock && !IsCalendarPart(c.Name):
 		v.Type = record.String
 		v.assume("%v, with a leading zero", n.zeros)
@@ -165,14 +184,11 @@ func (c *Column) settleMark(f file, v *Verdict) error {
 	case !n.either.seen():
 	case c.Coordinate && comma:
 		v.Mark = cell.Comma
-	case c.Coordinate || c.Exact || !comma && (f.separator == "," || f.separator == ""):
-	case f.marks[cell.Comma] != f.marks[cell.Point]:
-		if f.marks[cell.Comma] {
-			v.Mark = cell.Comma
-		}
-	case comma && f.separator == ";":
+	case c.Coordinate || c.Exact:
+	case f.marks[cell.Point] && !f.marks[cell.Comma]:
+	case f.marks[cell.Comma] && !f.marks[cell.Point] && (comma || f.separator != ","), comma && f.separator == ";":
 		v.Mark = cell.Comma
-	case comma && f.separator == ",", !comma && f.separator != ";":
+	case comma && f.separator == ",", !comma && f.separator != ";" && (f.marks[cell.Point] || !f.marks[cell.Comma]):
 	default:
 		plain, _ := cell.Plain(n.either.text, cell.Point)
 		other, _ := cell.Plain(n.either.text, cell.Comma)
@@ -199,7 +215,7 @@ func (c *Column) settleUnit(f file, v *Verdict) error {
 	switch {
 	case f.given.Unit != "" && (count == 0 || common == f.given.Unit || f.given.Unit != cell.Days):
 		v.Unit = f.given.Unit
-	case n.compact > count:
+	case n.compact > count || n.compact == n.best(f).fits:
 		v.assume("year, month and day, in %v", v.Zone)
 		return nil
 	case count == 0 || len(n.units) > 1:
@@ -216,3 +232,6 @@ func (c *Column) settleUnit(f file, v *Verdict) error {
 func (c *Column) MostlyNumbers() bool {
 	return c.filled > 0 && 2*max(c.numbers.point.fits, c.numbers.comma.fits) >= c.filled
 }
+
+// Highest returns the greatest of the cells that are numbers.
+func (c *Column) Highest() float64 { return c.numbers.high }

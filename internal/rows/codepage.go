@@ -31,10 +31,13 @@ type codePage struct {
 	lowest byte
 }
 
+// icelandic has its letters where Turkish has its own, so it never settles a tie.
+const icelandic = "áðéíóúýþæö"
+
 // codePages starts with the one that is taken wherever it will do.
 var codePages = []codePage{
 	{name: "windows-1252", encoding: charmap.Windows1252, alphabets: []string{
-		"äöüßé", "àâæçéèêëîïôœùûüÿ", "áéíñóúü", "áâãàçéêíóôõúü", "àèéìíòóùú", "åäöéü", "æøåé", "áðéíóúýþæö", "àçéèíïòóúü", "äöõüšž",
+		"äöüßé", "àâæçéèêëîïôœùûüÿ", "áéíñóúü", "áâãàçéêíóôõúü", "àèéìíòóùú", "åäöéü", "æøåé", "àçéèíïòóúü", "äöõüšž", icelandic,
 	}},
 	{name: "windows-1250", encoding: charmap.Windows1250, alphabets: []string{
 		"ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž", "äöüß",
@@ -61,6 +64,8 @@ type reading struct {
 	// likely is the share of words that could be its languages', and usual that
 	// of letters that are common in them.
 	likely, usual float64
+	// oneLanguage is set if one alphabet spells them all.
+	oneLanguage bool
 }
 
 // guessCodePage returns the page in which words make most sense, and one of them
@@ -76,13 +81,17 @@ func guessCodePage(words []string) (name, sample string, err error) {
 	slices.SortStableFunc(readings, func(a, b reading) int { return cmp.Compare(b.likely, a.likely) })
 	best := readings[0]
 	if best.likely < 0.8 {
-		return "", "", fmt.Errorf("the file is not UTF-8, and %s makes no sense in any code page of Windows; name its encoding with --encoding, such as macintosh or cp850", record.Quote(words[0]))
+		return "", "", fmt.Errorf("the file is not UTF-8, and %s does not show its encoding; give --encoding %s if that reads %s, or another, such as macintosh or cp850",
+			record.Quote(words[0]), best.name, record.Quote(best.words[0]))
 	}
 	rivals := slices.DeleteFunc(readings, func(r reading) bool {
 		return r.likely < best.likely || r.codePage != best.codePage && slices.Equal(r.words, best.words)
 	})
 	if best.alphabets != nil { // Latin words mix ASCII with the rest, as others do only by chance.
 		rivals = slices.DeleteFunc(rivals, func(r reading) bool { return r.alphabets == nil })
+		if isWestern := best.codePage == &codePages[0]; isWestern && (best.oneLanguage || !slices.ContainsFunc(rivals, func(r reading) bool { return r.oneLanguage })) {
+			best.usual = 1
+		}
 	} else {
 		slices.SortStableFunc(rivals, func(a, b reading) int { return cmp.Compare(b.usual, a.usual) })
 		best = rivals[0]
@@ -93,7 +102,7 @@ func guessCodePage(words []string) (name, sample string, err error) {
 			shown++
 		}
 	}
-	if len(rivals) == 1 || best.codePage == &codePages[0] || best.usual >= 0.6 && best.usual >= 1.25*rivals[1].usual {
+	if len(rivals) == 1 || best.usual >= 0.6 && best.usual >= 1.25*rivals[1].usual {
 		return best.name, best.words[shown], nil
 	}
 	var choices []string
@@ -118,14 +127,18 @@ func (p *codePage) read(words []string) reading {
 			}
 		}
 	}
+	r.oneLanguage = slices.ContainsFunc(p.alphabets, func(alphabet string) bool {
+		only := codePage{alphabets: []string{alphabet}}
+		return alphabet != icelandic && !slices.ContainsFunc(r.words, func(word string) bool { return !only.isLikely(word) })
+	})
 	r.likely, r.usual = r.likely/float64(len(words)), float64(common)/float64(max(1, letters))
 	return r
 }
 
 // Signs that may touch a word: anywhere, or only at its ends.
 const (
-	innerSigns = "’‘´·–—\u00a0\u00ad°º…ー・、。　（）"
-	outerSigns = "“”„«»¿¡®™©µ²³ª€§×±"
+	innerSigns = "’‘´·–—\u00a0\u00ad°º²…ー・、。　（）"
+	outerSigns = "“”„«»¿¡®™©µ½³ª€§×±"
 )
 
 func (p *codePage) isLikely(word string) bool {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -19,8 +18,6 @@ const TagMark = "::"
 // RoleTags are the tags that are no types.
 var RoleTags = map[Role]string{ID: "id", Value: "base64", Expiry: "expiry"}
 
-var totals = regexp.MustCompile(`(?i)^((grand |sub)?totals?|sum|summe|gesamt):?$`)
-
 // csvFile reads CSV, with any separator.
 type csvFile struct {
 	*File
@@ -28,6 +25,7 @@ type csvFile struct {
 	header    []string // as written, and trimmed
 	named     int      // how many cells a row must have
 	lastAbove int      // the last line that is no row
+	heading   heading
 	unitsLine int
 }
 
@@ -67,12 +65,12 @@ func (c *csvFile) findNames(start string) ([]string, error) {
 		return c.opts.Columns, nil
 	}
 	if lines, _ := sample(start, c.separator); c.opts.HeaderLine == 0 && len(lines) > 0 {
-		at, err := findHeader(lines)
-		if err != nil {
+		var err error
+		if c.heading, err = findHeader(lines); err != nil {
 			return nil, err
 		}
-		if c.Layout.HeaderLine = lines[at].number; givesUnits(lines[at+1:]) {
-			c.unitsLine = lines[at+1].number
+		if c.Layout.HeaderLine = lines[c.heading.at].number; c.heading.units {
+			c.unitsLine = lines[c.heading.at+1].number
 		}
 	}
 	s := newSplitter(strings.NewReader(start), c.separator)
@@ -89,9 +87,13 @@ func (c *csvFile) findNames(start string) ([]string, error) {
 		return c.opts.Columns, nil
 	}
 	var names []string
+	if c.heading.rowNames {
+		names = []string{""}
+	}
 	for _, field := range s.fields {
 		names = append(names, field.text)
 	}
+	names[0] = strings.TrimPrefix(names[0], "# ") // as NumPy writes a header
 	return names, nil
 }
 
@@ -139,7 +141,7 @@ func (c *csvFile) read(r io.Reader) error {
 	for s.allow(2 * maxLine); s.at.Line <= c.lastAbove && s.peek() != eof; {
 		s.skipLine()
 	}
-	repeats, last := 0, field{}
+	var met oddities
 	for {
 		if err := s.split(); errors.Is(err, io.EOF) {
 			break
@@ -151,22 +153,20 @@ func (c *csvFile) read(r io.Reader) error {
 		}
 		switch first := s.fields[0]; {
 		case first.at.Line == c.unitsLine:
-			c.remarkf("line %d was taken for the columns' units, and skipped; --header-line %d keeps it", c.unitsLine, c.Layout.HeaderLine)
 		case c.repeatsHeader(s.fields):
-			repeats++
+			met.headers++
+		case len(s.fields) == 1 && c.named > 1 && strings.HasPrefix(first.text, "# "):
+			met.comments++
 		case c.fill(s.fields):
-			last = first
+			if met.last = first; met.swallowing.Line == 0 && s.lastLine > first.at.Line {
+				met.swallowing = c.findSwallowing(s.fields)
+			}
 			if err := c.endRow(); err != nil {
 				return err
 			}
 		}
 	}
-	if repeats > 0 {
-		c.remarkf("the header appears %d times, as if files were joined; the repeats were skipped", repeats+1)
-	}
-	if totals.MatchString(cell.Trim(last.text)) && len(c.header) > 1 {
-		c.remarkf("line %d starts with %s, and was read like any other; if it holds totals, delete it", last.at.Line, record.Quote(last.text))
-	}
+	c.remark(met)
 	return nil
 }
 

@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/parterre-kv/parterre/internal/cell"
-	"github.com/parterre-kv/parterre/internal/record"
 )
 
 // sampleLines is how many lines the separator and the header are judged by.
@@ -30,8 +29,6 @@ func (l line) filled() int {
 }
 
 func (l line) hasFigures() bool { return slices.ContainsFunc(l.cells, cell.IsFigures) }
-
-func (l line) isComment() bool { return strings.HasPrefix(l.cells[0], "#") }
 
 func countFunc[T any](list []T, counts func(T) bool) (n int) {
 	for _, item := range list {
@@ -101,63 +98,4 @@ func findSeparator(start string) byte {
 		}
 	}
 	return best
-}
-
-// findHeader passes over titles, comments, and rows that name groups of columns.
-func findHeader(lines []line) (int, error) {
-	width, _ := usualWidth(lines)
-	fullest := 1
-	for _, l := range lines {
-		if len(l.cells) == width {
-			fullest = max(fullest, l.filled())
-		}
-	}
-	at := max(0, slices.IndexFunc(lines, func(l line) bool {
-		hasIndex := l.cells[0] == "" && l.filled() == fullest-1 // as pandas and R write one
-		return len(l.cells) >= fullest && (2*l.filled() > fullest || hasIndex)
-	}))
-	for ; at+1 < len(lines) && !lines[at+1].hasFigures(); at++ {
-		this, next := lines[at], lines[at+1]
-		// Rows of nothing but words look like headers, unless figures follow.
-		namesGroups := this.filled() < next.filled() && at+2 < len(lines) && headsFigures(next, lines[at+2])
-		if !namesGroups && !strings.HasPrefix(this.cells[0], "# ") && (!this.isComment() || !next.isComment()) {
-			break
-		}
-	}
-	header := lines[at]
-	if i := slices.IndexFunc(header.cells, isDatum); i >= 0 && (at+1 == len(lines) || !headsFigures(header, lines[at+1])) {
-		return 0, Place{header.number, i + 1}.Errorf("", "%s looks like data, so the header was not found; name the columns with --columns A,B,…, or give the header's line with --header-line N",
-			record.Quote(header.cells[i]))
-	}
-	return at, nil
-}
-
-var year = regexp.MustCompile(`^(19|20)\d\d$`)
-
-// isDatum knows that tables often have a column for each year.
-func isDatum(text string) bool { return cell.IsFigures(text) && !year.MatchString(text) }
-
-// headsFigures reports whether some word in one line stands above figures in the next.
-func headsFigures(above, below line) bool {
-	for i, text := range above.cells {
-		if !cell.IsAbsent(text) && !cell.IsFigures(text) && cell.IsFigures(below.cell(i)) {
-			return true
-		}
-	}
-	return false
-}
-
-// givesUnits reports whether a line has words above the next ones' figures, and
-// nothing above their words or in its first cell, which might be an id.
-func givesUnits(lines []line) bool {
-	if len(lines) < 2 || lines[0].cell(0) != "" || lines[0].hasFigures() || !headsFigures(lines[0], lines[1]) {
-		return false
-	}
-	for i, text := range lines[0].cells {
-		isWord := func(l line) bool { return !cell.IsAbsent(l.cell(i)) && !cell.IsFigures(l.cell(i)) }
-		if text != "" && slices.ContainsFunc(lines[1:], isWord) {
-			return false
-		}
-	}
-	return true
 }

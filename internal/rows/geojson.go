@@ -39,6 +39,15 @@ func (j *jsonFile) addFeature(feature *node) {
 	for i := range coordinates {
 		j.addNamed(names[i], Attribute, coordinates[i].cell())
 	}
+	for i := range feature.children {
+		member, prefix := &feature.children[i], ""
+		if slices.Contains(names, member.key) || properties.get(member.key).key != "" {
+			prefix = "feature."
+		}
+		if !slices.Contains([]string{"type", "id", "geometry", "properties", "bbox", "crs"}, member.key) {
+			j.addMember(member, prefix)
+		}
+	}
 	for i := range properties.children {
 		property, prefix, repeats := &properties.children[i], "", false
 		for n, coordinate := range coordinates {
