@@ -38,6 +38,8 @@ type Config struct {
 	OrFreePort bool
 	// Insecure allows Listen to be any address.
 	Insecure bool
+	// File, unless nil, is played in place of the crowd.
+	File *File
 }
 
 // A show is the traffic that the demo plays.
@@ -88,11 +90,18 @@ func Run(ctx context.Context, config Config, out io.Writer) (err error) {
 	}
 	defer c.Close()
 
-	s := &stage{servers: running, client: c, show: newTown(), out: &terminal{w: out}}
+	s := &stage{servers: running, client: c, show: config.show(), out: &terminal{w: out}}
 	if s.collection, err = s.show.setUp(ctx, c); err != nil {
 		return unlessStopped(ctx, err)
 	}
 	return s.run(ctx, config.Duration, &buttons)
+}
+
+func (c Config) show() show {
+	if c.File != nil {
+		return newReplay(*c.File)
+	}
+	return newTown()
 }
 
 func isTaken(addr string) bool {

@@ -9,10 +9,13 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 
+	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/demo"
+	"github.com/parterre-kv/parterre/internal/importer"
 )
 
 var picture = flag.String("picture", "", "have TestPicture write a PNG of the demo to `FILE`")
@@ -85,6 +88,22 @@ func TestTheDemosButtons(t *testing.T) {
 	p.await("#event-totals", `^\d{3} enter`)
 	p.press("revive")
 	p.await("#health, #troubles", `^9 servers up$`)
+}
+
+func TestTheDemoPlaysAFile(t *testing.T) {
+	file := "vehicle_id,seen,lat,lon\n"
+	for i := range 600 {
+		file += fmt.Sprintf("b%d,2026-03-01T06:%02d:%02dZ,30.%03d,-97.%03d\n", i%60, i/60, i%60, i*7%1000, i*617%1000)
+	}
+	im, err := importer.Prepare(t.Context(), strings.NewReader(file), client.Description{}, importer.Options{Replay: true})
+	must(t, err)
+	t.Cleanup(im.Close)
+	p, out := openDemo(t, demo.Config{File: &demo.File{Path: "buses.csv", Import: im, Length: 4 * time.Second}})
+	p.await("#collection, #record-count, #demo-note", `^buses 60 records The file has ended`)
+	p.awaitText("#decisions", "First cuts")
+	p.press("replay")
+	p.awaitTrue(`document.querySelector("#heat .tick")`)
+	out.await(t, `(?s)has ended.*plays from its start.*has ended`)
 }
 
 func TestPicture(t *testing.T) {

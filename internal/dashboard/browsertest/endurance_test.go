@@ -46,6 +46,27 @@ func TestItStartsAfreshAfterAReset(t *testing.T) {
 	p.await("#record-count, #liveness, #plot-census", `^1 record Live 1 in view$`)
 }
 
+func TestItOpensWhileAGroupIsDown(t *testing.T) {
+	f := start(t, twoRegions)
+	f.declare("grid", client.Spec{Repartition: client.Manual})
+	f.write("grid", lattice(2, 2)...)
+	f.cut("grid", "lon", client.Float(20.005))
+	for i := 3; i < twoRegions; i++ {
+		f.servers.Kill(i)
+	}
+	p := newPage(t, f.origin)
+	p.tolerate("503")
+	p.do(chromedp.Navigate(f.origin))
+	p.await("#health, #troubles", `^3 of 6 down Group \d has no leader`)
+	p.awaitText("#regions", "lon up to 20.005")
+	p.awaitText("#plot-warning", "out of date")
+
+	for i := 3; i < twoRegions; i++ {
+		must(t, f.servers.Restart(i))
+	}
+	p.await("#liveness, #plot-warning, #plot-census, #health", `^Live 4 in view 6 servers up$`)
+}
+
 func TestAHiddenTabGivesUpItsConnection(t *testing.T) {
 	f := start(t, 1)
 	f.write("fleet", at("a", 1, 1))

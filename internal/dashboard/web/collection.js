@@ -63,6 +63,8 @@ export function showCollection(name, signal) {
   let description;
   /** @type {Fairness | undefined} */
   let fairness;
+  /** @type {string | undefined} */
+  let example;
   const draw = () => {
     if (!fairness) return;
     const attributes = attributesOf(description);
@@ -79,8 +81,9 @@ export function showCollection(name, signal) {
     description = latest;
     query.attributes = attributesOf(latest);
     plot.chooser.describe(latest);
-    byId("filter", HTMLInputElement).placeholder =
-      `Type a filter, such as ${exampleFilter(query.attributes)}, or drag a rectangle`;
+    const [record] = mirror.records;
+    example ||= record && exampleFilter(record, latest);
+    query.suggest(example);
     if (first) draw();
   });
   void poll(`${collectionPath(name)}/fairness`, signal, (/** @type {Fairness} */ latest) => {

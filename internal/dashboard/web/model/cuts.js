@@ -13,7 +13,9 @@ export class Cuts {
    */
   constructor(regions = [], attributes = []) {
     const [name] = regions.length > 1 ? Object.keys(regions[0]?.bounds ?? {}) : [];
-    const axis = attributes.find((attribute) => attribute.name === name);
+    // While a group is down the types cannot be had, and the cuts still can.
+    const type = attributes.find((attribute) => attribute.name === name)?.type ?? "string";
+    const axis = name === undefined ? undefined : { name, type };
     this.regions = regions.length;
     /** Undefined while there are no cuts. */
     this.axis = axis;
@@ -27,7 +29,7 @@ export class Cuts {
 
   /** @param {Cuts} other */
   equals(other) {
-    const same = this.regions === other.regions && this.axis?.name === other.axis?.name;
+    const same = this.regions === other.regions && JSON.stringify(this.axis) === JSON.stringify(other.axis);
     return same && this.values.every((value, i) => value === other.values[i]);
   }
 

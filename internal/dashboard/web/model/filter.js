@@ -3,7 +3,7 @@
 /** @import { Attribute } from "./values.js" */
 
 /** @param {string} name */
-function quoted(name) {
+export function quoted(name) {
   return `"${name.replaceAll('"', '""')}"`;
 }
 

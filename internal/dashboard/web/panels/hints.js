@@ -1,10 +1,10 @@
-// What to type next, for someone who has yet to store anything.
+// What to type next, for a newcomer.
 
-import { isMeasure } from "../model/values.js";
+import { quoted } from "../model/filter.js";
 import { currentToken } from "../server/token.js";
 import { byId, show } from "../util/dom.js";
 
-/** @import { Attribute } from "../model/values.js" */
+/** @import { Description, StoredRecord } from "../server/documents.js" */
 
 /**
  * Quotes a word for a POSIX shell, if it needs that.
@@ -28,11 +28,15 @@ export function showFirstCommands(id, collection) {
 }
 
 /**
- * Returns a filter that fits a collection, as an example.
- * @param {Attribute[]} attributes
+ * Returns a filter that a record matches, as an example, if it has a number besides its position.
+ * @param {StoredRecord} record
+ * @param {Description} description
  */
-export function exampleFilter(attributes) {
-  const plain = attributes.filter(({ name }) => /^[a-z_]\w*$/i.test(name));
-  const number = plain.find((attribute) => isMeasure(attribute) && attribute.type !== "time");
-  return number ? `${number.name} < 20` : plain[0] ? `${plain[0].name} IS NOT NULL` : '"speed" > 5';
+export function exampleFilter({ attrs = {} }, { position }) {
+  const isPlain = /^(?!(and|or|not|between|in|like|is|null|true|false)$)[a-z_]\w*$/i;
+  const [name, value] =
+    Object.entries(attrs).find(
+      ([name, value]) => typeof value === "number" && name !== position?.lat && name !== position?.lon,
+    ) ?? [];
+  return name && `${isPlain.test(name) ? name : quoted(name)} <= ${Math.ceil(Number(value))}`;
 }

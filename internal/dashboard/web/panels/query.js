@@ -58,6 +58,11 @@ export class Query {
     this.#show();
   }
 
+  /** @param {string} [example] A filter. */
+  suggest(example) {
+    this.#input.placeholder = `Type a filter${example ? `, such as ${example},` : ""} or drag a rectangle`;
+  }
+
   /** @param {string} id */
   lets(id) {
     return !this.#mirror || this.#mirror.state === "refused" || this.#mirror.records.get(id) !== undefined;

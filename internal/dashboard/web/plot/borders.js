@@ -6,7 +6,7 @@ import { regionClass } from "../util/palette.js";
 /** @import { Plane } from "./plane.js" */
 /** @import { Viewport } from "./viewport.js" */
 
-/** @typedef {{at: number, region: number}} Border Where a region begins. */
+/** @typedef {{at: number, region: number, kind: "cut" | "antimeridian"}} Border Where a region begins. */
 
 const glideTime = 700;
 
@@ -35,14 +35,17 @@ export class Borders {
    */
   set({ axis, values }, plane) {
     const along = /** @type {const} */ (["x", "y"]).find((side) => axis && plane[side].name === axis.name);
-    const all = along ? values.map((value, i) => ({ at: plane[along].placeValue(value), region: i + 1 })) : [];
+    /** @type {Border[]} */
+    const all = along
+      ? values.map((value, i) => ({ at: plane[along].placeValue(value), region: i + 1, kind: "cut" }))
+      : [];
     const to = all.filter(({ at }) => !Number.isNaN(at));
     const lowest = to[0] ? to[0].region - 1 : values.length;
     this.#first = lowest;
     // A map that spans the antimeridian meets the lowest region there, and begins partway through another.
     if (along === "x" && (plane.seam ?? -180) > -180) {
       this.#first += to.filter(({ at }) => at > 180).length;
-      to.push({ at: 180, region: lowest });
+      to.push({ at: 180, region: lowest, kind: "antimeridian" });
     }
     const glides = plane === this.#plane && along === this.along && to.length === this.#to.length;
     this.#from = glides && !matchMedia("(prefers-reduced-motion: reduce)").matches ? this.#now() : to;
@@ -51,7 +54,7 @@ export class Borders {
 
   #now() {
     const left = (1 - Math.min(1, (performance.now() - this.#since) / glideTime)) ** 3;
-    return this.#to.map(({ at, region }, i) => ({ at: at + left * ((this.#from[i]?.at ?? at) - at), region }));
+    return this.#to.map((to, i) => ({ ...to, at: to.at + left * ((this.#from[i]?.at ?? to.at) - to.at) }));
   }
 
   /**
@@ -62,10 +65,11 @@ export class Borders {
   draw(view, shares) {
     const upright = this.along === "x";
     const [length, breadth] = upright ? [view.width, view.height] : [view.height, view.width];
+    /** @param {number} at */
+    const pixel = (at) => (upright ? view.pixelX(at) : length - view.pixelY(at));
     const borders = this.#now()
       .sort((a, b) => a.at - b.at)
-      .map(({ at, region }) => ({ region, at: upright ? view.pixelX(at) : length - view.pixelY(at) }))
-      .map(({ at, region }) => ({ region, at: Math.max(-4, Math.min(length + 4, at)) }));
+      .map((border) => ({ ...border, at: Math.max(-4, Math.min(length + 4, pixel(border.at))) }));
     const bands = (this.along ? [{ at: 0, region: this.#first }, ...borders] : [])
       .map(({ at, region }, i) => ({ region, from: Math.max(0, at), to: Math.min(length, borders[i]?.at ?? length) }))
       .filter(({ from, to }) => from < to);
@@ -74,8 +78,8 @@ export class Borders {
       upright ? `M${from} 0V${breadth}H${to}V0` : `M0 ${length - from}H${breadth}V${length - to}H0`;
 
     const tints = bands.map(({ from, to, region }) => svg("path", { class: regionClass(region), d: strip(from, to) }));
-    const lines = borders.map(({ at }) =>
-      svg("path", { class: "cut", d: upright ? `M${at} 0V${breadth}` : `M0 ${length - at}H${breadth}` }),
+    const lines = borders.map(({ at, kind }) =>
+      svg("path", { class: kind, d: upright ? `M${at} 0V${breadth}` : `M0 ${length - at}H${breadth}` }),
     );
     const labels = bands.map(({ from, to, region }) => {
       const middle = (from + to) / 2;
@@ -98,8 +102,8 @@ function label(x, y, room, region, share) {
   const load = share === undefined ? "" : ` · ${percent(share)}`;
   /** @param {string} text */
   const widthOf = (text) => 12 + 6.6 * text.length;
-  const text = [`Region ${region}${load}`, `${region}${load}`, `${region}`].find((text) => widthOf(text) + 4 < room);
-  if (!text) return undefined;
+  const text = [`Region ${region}${load}`, `${region}${load}`].find((text) => widthOf(text) + 4 < room) ?? `${region}`;
+  if (room < 10) return undefined;
   return svg(
     "g",
     { class: `label ${regionClass(region)}`, transform: `translate(${x} ${y})` },

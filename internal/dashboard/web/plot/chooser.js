@@ -52,8 +52,9 @@ export class Chooser {
     /** @param {string | undefined} name */
     const named = (name) => measures.find((attribute) => attribute.name === name);
     const picked = this.#picked;
-    const x = picked.x === undefined ? (named(axis) ?? measures[0]) : named(picked.x);
-    const y = picked.y === undefined ? measures.find((attribute) => attribute !== x) : named(picked.y);
+    // Unless told otherwise, time runs across, and the axis is one of the two so that the cuts show.
+    const usual = new Set([measures.find(({ type }) => type === "time"), named(axis), ...measures].filter(Boolean));
+    const [x, y] = picked.x === undefined ? usual : [named(picked.x), named(picked.y)];
     const isMap = position !== undefined && picked.kind !== "scatter";
 
     /** @type {[string, string][]} */

@@ -4,7 +4,7 @@
 
 /**
  * Starts from the middle four fifths of the values, and takes in more on each side until the next
- * lies across a wide gap, or very far out.
+ * lies across a wide gap, or very far out. The last few in a thousand may add only so much.
  * @param {number[]} values At least one.
  * @returns {Range}
  */
@@ -18,6 +18,11 @@ export function bulk(values) {
   const core = to - from || Infinity;
   while (at(low) - at(low - 1) <= 2 * core && from - at(low - 1) <= 6 * core) low--;
   while (at(high + 1) - at(high) <= 2 * core && at(high + 1) - to <= 6 * core) high++;
+  const few = Math.floor(sorted.length / 200);
+  const [nearlyLowest, nearlyHighest] = [at(few), at(sorted.length - 1 - few)];
+  const reach = 0.3 * (nearlyHighest - nearlyLowest) || Infinity;
+  while (at(low) < nearlyLowest - reach) low++;
+  while (at(high) > nearlyHighest + reach) high--;
   return [at(low), at(high)];
 }
 

@@ -34,7 +34,7 @@ export class Painter {
       else outside++;
     }
     const inView = lit.length + dim.length;
-    const radius = Math.max(0.8, Math.min(4.5, 0.17 * Math.sqrt((view.width * view.height) / inView)));
+    const radius = Math.max(0.9, Math.min(4, 0.2 * Math.sqrt((view.width * view.height) / inView)));
     const scale = Math.min(2, devicePixelRatio);
     this.#clear(Math.ceil(view.width * scale), Math.ceil(view.height * scale));
     this.#stamp(dim, view, scale, Math.max(0.8, 0.7 * radius), [themeColour("dim")]);
@@ -67,7 +67,7 @@ export class Painter {
     const { width, data } = this.#image;
     const pixels = new Uint32Array(data.buffer);
     const inks = colours.map(([red, green, blue]) => red | (green << 8) | (blue << 16));
-    const spots = disc(radius * scale, radius < 1.2 ? 0.5 : 0.8);
+    const spots = disc(radius * scale, radius < 1 ? 0.6 : 0.8);
     for (const dot of dots) {
       const column = Math.round(view.pixelX(dot.x) * scale);
       const row = Math.round(view.pixelY(dot.y) * scale);

@@ -8,8 +8,6 @@ import { scaleFor } from "./scale.js";
 /** @import { Scale } from "./scale.js" */
 /** @import { Span } from "./timeline.js" */
 
-const rows = 40;
-
 /**
  * Draws how many writes fell on each part of the axis in each second, and where the cuts were.
  * @param {Span} span
@@ -21,7 +19,7 @@ export function drawHeat(span, writes, axis, decisions) {
   const canvas = byId("heat-cells", HTMLCanvasElement);
   const marks = byId("heat", SVGSVGElement);
   const columns = (span.to - span.from) / 1000;
-  Object.assign(canvas, { width: columns, height: rows });
+  canvas.width = columns; // This also clears it.
   const seconds = Array.from({ length: columns }, (_, column) => writes.seconds.get(span.from / 1000 + column));
   const values = seconds.flatMap((second) => second?.sample ?? []);
   if (!axis || values.length === 0) {
@@ -34,6 +32,7 @@ export function drawHeat(span, writes, axis, decisions) {
     values.filter((_, i) => i % stride === 0),
   );
 
+  const rows = (canvas.height = scale.rows);
   const cells = new Float32Array(columns * rows);
   seconds.forEach(({ count, sample } = { count: 0, sample: [] }, column) => {
     for (const value of sample) {
@@ -58,7 +57,7 @@ export function drawHeat(span, writes, axis, decisions) {
  * @param {number} columns
  */
 function shade(cells, columns) {
-  const image = new ImageData(columns, rows);
+  const image = new ImageData(columns, cells.length / columns);
   const most = cells.reduce((a, b) => Math.max(a, b));
   const ink = themeColour("heat");
   cells.forEach((writes, i) => image.data.set([...ink, 255 * (writes / most) ** 0.7], 4 * i));

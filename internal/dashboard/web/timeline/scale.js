@@ -7,7 +7,14 @@ import { written } from "../util/format.js";
 /** @import { Tick } from "../plot/ticks.js" */
 /** @import { Value } from "../server/documents.js" */
 
-/** @typedef {{place: (value: Value) => number, ticks: Tick[]}} Scale Places run from 0 at the bottom to 1. */
+/**
+ * @typedef {object} Scale
+ * @property {(value: Value) => number} place From 0 at the bottom to 1.
+ * @property {Tick[]} ticks
+ * @property {number} rows Of cells.
+ */
+
+const mostRows = 40;
 
 /**
  * Returns a scale on which to show values like these.
@@ -21,7 +28,7 @@ export function scaleFor(axis, values) {
   /** @param {number} n */
   const part = (n) => (n - low) / (high - low);
   const ticks = ticksFor(axis.type)(low, high, 5).map(({ at, label }) => ({ at: part(at), label }));
-  return { place: (value) => part(measure(value)), ticks };
+  return { place: (value) => part(measure(value)), ticks, rows: mostRows };
 }
 
 /**
@@ -53,5 +60,6 @@ function ranking(values) {
   };
   const stride = Math.ceil(sorted.length / 5);
   const named = sorted.filter((_, i) => i % stride === stride >> 1);
-  return { place, ticks: named.map((text) => ({ at: place(text), label: written(text, 16) })) };
+  const ticks = named.map((text) => ({ at: place(text), label: written(text, 16) }));
+  return { place, ticks, rows: Math.min(mostRows, sorted.length) };
 }

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/partition"
 )
 
 const (
@@ -42,28 +41,19 @@ type line struct {
 	moved   bool
 }
 
-func (l line) touches() partition.Touches {
-	t := partition.NewTouches(len(l.regions))
-	for i, r := range l.regions {
-		t.Updates[i], t.Searches[i] = r.UpdateTouches, r.SearchTouches
-	}
-	return t
-}
-
-// fairness returns false while the count that a move restarted is still empty.
 func (l line) fairness() (jfi float64, ok bool) {
-	t := l.touches()
-	return t.WeightedJFI(rho), sum(t.Updates) > 0
+	t := touchesOf(l.regions)
+	return t.WeightedJFI(rho), hasTouches(t)
 }
 
 func (l line) String() string {
 	cells := []any{fmt.Sprintf("%ds", l.at/time.Second), l.townMap()}
 	jfi, counted := l.fairness()
-	t := l.touches()
+	t := touchesOf(l.regions)
 	for i, r := range l.regions {
 		load := "-"
 		if counted {
-			load = fmt.Sprintf("%.0f%%", 100*((1-rho)*share(t.Updates, i)+rho*share(t.Searches, i)))
+			load = fmt.Sprintf("%.0f%%", 100*loadShare(t, rho, i))
 		}
 		cells = append(cells, fmt.Sprintf("%s  %4s", bounds(r.Bounds[l.axis]), load))
 	}
@@ -108,12 +98,3 @@ func (l line) townMap() string {
 	}
 	return string(drawn)
 }
-
-func sum(counts []uint64) (total uint64) {
-	for _, n := range counts {
-		total += n
-	}
-	return total
-}
-
-func share(counts []uint64, i int) float64 { return float64(counts[i]) / float64(max(1, sum(counts))) }

@@ -47,7 +47,7 @@ func (t *tally) line(l line) {
 
 func (t *tally) summary() string {
 	if t.lines == 0 {
-		return "\nStopped before there was any load to measure.\n"
+		return tooSoon
 	}
 	return fmt.Sprintf(`
 Updates     %d in %v
