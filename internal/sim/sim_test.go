@@ -1,12 +1,17 @@
 package sim
 
 import (
+	"context"
 	"flag"
 	"fmt"
 	"maps"
+	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/parterre-kv/parterre/internal/meta"
 	"github.com/parterre-kv/parterre/internal/region"
@@ -18,6 +23,27 @@ var (
 	onlySeed = flag.Uint64("seed", 0, "simulate only this seed")
 )
 
+// runAll runs the seeds on every core until one fails, and counts what came up.
+func runAll(ctx context.Context, first, last uint64) (map[string]int, error) {
+	var mu sync.Mutex
+	total := make(map[string]int)
+	running, ctx := errgroup.WithContext(ctx)
+	running.SetLimit(runtime.GOMAXPROCS(0))
+	for seed := first; seed <= last && ctx.Err() == nil; seed++ {
+		running.Go(func() error {
+			seen := make(map[string]int)
+			err := run(seed, intact, seen)
+			mu.Lock()
+			defer mu.Unlock()
+			for situation, n := range seen {
+				total[situation] += n
+			}
+			return err
+		})
+	}
+	return total, running.Wait()
+}
+
 func TestPromisesHold(t *testing.T) {
 	first, last := uint64(1), *seeds
 	if testing.Short() {
@@ -26,11 +52,9 @@ func TestPromisesHold(t *testing.T) {
 	if *onlySeed != 0 {
 		first, last = *onlySeed, *onlySeed
 	}
-	seen := make(map[string]int)
-	for seed := first; seed <= last; seed++ {
-		if err := run(seed, intact, seen); err != nil {
-			t.Fatal(err)
-		}
+	seen, err := runAll(t.Context(), first, last)
+	if err != nil {
+		t.Fatal(err)
 	}
 	for _, situation := range slices.Sorted(maps.Keys(seen)) {
 		t.Logf("%8d %s", seen[situation], situation)
@@ -80,6 +104,7 @@ func TestEachSafeguardIsNeeded(t *testing.T) {
 		"fences keep an id's events in order":  {noFences, "a watch of"},
 	} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			step := uint64(1)
 			if test.without >= noDraining {
 				step = regroupEvery
