@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/rows"
@@ -95,6 +97,7 @@ func sleep(ctx context.Context, d time.Duration) error {
 // cue is when a row is due, and where its record waits on disk.
 type cue struct {
 	time       record.Value
+	hash       uint64 // of the id
 	offset     int64
 	size, line int32
 }
@@ -104,13 +107,28 @@ func (im *Import) cue(ctx context.Context, file io.Writer) ([]cue, error) {
 	cues, w := make([]cue, 0, im.Summary.Records), bufio.NewWriter(file)
 	var offset int64
 	err := im.Entries(ctx, func(e Entry) error {
-		cues = append(cues, cue{e.Time, offset, int32(len(e.Record)), int32(e.Line)})
+		cues = append(cues, cue{e.Time, xxhash.Sum64String(e.Record.ID()), offset, int32(len(e.Record)), int32(e.Line)})
 		offset += int64(len(e.Record))
 		_, err := w.WriteString(string(e.Record))
 		return err
 	})
+	if im.clock.columns == nil && len(im.key) > 0 && shuffle(cues) {
+		return cues, cmp.Or(err, w.Flush())
+	}
 	slices.SortFunc(cues, func(a, b cue) int { return cmp.Or(cmp.Compare(a.time, b.time), cmp.Compare(a.offset, b.offset)) })
 	return cues, cmp.Or(err, w.Flush())
+}
+
+// shuffle reports whether no id repeats. Such rows without times are a catalogue,
+// whose order, often by place, says nothing of how they would come.
+func shuffle(cues []cue) bool {
+	slices.SortFunc(cues, func(a, b cue) int { return cmp.Compare(a.hash, b.hash) })
+	for i := 1; i < len(cues); i++ {
+		if cues[i].hash == cues[i-1].hash {
+			return false
+		}
+	}
+	return true
 }
 
 func (c cue) read(file io.ReaderAt) (Entry, error) {

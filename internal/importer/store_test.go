@@ -8,6 +8,7 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -205,5 +206,19 @@ func TestASilentPipeCanBeInterruptedAndLeavesNoCopy(t *testing.T) {
 	}
 	if left, err := os.ReadDir(scratch); err != nil || len(left) > 0 {
 		t.Errorf("left %v, %v", left, err)
+	}
+}
+
+func TestOnlyACatalogueIsShuffled(t *testing.T) {
+	for text, inOrder := range map[string]bool{"id\na\nb\nc\nd\ne": false, "id\na\nb\nc\nd\na": true, "n\n1\n2\n3\n4\n5": true} {
+		im, err := Prepare(t.Context(), strings.NewReader(text), client.Description{}, Options{Replay: true})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer im.Close()
+		cues, err := im.cue(t.Context(), io.Discard)
+		if err != nil || len(cues) != 5 || slices.IsSortedFunc(cues, func(a, b cue) int { return int(a.line - b.line) }) != inOrder {
+			t.Errorf("%q: got %v, %v", text, cues, err)
+		}
 	}
 }
