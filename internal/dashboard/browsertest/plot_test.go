@@ -107,12 +107,13 @@ func TestTheCutsMove(t *testing.T) {
 	f.cut("grid", "lon", client.Float(20.015))
 	p.await("#regions", `^0 lon up to 20.015 22 records \S+ 1 lon from 20.015 99 records`)
 	p.awaitTrue(line + `?.x < plot.clientWidth / 2 - 50`)
+	before := eval[float64](p, line+`.x`)
 
 	eval[chromedp.Void](p, `window.places = new Set(); new MutationObserver(() => places.add(%s?.x)).observe(plot, {subtree: true, attributes: true})`, line)
 	f.cut("grid", "lon", client.Float(20.05))
 	p.awaitTrue(`Math.abs(` + line + `?.x - plot.clientWidth / 2) < 0.01`)
-	if places := eval[int](p, `places.size`); places < 3 {
-		t.Errorf("the cut jumped: it was drawn in %d places", places)
+	if !eval[bool](p, `[...places].some(x => x > %f + 0.1 && x < plot.clientWidth / 2 - 0.1)`, before) {
+		t.Error("the cut jumped to its new place")
 	}
 	p.await("#decisions", `^On request .* lon at 20.05 .*On request .* lon at 20.015`)
 
