@@ -85,7 +85,13 @@ func TestTheDemosButtons(t *testing.T) {
 	}
 	p.await("#servers", `^0 s1 (up|leader)`)
 	p.enter("#filter", "battery < 50")
-	p.await("#event-totals", `^\d{3} enter`)
+	p.await("#event-totals", `^[\d,]{3,} enter`)
+	for _, width := range []int64{340, 700, 920, 1024, 1280} {
+		p.do(chromedp.EmulateViewport(width, 800))
+		if over := eval[int](p, `document.documentElement.scrollWidth - innerWidth`); over > 0 {
+			t.Errorf("the page overflows a window of %d pixels by %d", width, over)
+		}
+	}
 	p.press("revive")
 	p.await("#health, #troubles", `^9 servers up$`)
 }
