@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"os/signal"
 	"syscall"
 	"time"
@@ -75,7 +76,7 @@ func (c *demoCall) run(cmd *cobra.Command, args []string) error {
 
 func (c *demoCall) refuseFileFlags() (err error) {
 	c.fileFlags.VisitAll(func(f *pflag.Flag) {
-		if f.Changed {
+		if f.Changed && os.Getenv(variableOf(f)) == "" { // A variable may be meant for imports.
 			err = wrongCallf("--%[1]s is about a file; name one, as in 'parterre demo FILE --%[1]s ...'", f.Name)
 		}
 	})
@@ -83,13 +84,14 @@ func (c *demoCall) refuseFileFlags() (err error) {
 }
 
 func (c *demoCall) playFile(ctx context.Context, cmd *cobra.Command, path string) error {
-	c.opts.Replay = true
+	c.opts.Replay, c.opts.SkipLulls = true, c.speed == 0
 	im, err := prepareFile(ctx, path, cmd.InOrStdin(), cmd.ErrOrStderr(), client.Description{}, c.opts)
 	if err != nil {
 		return err
 	}
 	defer im.Close()
 	printInferred(cmd.OutOrStdout(), im.Summary)
+	fmt.Fprintln(cmd.OutOrStdout())
 	c.config.File = &demo.File{Path: path, Import: im}
 	switch {
 	case im.Summary.Records == 0:

@@ -55,7 +55,7 @@ func addFileFlags(flags *pflag.FlagSet, o *importer.Options) {
 	})
 	countVar(flags, &o.File.HeaderLine, "header-line", "take the columns' names from line `N`")
 	flags.StringSliceVar(&o.File.Columns, "columns", nil, "give `NAME[,...]` to the columns of a file with no header")
-	flags.StringVar(&o.File.List, "list", "", "take the rows from the list at `PATH` in a JSON document; . takes it whole")
+	flags.StringVar(&o.File.List, "list", "", "take the rows from the list at `PATH` in a JSON document; . is the document")
 
 	flags.Func("decimal", "read numbers with a decimal `point|comma`", func(text string) error {
 		o.Habits.Mark = map[string]cell.Mark{"point": cell.Point, ".": cell.Point, "comma": cell.Comma, ",": cell.Comma}[text]

@@ -115,11 +115,15 @@ func addGroup(parent *cobra.Command, title string, commands ...*cobra.Command) {
 	}
 }
 
+func variableOf(f *pflag.Flag) string {
+	return "PARTERRE_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+}
+
 // flagsFromEnvironment sets the flags that the command line did not.
 func flagsFromEnvironment(flags *pflag.FlagSet) error {
 	var errs []error
 	flags.VisitAll(func(f *pflag.Flag) {
-		variable := "PARTERRE_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		variable := variableOf(f)
 		if value := os.Getenv(variable); value != "" && !f.Changed && f.Name != "help" {
 			if err := flags.Set(f.Name, value); err != nil {
 				errs = append(errs, fmt.Errorf("%s: %w", variable, err))

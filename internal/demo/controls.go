@@ -47,7 +47,21 @@ func (c *controls) connect(s *stage) (disconnect func()) {
 func (c *controls) Panel() backstage.Panel {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.refresh()
 	return c.panel()
+}
+
+// refresh notices a freeze that was not made by the button. While a group is
+// electing, the last that is known will do.
+func (c *controls) refresh() {
+	if c.stage == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 200*time.Millisecond)
+	defer cancel()
+	if d, err := c.stage.collection.Describe(ctx); err == nil {
+		c.frozen = d.Repartition == client.Manual
+	}
 }
 
 func (c *controls) panel() backstage.Panel {
@@ -74,7 +88,7 @@ func (c *controls) Press(ctx context.Context, action string) (err error) {
 	defer cancel()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !slices.ContainsFunc(c.panel().Buttons, func(b backstage.Button) bool { return b.Action == action && b.Enabled }) {
+	if c.refresh(); !slices.ContainsFunc(c.panel().Buttons, func(b backstage.Button) bool { return b.Action == action && b.Enabled }) {
 		return fmt.Errorf("the demo does not offer %s now; GET /demo lists what it does", record.Quote(action))
 	}
 	var news string

@@ -29,7 +29,7 @@ func (f File) length() time.Duration {
 	return cmp.Or(f.Length, min(usualLength, time.Duration(f.Import.Summary.Records)*slowestRow))
 }
 
-var plainName = regexp.MustCompile(`[\pL\pN][\pL\pN_-]{0,39}`)
+var plainName = regexp.MustCompile(`[\pL\pN][\pL\pM\pN_-]{0,39}`)
 
 // collectionName returns the start of the file's name, as far as a shell needs no quotes for it.
 func (f File) collectionName() string {

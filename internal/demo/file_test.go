@@ -34,7 +34,7 @@ func TestAFilesAxis(t *testing.T) {
 
 func TestAFilesCollection(t *testing.T) {
 	for path, want := range map[string]string{
-		"in/bus_2017-04.csv.gz": "bus_2017-04", "Größe (1).csv": "Größe", "-": "data", "--x.json": "x", "basil:a.csv": "basil",
+		"in/bus_2017-04.csv.gz": "bus_2017-04", "Größe (1).csv": "Größe", "हिंदी.csv": "हिंदी", "-": "data", "--x.json": "x", "basil:a.csv": "basil",
 	} {
 		if got := (File{Path: path}).collectionName(); got != want {
 			t.Errorf("%q: got %q, want %q", path, got, want)

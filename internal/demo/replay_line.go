@@ -19,7 +19,9 @@ func replayRow(cells ...any) string {
 func (r *replay) heading(addr string) string {
 	pace, clock := "at a steady pace", ""
 	if span := r.Import.Span(); span > 0 {
-		pace, clock = "in order of time, with --speed "+rounded(span/r.length().Seconds(), 3), "its time (UTC)"
+		if pace, clock = "in order of time, with any long lulls cut short", "its time (UTC)"; r.Length > 0 {
+			pace = "in order of time, with --speed " + rounded(span/r.Length.Seconds(), 3)
+		}
 	}
 	cuts := "cuts"
 	if axis := r.axis(); axis != "" {
@@ -65,14 +67,14 @@ func (l replayLine) String() string {
 	var cuts []string
 	for _, region := range l.report.Regions[1:] {
 		if bounds, cut := region.Bounds[l.report.Axis]; cut {
-			cuts = append(cuts, brief(bounds[0]))
+			cuts = append(cuts, brief(bounds[0], l.played.Clock))
 		}
 	}
 	return replayRow(fmt.Sprintf("%ds", l.at/time.Second), l.share, clock, cmp.Or(strings.Join(cuts, " | "), "none yet"), loads, fairness, mark)
 }
 
 // brief returns as much of a cut as fits its column, with nothing that a terminal would act on.
-func brief(v client.Value) string {
+func brief(v client.Value, clock time.Time) string {
 	switch v.Type() {
 	case client.TypeFloat:
 		f, _ := v.AsFloat()
@@ -80,7 +82,11 @@ func brief(v client.Value) string {
 	case client.TypeString:
 		return clipped(strconv.Quote(v.String()), 14)
 	case client.TypeTime:
-		return clipped(v.String(), 14)
+		t, _ := v.AsTime()
+		if clock.Sub(t).Abs() < 24*time.Hour { // The line has the date.
+			return t.Format("15:04:05.999")
+		}
+		return t.Format(time.DateOnly)
 	}
 	return v.String()
 }

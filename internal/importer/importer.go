@@ -35,6 +35,8 @@ type Options struct {
 	// EveryRow keeps all the rows of an id. Replay does too, and infers a time if
 	// none is named.
 	EveryRow, Replay bool
+	// SkipLulls has a replay cut long gaps short, so that a stray time does not stall it.
+	SkipLulls bool
 	// Progress, if not nil, is told how far Prepare has come.
 	Progress func(share float64)
 }

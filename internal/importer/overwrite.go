@@ -21,7 +21,7 @@ func (im *Import) CheckOverwrite(ctx context.Context, in *client.Collection) err
 	}
 	stored, same, err := im.compareFirst(ctx, in)
 	switch {
-	case err != nil || stored > 0 && 2*same >= stored || numbered && stored == 0:
+	case err != nil || 2*same > stored || numbered && stored == 0:
 		return err
 	case numbered:
 		return fmt.Errorf("no column gives ids, so the rows would be numbered from 1, and replace other records that %s has under those numbers; name the ids with --id, import into another collection, or replace them with --number-rows",

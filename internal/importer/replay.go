@@ -1,18 +1,11 @@
 package importer
 
 import (
-	"bufio"
-	"cmp"
 	"context"
 	"fmt"
-	"io"
-	"slices"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
-
 	"github.com/parterre-kv/parterre/client"
-	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/rows"
 )
 
@@ -48,14 +41,8 @@ func (im *Import) Replay(ctx context.Context, to *client.Collection, length time
 	if err != nil {
 		return err
 	}
-	start, span := time.Now(), im.Span()
-	due := func(i int) time.Time {
-		share := float64(i) / float64(len(cues))
-		if span > 0 {
-			share = (seconds(max(cues[i].time, im.earliest)) - seconds(im.earliest)) / span
-		}
-		return start.Add(time.Duration(share * float64(length)))
-	}
+	shares, start := im.schedule(cues), time.Now()
+	due := func(i int) time.Time { return start.Add(time.Duration(shares[i] * float64(length))) }
 	im.Summary.Written = 0
 	for next, earliest := 0, start; next < len(cues) && err == nil; {
 		if err = sleep(ctx, max(time.Until(due(next)), time.Until(earliest))); err != nil {
@@ -92,54 +79,4 @@ func sleep(ctx context.Context, d time.Duration) error {
 	case <-time.After(d):
 		return nil
 	}
-}
-
-// cue is when a row is due, and where its record waits on disk.
-type cue struct {
-	time       record.Value
-	hash       uint64 // of the id
-	offset     int64
-	size, line int32
-}
-
-// cue writes the records to file, and returns their cues in order of time.
-func (im *Import) cue(ctx context.Context, file io.Writer) ([]cue, error) {
-	cues, w := make([]cue, 0, im.Summary.Records), bufio.NewWriter(file)
-	var offset int64
-	err := im.Entries(ctx, func(e Entry) error {
-		cues = append(cues, cue{e.Time, xxhash.Sum64String(e.Record.ID()), offset, int32(len(e.Record)), int32(e.Line)})
-		offset += int64(len(e.Record))
-		_, err := w.WriteString(string(e.Record))
-		return err
-	})
-	if im.clock.columns == nil && len(im.key) > 0 && shuffle(cues) {
-		return cues, cmp.Or(err, w.Flush())
-	}
-	slices.SortFunc(cues, func(a, b cue) int { return cmp.Or(cmp.Compare(a.time, b.time), cmp.Compare(a.offset, b.offset)) })
-	return cues, cmp.Or(err, w.Flush())
-}
-
-// shuffle reports whether no id repeats. Such rows without times are a catalogue,
-// whose order, often by place, says nothing of how they would come.
-func shuffle(cues []cue) bool {
-	slices.SortFunc(cues, func(a, b cue) int { return cmp.Compare(a.hash, b.hash) })
-	for i := 1; i < len(cues); i++ {
-		if cues[i].hash == cues[i-1].hash {
-			return false
-		}
-	}
-	return true
-}
-
-func (c cue) read(file io.ReaderAt) (Entry, error) {
-	encoded := make([]byte, c.size)
-	_, err := file.ReadAt(encoded, c.offset)
-	return Entry{Record: record.Record(encoded), Line: int(c.line)}, err
-}
-
-func (c cue) clock() time.Time {
-	if c.time.Type() != record.Time {
-		return time.Time{}
-	}
-	return c.time.Time()
 }

@@ -3,6 +3,7 @@ package importer
 import (
 	"bytes"
 	"compress/gzip"
+	"fmt"
 	"regexp"
 	"strings"
 	"testing"
@@ -162,6 +163,10 @@ func TestCodePages(t *testing.T) {
 	} {
 		e, _ := htmlindex.Get(page)
 		samples[page] = sample{text: encode(e)("id,towns\na," + towns), want: `a: towns="` + towns + `"`}
+	}
+	for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
+		text := encode(unicode.UTF16(order, unicode.IgnoreBOM))("имя,город\nИван,Москва")
+		samples[fmt.Sprint("unmarked UTF-16 ", order)] = sample{text: text, want: `1: город="Москва" имя="Иван"`}
 	}
 	korean, _ := htmlindex.Get("euc-kr")
 	seoul := encode(korean)("id,town\na,서울")

@@ -222,3 +222,21 @@ func TestOnlyACatalogueIsShuffled(t *testing.T) {
 		}
 	}
 }
+
+func TestAStrayTimeStallsOnlyAFaithfulReplay(t *testing.T) {
+	text := "at\n1970-01-01T00:00:00Z\n"
+	for second := range 400 {
+		text += time.Unix(1_700_000_000+int64(second), 0).UTC().Format(time.RFC3339) + "\n"
+	}
+	for skip, want := range map[bool][2]float64{false: {0.99, 1}, true: {0.01, 0.03}} {
+		im, err := Prepare(t.Context(), strings.NewReader(text), client.Description{}, Options{Replay: true, SkipLulls: skip})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer im.Close()
+		cues, err := im.cue(t.Context(), io.Discard)
+		if shares := im.schedule(cues); err != nil || shares[1] < want[0] || shares[1] > want[1] || shares[400] != 1 {
+			t.Errorf("skipping %v: the second row comes at %v, and the last at %v; %v", skip, shares[1], shares[400], err)
+		}
+	}
+}

@@ -694,6 +694,7 @@ paths:
       security: []
       summary: Show that the process is alive
       description: It answers plain HTTP even on a server with a secret.
+      parameters: *timed
       responses:
         200: {$ref: "#/components/responses/ProbeReply"}
         <<: *anyFailure

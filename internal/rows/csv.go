@@ -93,7 +93,9 @@ func (c *csvFile) findNames(start string) ([]string, error) {
 	for _, field := range s.fields {
 		names = append(names, field.text)
 	}
-	names[0] = strings.TrimPrefix(names[0], "# ") // as NumPy writes a header
+	if !strings.HasPrefix(names[0], "# of ") {
+		names[0] = strings.TrimPrefix(names[0], "# ") // as NumPy writes a header
+	}
 	return names, nil
 }
 

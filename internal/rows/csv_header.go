@@ -13,7 +13,7 @@ import (
 const mostAbove = 20
 
 // usualNames are so common in headers, and so rare in titles and rows, as to tell them apart.
-var usualNames = regexp.MustCompile(`(?i)^(# ?)?(.+[_ ])?(id|name|lat|lon|lng|latitude|longitude|time|timestamp|date|city|country|code|type|value)$`)
+var usualNames = regexp.MustCompile(`(?i)^(# ?)?(\w+_)?(id|name|lat|lon|lng|latitude|longitude|time|timestamp|date|city|country|code|type|value)$`)
 
 func (l line) knownNames() int { return countFunc(l.cells, usualNames.MatchString) }
 
@@ -24,8 +24,9 @@ type heading struct {
 	rowNames bool
 	// units is set if the next line gives them.
 	units bool
-	// doubtful is set if lines that could be rows were passed over.
-	doubtful bool
+	// doubtful is set if a line that could be the header was passed over, and
+	// rival if the next one could be.
+	doubtful, rival bool
 }
 
 // findHeader passes over titles, comments, and rows that name groups of columns.
@@ -39,19 +40,25 @@ func findHeader(lines []line) (h heading, err error) {
 	}
 	first := max(0, slices.IndexFunc(lines, func(l line) bool {
 		hasIndex := l.cells[0] == "" && l.filled() == fullest-1 // as pandas writes one
-		return len(l.cells) >= fullest && (2*l.filled() > fullest || hasIndex || strings.EqualFold(l.cells[0], "name") || startsWithID(l))
+		return len(l.cells) >= fullest && (!isComment(l) || len(l.cells) == width) && (2*l.filled() > fullest || hasIndex || strings.EqualFold(l.cells[0], "name") || startsWithID(l))
 	}))
 	h.at = first
 	for next := first + 1; next < min(len(lines), first+mostAbove) && !startsWithID(lines[h.at]); next++ {
-		if len(lines[next].cells) >= fullest && outranks(lines[next:], lines[h.at], next == h.at+1) {
+		if len(lines[next].cells) >= fullest && outranks(lines, next, h.at) {
 			h.doubtful, h.at = h.doubtful || lines[h.at].filled() == fullest && !isComment(lines[h.at]), next
 		}
 	}
-	header := lines[h.at]
+	header, heads := lines[h.at], headsFigures(lines, h.at)
+	if above := lines[max(0, h.at-1)]; above.number == header.number-1 && len(above.cells) == width && heads == 0 && header.knownNames() == 0 {
+		h.doubtful = true
+	}
 	datum := slices.IndexFunc(header.cells, isDatum)
 	switch {
-	case datum < 0 || h.at+1 < len(lines) && wordsAboveFigures(header, lines[h.at+1]) > 0:
+	case datum < 0 || heads > 0:
 		h.units = givesUnits(header, lines[h.at+1:])
+		h.rival = !h.units && headsFigures(lines, h.at+1) > 1 && !lines[h.at+1].hasFigures()
+	case h.at == 1 && len(lines[0].cells) == 1 && width == 2 && cell.IsFigures(strings.Join(header.cells, ",")):
+		return h, Place{Line: header.number}.Errorf("", "this may be two columns with no header, or one with decimal commas; give --columns A,B --header-line 1, or --separator ';'")
 	case h.at > 0 && width > 2 && len(lines[h.at-1].cells) == width-1 && !lines[h.at-1].hasFigures():
 		h.at, h.rowNames = h.at-1, true
 	default:
@@ -68,34 +75,34 @@ func startsWithID(l line) bool {
 
 func isComment(l line) bool { return strings.HasPrefix(l.cells[0], "#") }
 
-// outranks reports whether the first of some lines makes a better header than one above it.
-func outranks(lines []line, above line, adjacent bool) bool {
-	l, heads := lines[0], 0
-	if len(lines) > 1 {
-		heads = wordsAboveFigures(l, lines[1])
-	}
-	known, rival := l.knownNames(), above.knownNames()
-	if slices.ContainsFunc(above.cells, isDatum) {
-		rival = 0
-	}
-	switch {
-	case l.hasFigures() || known < rival:
+// outranks reports whether a line makes a better header than one above it. Words
+// alone prove little, since a row may hold any.
+func outranks(lines []line, at, above int) bool {
+	l, rival := lines[at], lines[above]
+	known, heads := l.knownNames(), headsFigures(lines, at)
+	if l.hasFigures() || isComment(l) {
 		return false
-	case known > rival:
-		return (rival == 0 || above.filled() < l.filled()) && (known > 1 || heads > 0 || isComment(above))
-	case !adjacent:
-		return false
-	case isComment(above):
-		return isComment(l) || heads > 0
 	}
-	// Rows of nothing but words look like headers, unless figures follow.
-	namesGroups := above.filled() < l.filled() && (heads > 1 || heads > 0 && rival == 0)
-	isApart := l.number > above.number+1 && heads > 0
-	return namesGroups || rival == 0 && (isApart || heads > 1 && l.filled() == len(l.cells) && !givesUnits(above, lines) && allDiffer(l.cells))
+	if rival.filled() < l.filled() { // It may be a title, or name groups of columns.
+		return at == above+1 && (known > rival.knownNames() && known > 1 || heads > 1 || heads > 0 && rival.knownNames() == 0)
+	}
+	if rival.knownNames() > 0 && !slices.ContainsFunc(rival.cells, isDatum) {
+		return false
+	}
+	isApart := l.number > lines[at-1].number+1 && at+1 < len(lines) && lines[at+1].number == l.number+1
+	isProse := rival.spaced && !l.spaced
+	if heads == 0 {
+		return isApart && at == above+1 && (isProse || known > 0 && len(l.cells) == 1)
+	}
+	return known > 1 || known > 0 && (isApart || isComment(rival)) || isProse && (at == above+1 || isComment(lines[at-1]))
 }
 
-func allDiffer(cells []string) bool {
-	return len(slices.Compact(slices.Sorted(slices.Values(cells)))) == len(cells)
+// headsFigures counts the words of a line that stand above figures.
+func headsFigures(lines []line, at int) int {
+	if at+1 >= len(lines) {
+		return 0
+	}
+	return wordsAboveFigures(lines[at], lines[at+1])
 }
 
 var year = regexp.MustCompile(`^(19|20)\d\d$`)

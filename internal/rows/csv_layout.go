@@ -15,6 +15,7 @@ const sampleLines = 200
 type line struct {
 	number int
 	cells  []string // trimmed
+	spaced bool     // a space follows some separator, as in a sentence
 }
 
 func (l line) cell(i int) string {
@@ -51,7 +52,8 @@ func sample(start string, separator byte) (lines []line, strays int) {
 	}
 	for len(lines) < sampleLines && s.split() == nil {
 		l := line{number: s.fields[0].at.Line}
-		for _, field := range s.fields {
+		for i, field := range s.fields {
+			l.spaced = l.spaced || i > 0 && strings.HasPrefix(field.text, " ")
 			l.cells = append(l.cells, cell.Trim(field.text))
 		}
 		if l.filled() > 0 {
@@ -92,8 +94,8 @@ func findSeparator(start string) byte {
 	best, highest := byte(','), []int{1}
 	for _, separator := range []byte("\t;|,") {
 		lines, strays := sample(start, separator)
-		width, count := usualWidth(lines)
-		if score := []int{count * sampleLines / max(1, len(lines)), -strays, width}; slices.Compare(score, highest) > 0 {
+		_, count := usualWidth(lines)
+		if score := []int{count * sampleLines / max(1, len(lines)), -strays}; slices.Compare(score, highest) > 0 {
 			best, highest = separator, score
 		}
 	}

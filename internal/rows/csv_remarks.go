@@ -22,6 +22,9 @@ func (c *csvFile) remark(met oddities) {
 	if c.heading.doubtful {
 		c.remarkf("the lines above line %d were taken for a title; if the header is among them, give --header-line", header)
 	}
+	if c.heading.rival {
+		c.remarkf("the row below line %d has words above figures; if it is the header, give its line with --header-line", header)
+	}
 	if c.heading.rowNames {
 		c.remarkf("the header has one cell less than the rows, so their first is taken to have no name; --columns names them all")
 	}

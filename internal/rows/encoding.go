@@ -120,7 +120,8 @@ func (f *File) findEncoding(ctx context.Context) error {
 	return f.useEncoding(name)
 }
 
-// unmarkedUTF16 goes by the zeros in ASCII characters, which fall on every other byte.
+// unmarkedUTF16 goes by the zeros in ASCII characters, which fall on every other
+// byte. In other scripts only the separators and line ends have them.
 func unmarkedUTF16(start string) string {
 	var zeros [2]int
 	for i := range len(start) {
@@ -128,7 +129,12 @@ func unmarkedUTF16(start string) string {
 			zeros[i%2]++
 		}
 	}
-	switch enough := len(start) / 8; {
+	startsASCII := len(start) > 1 && start[0] >= ' ' && 'a' <= start[1]|0x20 && start[1]|0x20 <= 'z'
+	switch enough, lineEnd := len(start)/8, strings.IndexByte(start, '\n'); {
+	case lineEnd%2 == 0 && strings.HasPrefix(start[lineEnd:], "\n\x00") && zeros[1] > 1+8*zeros[0] && !startsASCII:
+		return "UTF-16LE"
+	case lineEnd%2 == 1 && start[lineEnd-1] == 0 && zeros[0] > 1+8*zeros[1] && !startsASCII:
+		return "UTF-16BE"
 	case strings.IndexByte(start, 0) > 1 && utf8.ValidString(start): // Its NULs are padding.
 	case zeros[1] > enough && zeros[1] > 8*zeros[0]:
 		return "UTF-16LE"

@@ -57,8 +57,8 @@ func (j *jsonFile) read(r io.Reader) (err error) {
 	if err == nil && p.err != nil {
 		err = p.expected("a value")
 	}
-	if j.row.Number == 1 && !j.stream && j.Layout.List == "" && j.arrays > 1 {
-		j.remarkf("the document was read as one record; if its arrays are columns, save it as a list of objects")
+	if j.row.Number == 1 && !j.stream && j.Layout.List == "" && !j.single && !j.hasID && j.nested > 1 {
+		j.remarkf("the document was read as one record; --list names a part that holds the rows, and arrays that are columns must be saved as a list of objects")
 	}
 	if j.moved > 0 {
 		j.remarkf("some features' geometry differs from the position among their properties, and was taken in its place")
@@ -93,6 +93,8 @@ func (j *jsonFile) readInside(p *parser, path string) error {
 	switch c := p.token(); {
 	case c == '[' && path == j.Layout.List:
 		return p.each(func(string) error { return j.readItem(p, "") })
+	case c == '{' && path == j.Layout.List:
+		return p.each(func(id string) error { return j.readItem(p, id) })
 	case c == '{':
 		return p.each(func(key string) error { return j.readInside(p, path+"."+key) })
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
-// wholeDocument is the path that takes a document as one row.
+// wholeDocument is the path that takes a document as one row, or its members as rows.
 const wholeDocument = "."
 
 // usualLists are names that hold an answer's rows, even when there are none.
@@ -19,10 +19,10 @@ var usualLists = []string{"data", "features", "items", "records", "results", "ro
 // outline is what a look at a file's first value tells.
 type outline struct {
 	lists  []string // the paths of its lists that may be the rows
-	arrays int      // how many lists it has of anything but objects
+	nested int      // how many other lists it has, and objects within its members
 	// keyed is set if its members are all objects, and have names in common.
 	keyed bool
-	inner []string // the first member's names
+	inner []string // the first names inside its members
 	// single is set if it is a record or a feature itself, and hasID if it may be.
 	single, hasID bool
 	// features is set for a feature collection, and own if Parterre wrote it.
@@ -58,9 +58,10 @@ func (j *jsonFile) look(p *parser) error {
 			kind, err := p.string()
 			j.features = strings.EqualFold(kind, "FeatureCollection")
 			return err
-		case members <= 2 && p.token() == '{':
+		case key != j.opts.List && p.token() == '{':
+			earlier := j.inner
 			return p.each(func(name string) error {
-				if j.keyed = j.keyed || members == 2 && slices.Contains(j.inner, name); members == 1 && len(j.inner) < mostNoted {
+				if j.keyed = j.keyed || slices.Contains(earlier, name); len(j.inner) < mostNoted {
 					j.inner = append(j.inner, name)
 				}
 				return j.lookInside(p, key+"."+name)
@@ -81,6 +82,9 @@ func (j *jsonFile) look(p *parser) error {
 func (j *jsonFile) lookInside(p *parser, path string) error {
 	switch p.token() {
 	case '{':
+		if j.nested++; path == j.opts.List {
+			j.lists = append(j.lists, path)
+		}
 		return p.each(func(key string) error { return j.lookInside(p, path+"."+key) })
 	case '[':
 		items, objects := 0, false
@@ -91,7 +95,7 @@ func (j *jsonFile) lookInside(p *parser, path string) error {
 		if mayBeRows := objects || items == 0 && slices.Contains(usualLists, path); path == j.opts.List || mayBeRows && len(j.lists) < mostNoted {
 			j.lists = append(j.lists, path)
 		} else if items > 1 {
-			j.arrays++
+			j.nested++
 		}
 		return err
 	}
@@ -105,16 +109,15 @@ func (j *jsonFile) chooseShape() error {
 	}
 	switch list := j.opts.List; {
 	case list == wholeDocument:
-		j.keyed = false
 	case list != "" && !slices.Contains(j.lists, list):
 		return fmt.Errorf("the document has no list at %s; it has %s", record.Quote(list), cmp.Or(strings.Join(choices, ", "), "none"))
 	case list != "" || (j.features || j.own) && slices.Contains(j.lists, "features"):
 		j.Layout.List, j.keyed, j.lines = cmp.Or(list, "features"), false, false
 	case j.keyed && j.inner[0] == "0":
 		return errors.New(`the document holds columns, not rows; from pandas, save it with orient="records"`)
-	case j.stream || j.single || j.keyed || len(j.lists) == 0:
-	case len(j.lists) > 1 || j.hasID:
-		return fmt.Errorf("it is not clear where the document's rows are; give --list with %s, or with %s to take it as one record", strings.Join(choices, " or "), wholeDocument)
+	case j.stream || j.single || len(j.lists) == 0:
+	case len(j.lists) > 1 || j.hasID || j.keyed:
+		return fmt.Errorf("it is not clear where the document's rows are; give --list with %s, or with %s for the document itself", strings.Join(choices, " or "), wholeDocument)
 	default:
 		j.Layout.List = j.lists[0]
 	}

@@ -40,6 +40,7 @@ func TestTokens(t *testing.T) {
 
 	must(t, f.RevokeToken(t.Context(), "fleet"))
 	p.await("#sign-in-error, #records", `revoked[^.]*\.$`)
+	p.awaitTrue(`document.title === "Parterre"`)
 	if p.requests(token) > 0 || eval[int](p, `sessionStorage.length + localStorage.length + document.cookie.length`) > 0 {
 		t.Error("the token was put in a URL, or kept after it was revoked")
 	}

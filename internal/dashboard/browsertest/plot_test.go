@@ -71,6 +71,16 @@ func TestTheFirstViewFramesTheBulk(t *testing.T) {
 	p.awaitTrue(`/BBOX\(17[\d.]+, -2[\d.]+, -1[67]/.test(filter.value)`)
 }
 
+func TestARareAttributeIsNotPlottedUnasked(t *testing.T) {
+	f := start(t, 1)
+	v := client.Attrs{"v": client.Float(1)}
+	f.write("few", client.OpPut("a", v), client.OpPut("b", v), client.OpPut("c", v), client.OpPut("d", client.Attrs{"w": client.Float(5)}))
+	p := newPage(t, f.origin)
+	p.do(chromedp.Navigate(f.origin + "/#collection=typo"))
+	p.await("#plot-census", `^3 in view · 1 with no place on it$`)
+	p.awaitText("#not-found", "no collection typo")
+}
+
 func TestZoomAndPan(t *testing.T) {
 	f := start(t, 1)
 	f.write("grid", lattice(10, 10)...)

@@ -1,7 +1,7 @@
 import { Cuts } from "./model/cuts.js";
 import { loadShares } from "./model/load.js";
 import { Mirror } from "./model/mirror.js";
-import { attributesOf } from "./model/values.js";
+import { attributesOf, isMeasure } from "./model/values.js";
 import { showDecisions } from "./panels/decisions.js";
 import { exampleFilter, showFirstCommands } from "./panels/hints.js";
 import { Query } from "./panels/query.js";
@@ -80,10 +80,12 @@ export function showCollection(name, signal) {
     const first = !description;
     description = latest;
     query.attributes = attributesOf(latest);
-    plot.chooser.describe(latest);
-    const [record] = mirror.records;
+    const sample = [];
+    for (const record of mirror.records) if (sample.push(record) === 200) break;
+    plot.chooser.describe(latest, sample);
+    const [record] = sample;
     example ||= record && exampleFilter(record, latest);
-    query.suggest(example);
+    query.suggest(example, query.attributes.some(isMeasure));
     if (first) draw();
   });
   void poll(`${collectionPath(name)}/fairness`, signal, (/** @type {Fairness} */ latest) => {
@@ -106,7 +108,7 @@ function showState({ state, problem, partial, records, count: total }) {
   const badge = byId("liveness", HTMLElement);
   badge.className = state === "live" ? "good" : state === "listing" ? "quiet" : "bad";
   show(badge, label);
-  show(byId("record-count", HTMLElement), counted(total, "record"));
+  show(byId("record-count", HTMLElement), (state === "live" || total > 0) && counted(total, "record"));
   byId("no-records", HTMLElement).hidden = state !== "live" || total > 0;
   show(
     byId("plot-warning", HTMLElement),

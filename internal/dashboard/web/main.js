@@ -44,6 +44,11 @@ function followCollections(signal) {
     const options = names.map((name) => [name, written(name)]);
     offer(select, options, name ?? "");
     setView(name === undefined ? "empty" : "collection");
+    const isMissing = asked !== null && name !== undefined && name !== asked;
+    show(
+      byId("not-found", HTMLElement),
+      isMissing && `There is no collection ${written(asked)} that this page may read, so it shows another.`,
+    );
     if (name === shown) return;
     showing.abort();
     showing = new AbortController();
@@ -96,6 +101,8 @@ async function run() {
   for (;;) {
     const refusal = await showCluster();
     showOutage();
+    show(byId("not-found", HTMLElement));
+    document.title = "Parterre";
     setView("sign-in");
     await signIn(refusal);
   }

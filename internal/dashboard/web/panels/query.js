@@ -58,9 +58,13 @@ export class Query {
     this.#show();
   }
 
-  /** @param {string} [example] A filter. */
-  suggest(example) {
-    this.#input.placeholder = `Type a filter${example ? `, such as ${example},` : ""} or drag a rectangle`;
+  /**
+   * @param {string | undefined} example A filter.
+   * @param {boolean} hasMeasures Without one, a rectangle has nothing to bound.
+   */
+  suggest(example, hasMeasures) {
+    const ways = ["Type a filter", example && `such as ${example}`, hasMeasures && "or drag a rectangle"];
+    this.#input.placeholder = ways.filter(Boolean).join(", ");
   }
 
   /** @param {string} id */

@@ -2,7 +2,7 @@ import { attributesOf, isMeasure } from "../model/values.js";
 import { byId, offer } from "../util/dom.js";
 import { written } from "../util/format.js";
 
-/** @import { Description } from "../server/documents.js" */
+/** @import { Description, StoredRecord } from "../server/documents.js" */
 /** @import { Attribute } from "../model/values.js" */
 
 /** @typedef {{position: {lat: string, lon: string}} | {x?: Attribute, y?: Attribute}} Choice */
@@ -16,6 +16,8 @@ export class Chooser {
   #picked = {};
   /** @type {Description | undefined} */
   #description;
+  /** @type {StoredRecord[]} */
+  #sample = [];
   #last = "";
   #chosen;
 
@@ -29,9 +31,13 @@ export class Chooser {
     for (const select of [this.#kind, this.#x, this.#y]) select.addEventListener("change", pick, { signal });
   }
 
-  /** @param {Description} description */
-  describe(description) {
+  /**
+   * @param {Description} description
+   * @param {StoredRecord[]} sample
+   */
+  describe(description, sample) {
     this.#description = description;
+    this.#sample = sample;
     this.#choose();
   }
 
@@ -46,6 +52,19 @@ export class Chooser {
     this.#choose();
   }
 
+  /**
+   * Leaves out the attributes that most records lack, unless they all are such.
+   * @param {(Attribute | undefined)[]} candidates
+   */
+  #commonest(candidates) {
+    const all = [...new Set(candidates)].filter((attribute) => attribute !== undefined);
+    const common = all.filter(
+      ({ name }) =>
+        2 * this.#sample.filter(({ attrs = {} }) => Object.hasOwn(attrs, name)).length >= this.#sample.length,
+    );
+    return common.length > 0 ? common : all;
+  }
+
   #choose() {
     const { position, axis } = this.#description ?? {};
     const measures = attributesOf(this.#description).filter(isMeasure);
@@ -53,7 +72,7 @@ export class Chooser {
     const named = (name) => measures.find((attribute) => attribute.name === name);
     const picked = this.#picked;
     // Unless told otherwise, time runs across, and the axis is one of the two so that the cuts show.
-    const usual = new Set([measures.find(({ type }) => type === "time"), named(axis), ...measures].filter(Boolean));
+    const usual = this.#commonest([measures.find(({ type }) => type === "time"), named(axis), ...measures]);
     const [x, y] = picked.x === undefined ? usual : [named(picked.x), named(picked.y)];
     const isMap = position !== undefined && picked.kind !== "scatter";
 

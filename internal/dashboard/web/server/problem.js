@@ -19,7 +19,15 @@ export function asProblem(error) {
   throw error;
 }
 
-/** @returns {never} */
-export function unreachable() {
+/**
+ * @param {unknown} [cause]
+ * @returns {never}
+ */
+export function unreachable(cause) {
+  if (cause instanceof DOMException && cause.name === "TimeoutError") {
+    throw new Problem({
+      detail: "this server does not answer, or other tabs hold the six connections that a browser gives it",
+    });
+  }
   throw new Problem({ detail: "this server does not answer" });
 }

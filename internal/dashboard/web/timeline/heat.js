@@ -23,7 +23,8 @@ export function drawHeat(span, writes, axis, decisions) {
   const seconds = Array.from({ length: columns }, (_, column) => writes.seconds.get(span.from / 1000 + column));
   const values = seconds.flatMap((second) => second?.sample ?? []);
   if (!axis || values.length === 0) {
-    show(marks, svg("text", { class: "notice", x: "50%", y: "50%" }, "No writes seen in this time"));
+    const notice = axis ? "No writes to this attribute seen in this time" : "No attribute to place writes by";
+    show(marks, svg("text", { class: "notice", x: "50%", y: "50%" }, notice));
     return;
   }
   const stride = Math.ceil(values.length / 4000);
