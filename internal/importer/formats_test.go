@@ -41,6 +41,7 @@ func TestCSV(t *testing.T) {
 		"a spaced first row":      {text: "k,v\n\nAnn,x\nBo,y\nCy,4", want: `1: k="Ann" v="x" | 2: k="Bo" v="y" | 3: k="Cy" v="4"`},
 		"a title or a header":     {text: "fruit,,\napple,red,sweet\nlime,green,sour", want: `1: apple="lime" red="green" sweet="sour"`, warning: "taken for a title"},
 		"a sentence above words":  {text: "Survey, spring\n\nk,v\nx,y", want: `1: k="x" v="y"`, warning: "taken for a title"},
+		"and right above them":    {text: "Survey, spring, all\nname,v\nx,y", want: `1: name="x" v="y"`},
 		"a title of one column":   {text: "My list\n\nname\nAnn", want: `1: name="Ann"`, warning: "taken for a title"},
 		"commas everywhere":       {text: "a, b;c, d\n4,5;1,5", want: "1: a, b=4.5 c, d=1.5"},
 		"one column of fractions": {text: "Preis\n1,5\n2,5", refusal: "--separator ';'"},

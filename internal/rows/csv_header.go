@@ -92,7 +92,7 @@ func outranks(lines []line, at, above int) bool {
 	isApart := l.number > lines[at-1].number+1 && at+1 < len(lines) && lines[at+1].number == l.number+1
 	isProse := rival.spaced && !l.spaced
 	if heads == 0 {
-		return isApart && at == above+1 && (isProse || known > 0 && len(l.cells) == 1)
+		return at == above+1 && (isProse && (isApart || known > 0) || isApart && known > 0 && len(l.cells) == 1)
 	}
 	return known > 1 || known > 0 && (isApart || isComment(rival)) || isProse && (at == above+1 || isComment(lines[at-1]))
 }
