@@ -8,7 +8,12 @@ import (
 	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 	"github.com/parterre-kv/parterre/internal/node"
+	"github.com/parterre-kv/parterre/internal/store"
 )
+
+func (s parts) newEdge(requests *store.Store) *edge.Edge {
+	return edge.New(requests, s.log, s.edgeLimits)
+}
 
 // withDevices adds the route of Basil's devices to the others.
 func withDevices(routes http.Handler, devices *edge.Edge) http.Handler {

@@ -26,7 +26,7 @@ const drainFor = 2 * time.Second
 func (s parts) serveHTTP(listener net.Listener, requests *store.Store, devices *edge.Edge, fail context.CancelCauseFunc) (stop func(abruptly bool)) {
 	clients, gate := s.guardPort(listener, requests)
 	devices.SetGate(gate)
-	routes := httpapi.New(guard{requests}, gate, s.log)
+	routes := httpapi.New(guard{requests}, s.cloud.blocks, gate, s.log)
 	handler := withDevices(routes, devices)
 	if s.controls != nil {
 		handler = httpapi.WithControls(handler, s.controls, gate)

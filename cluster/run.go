@@ -7,7 +7,6 @@ import (
 	"net"
 	"time"
 
-	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/node"
 	"github.com/parterre-kv/parterre/internal/roster"
 	"github.com/parterre-kv/parterre/internal/store"
@@ -19,19 +18,26 @@ const handOverWithin = 2 * time.Second
 
 // parts has the methods of a Server that name its parts. On Server itself, they
 // would have every package that imports this one compile those generic types again.
-type parts struct{ *Server }
+type parts struct {
+	*Server
+	config Config
+	cloud  *cloud
+}
 
 // run serves until ctx ends or a part fails, and then stops the parts in order.
 func (s parts) run(ctx context.Context, clients net.Listener, cfg node.Config) error {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	requests := store.New()
-	devices := edge.New(requests, s.log, s.edgeLimits)
+	devices := s.newEdge(requests)
 	stopHTTP := s.serveHTTP(clients, requests, devices, fail)
 
 	n, err := form(ctx, cfg)
 	if err == nil {
 		requests.Open(n)
+		err = s.cloud.open(cfg)
+	}
+	if err == nil {
 		err = admitDevices(devices, cfg)
 	}
 	if err == nil {
@@ -57,6 +63,7 @@ func (s parts) run(ctx context.Context, clients net.Listener, cfg node.Config) e
 	fail(err)
 	devices.Close()
 	stopHTTP(killed(ctx))
+	s.cloud.close(killed(ctx))
 	if err = context.Cause(ctx); errors.Is(err, context.Canceled) {
 		err = nil
 	}

@@ -52,6 +52,15 @@ type Config struct {
 	// CertFile and KeyFile hold, as PEM, a certificate to show to browsers and the
 	// like in place of the one that comes from Secret. They may be renewed in place.
 	CertFile, KeyFile string
+	// Cache describes the cloudlet, which keeps files, Basil's popular objects and
+	// the items of memcached clients.
+	Cache CacheConfig
+	// MemcachedListen, unless empty, is the address for memcached clients. They are
+	// asked for no token, so any address but loopback needs MemcachedInsecure.
+	MemcachedListen   string
+	MemcachedInsecure bool
+	// Pairs lists the clusters at other venues. Give every server the same.
+	Pairs []Pair
 	// Logger receives the server's log. If nil, nothing is logged.
 	Logger *slog.Logger
 
@@ -117,6 +126,10 @@ func Start(cfg Config) (_ *Server, err error) {
 	if err != nil {
 		return nil, errors.Join(err, clients.Close(), peers.Close())
 	}
+	cloud, err := newCloud(cfg, log)
+	if err != nil {
+		return nil, errors.Join(err, members.Close(), clients.Close(), peers.Close())
+	}
 	s.log.Info("listening", "clients", s.addr, "peers", s.peerAddr, "data", cfg.Dir, "tls", security.secret != nil)
 	if security.secret == nil && (!onLoopback(clients) || !onLoopback(peers)) {
 		s.log.Warn("there is no secret, so anyone who can reach this server may read and change everything")
@@ -133,7 +146,7 @@ func Start(cfg Config) (_ *Server, err error) {
 			}
 			return addr, ok
 		})
-		err := parts{s}.run(ctx, clients, nodeConfig(cfg, members, port, s.log))
+		err := parts{s, cfg, cloud}.run(ctx, clients, nodeConfig(cfg, members, port, s.log))
 		s.err = errors.Join(err, members.Close(), port.Close())
 		s.log.Info("stopped")
 	}()

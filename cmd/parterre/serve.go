@@ -57,6 +57,8 @@ Servers and clients then speak TLS, and clients need tokens.`,
 	flags.StringVar(&config.KeyFile, "tls-key", "", "the key of that certificate is in `FILE`")
 	flags.DurationVar(&config.ReplaceAfter, "replace-after", 5*time.Minute, "let another server take the place of one that is down for `DURATION`")
 	sizeVar(flags, &config.MaxMemory, "max-memory", "refuse writes when the server's memory nears `SIZE`, such as 2GiB (default: no limit)")
+	sizeVar(flags, &config.Cache.Memory, "cache-memory", "cache up to `SIZE` of files, objects and memcached items (default: 256MiB, or an eighth of --max-memory)")
+	completions := []func() error{tierFlags(flags, &config), memcachedFlags(flags, &config), pairFlags(flags, &config)}
 	flags.StringVar(&debugAddr, "debug-listen", "", "serve profiles for 'go tool pprof' on the loopback address `ADDR`")
 	flags.StringVar(&levelName, "log-level", "info", "log from the level `debug|info|warn|error` up")
 
@@ -73,6 +75,11 @@ Servers and clients then speak TLS, and clients need tokens.`,
 			return wrongCallf("--max-memory must be at least %dMiB", headroom.LeastMemory>>20)
 		case config.Expect > 1 && len(config.Join) == 0:
 			return wrongCallf("--expect %d needs --join, to say where the other servers are", config.Expect)
+		}
+		for _, complete := range completions {
+			if err := complete(); err != nil {
+				return err
+			}
 		}
 		var err error
 		if config.Secret, err = readSecret(secretFile, cmd.ErrOrStderr()); err != nil {

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -97,3 +98,14 @@ func Is(err error, code Code) bool {
 }
 
 func (p *Problem) Error() string { return p.Detail }
+
+// Explain returns the problem that err is, or else one that quotes it.
+func Explain(err error) *Problem {
+	if p, ok := errors.AsType[*Problem](err); ok {
+		return p
+	}
+	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return Problemf(Unavailable, "the server did not finish in time")
+	}
+	return Problemf(Internal, "%v", err)
+}

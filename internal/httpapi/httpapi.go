@@ -60,6 +60,7 @@ type Handler interface {
 
 type handler struct {
 	store   Store
+	cache   Cache
 	log     *slog.Logger
 	limits  limits
 	gate    *access.Gate
@@ -77,9 +78,9 @@ type handler struct {
 
 // New returns the handler of every route. Give it to the http.Server directly:
 // a ServeMux in front would redirect ids that look like unclean paths.
-func New(store Store, gate *access.Gate, log *slog.Logger) Handler {
+func New(store Store, cache Cache, gate *access.Gate, log *slog.Logger) Handler {
 	h := newHandler(store, log, defaultLimits.withinMemoryLimit())
-	h.gate = gate
+	h.cache, h.gate = cache, gate
 	return h
 }
 

@@ -43,7 +43,7 @@ const (
 
 func (r *route) is(t traits) bool { return r.traits&t != 0 }
 
-var routes = slices.Concat(dataRoutes, accessRoutes, clusterRoutes, backupRoutes)
+var routes = slices.Concat(dataRoutes, accessRoutes, clusterRoutes, backupRoutes, cacheRoutes)
 
 var dataRoutes = []route{
 	{http.MethodGet, "/healthz", (*call).health, forAnyone | vital},

@@ -1,0 +1,12 @@
+package main
+
+import (
+	"github.com/spf13/pflag"
+
+	"github.com/parterre-kv/parterre/cluster"
+)
+
+// pairFlags returns a function that completes the config, once the flags are read.
+func pairFlags(*pflag.FlagSet, *cluster.Config) (complete func() error) {
+	return func() error { return nil }
+}
