@@ -36,6 +36,10 @@ type Config struct {
 	SnapshotBytes int64
 	// ReplaceAfter is how long a server may be down and keep its seats.
 	ReplaceAfter time.Duration
+	// Drain, unless nil, is asked again and again once the server is leaving. It
+	// reports whether all that the server holds beside its replicas has been passed
+	// on, and the server stays a member until then. It must not block.
+	Drain func() (done bool)
 }
 
 const defaultReplaceAfter = 5 * time.Minute
@@ -84,7 +88,7 @@ func Start(ctx context.Context, cfg Config) (*Node, error) {
 	life, stop := context.WithCancel(context.Background())
 	n := &Node{
 		cfg: cfg, roster: cfg.Roster, self: cfg.Roster.ID(), service: cfg.Roster.ClusterID() + "/node", log: withNames(cfg.Logger, cfg.Roster),
-		room:  headroom.New(headroom.Config{Dir: cfg.Dir, MaxMemory: cfg.MaxMemory, FreeSpace: cfg.FreeSpace}),
+		room:  newMonitor(cfg),
 		scans: make(chan struct{}, maxScans), stop: stop, stopped: life.Done(), faults: make(chan error, 1),
 	}
 	n.planning.proposals = make(chan proposal)

@@ -1,15 +1,26 @@
 package node
 
 import (
+	"path/filepath"
 	"slices"
 	"sync/atomic"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/headroom"
 	"github.com/parterre-kv/parterre/internal/seating"
 )
 
 // shortageLasts is how long word of a shortage holds, unless it is repeated.
 const shortageLasts = 3 * time.Second
+
+// newMonitor reckons the next snapshot by the replicas alone, whatever else the
+// data folder holds.
+func newMonitor(cfg Config) *headroom.Monitor {
+	return headroom.New(headroom.Config{
+		Dir: filepath.Join(cfg.Dir, groupsFolder), MaxMemory: cfg.MaxMemory,
+		FreeSpace: func(string) (uint64, error) { return cfg.FreeSpace(cfg.Dir) },
+	})
+}
 
 // shortage is word that some server is too short of room for the cluster to take
 // more data. Any write may feed any region, so it concerns every home.

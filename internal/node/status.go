@@ -28,6 +28,7 @@ type pulse struct {
 	OutOfMemory bool
 	Growth      float64
 	Damaged     []uint64 // seats whose replicas it has given up
+	Drain       seating.Drain
 }
 
 type replicaPulse struct {
@@ -39,12 +40,22 @@ type replicaPulse struct {
 
 func (n *Node) pulse() *pulse {
 	p := &pulse{Revision: n.catalog().Revision(), Failing: n.seats.failing.Load() > 0, Short: n.room.Short(), OutOfMemory: n.room.MemoryShort()}
-	p.Growth, p.Damaged = n.room.Growth(), n.seats.givenUp()
+	p.Growth, p.Damaged, p.Drain = n.room.Growth(), n.seats.givenUp(), n.drain()
 	for _, r := range n.seats.all() {
 		term, index := r.Progress()
 		p.Replicas = append(p.Replicas, replicaPulse{r.group.Serial, r.Serial, r.leads(), term, index, r.Members()})
 	}
 	return p
+}
+
+func (n *Node) drain() seating.Drain {
+	switch s := n.cluster().Server(n.self); {
+	case s == nil || !s.Leaving:
+		return seating.Unaware
+	case n.cfg.Drain != nil && !n.cfg.Drain():
+		return seating.Draining
+	}
+	return seating.Drained
 }
 
 func (p *pulse) leads(group uint64) bool {

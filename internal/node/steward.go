@@ -33,10 +33,13 @@ func (r *registry) steward(ctx context.Context) {
 		// Time in which this server was itself paused says nothing of the others.
 		passed := min(time.Since(last), roundEvery+pingWithin)
 		last = time.Now()
-		now, silent, counted := seating.Situation{Health: make(map[string]seating.Health)}, make(map[string]time.Duration), []string{}
+		now := seating.Situation{Health: make(map[string]seating.Health), Drains: make(map[string]seating.Drain)}
+		silent, counted := make(map[string]time.Duration), []string{}
 		for i, s := range c.Servers {
 			if pulses[i] == nil {
 				r.n.roster.Miss(s.ID)
+			} else if s.Leaving {
+				now.Drains[s.ID] = pulses[i].Pulse.Drain
 			}
 			if pulses[i] == nil || pulses[i].Pulse.Failing {
 				silent[s.ID], now.Health[s.ID] = silence[s.ID]+passed, seating.Down

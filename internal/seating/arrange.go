@@ -19,9 +19,22 @@ const (
 	Lost        // it has been down for so long that it is to be replaced
 )
 
+// Drain is how far a leaving server has come in passing on what it holds beside
+// its replicas.
+type Drain uint8
+
+// The steps of a drain. A server that is missing from a map of them is Unheard.
+const (
+	Unheard Drain = iota // what it last said stands
+	Unaware              // it is running, and has yet to learn that it is leaving
+	Draining
+	Drained
+)
+
 // Situation is what the metadata leader knows beside the Cluster.
 type Situation struct {
 	Health map[string]Health
+	Drains map[string]Drain
 	// Calm is set if no server has come or gone just now. More are likely to
 	// follow one that has, and they can share one change.
 	Calm      bool
@@ -37,16 +50,20 @@ type Situation struct {
 func (c *Cluster) Arrange(now Situation) *Cluster {
 	a := arranger{c.next(), now}
 	for i := range a.Servers {
+		s := &a.Servers[i]
 		// One that has only been down so far may have been lost to the last leader.
-		if s := &a.Servers[i]; now.Health[s.ID] != Down {
+		if now.Health[s.ID] != Down {
 			s.Lost = now.Health[s.ID] == Lost
+		}
+		if drain := now.Drains[s.ID]; drain >= Draining {
+			s.Draining = drain == Draining
 		}
 	}
 	if now.Calm && !a.Step.Recovering() && len(a.active()) > 0 {
 		a.arrangeGroups()
 		a.arrangeMetadata()
 	}
-	a.dismiss()
+	a.dismiss(now.Drains)
 
 	if reflect.DeepEqual(a.Cluster, c.next()) {
 		return nil
@@ -60,7 +77,8 @@ func (c *Cluster) AtRest(down ...string) bool {
 	for _, id := range down {
 		health[id] = Down
 	}
-	return c.Step == Settled && c.allSettled() && c.Arrange(Situation{Health: health, Calm: true}) == nil
+	draining := slices.ContainsFunc(c.Servers, func(s Server) bool { return s.Draining })
+	return c.Step == Settled && c.allSettled() && !draining && c.Arrange(Situation{Health: health, Calm: true}) == nil
 }
 
 func (c *Cluster) allSettled() bool {

@@ -47,8 +47,10 @@ type Card struct {
 // Server is one member of the cluster.
 type Server struct {
 	Card         // as it was on joining
-	Leaving bool // it goes once it has no seat
+	Leaving bool // it goes once it has no seat, and is drained or lost
 	Lost    bool // it has been down for too long
+	// Draining is set if it is leaving, and last said that it has more to pass on.
+	Draining bool `msgpack:",omitempty"`
 }
 
 // Group is one Raft group.

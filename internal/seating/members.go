@@ -79,10 +79,12 @@ func (c *Cluster) active() (ids []string) {
 	return ids
 }
 
-// dismiss lets go of the leaving servers that have no replica to run.
-func (c *Cluster) dismiss() {
+// dismiss lets go of the leaving servers that have no replica to run, and nothing
+// else to wait for.
+func (c *Cluster) dismiss(drains map[string]Drain) {
 	c.Servers = slices.DeleteFunc(c.Servers, func(s Server) bool {
-		return s.Leaving && !slices.ContainsFunc(c.AllGroups(), func(g *Group) bool {
+		awaited := !s.Lost && (s.Draining || drains[s.ID] == Unaware)
+		return s.Leaving && !awaited && !slices.ContainsFunc(c.AllGroups(), func(g *Group) bool {
 			return slices.ContainsFunc(g.Replicas(), func(seat Seat) bool { return seat.Server == s.ID })
 		})
 	})
