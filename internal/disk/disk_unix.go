@@ -51,3 +51,11 @@ func Free(dir string) (uint64, error) {
 	err := syscall.Statfs(dir, &stat)
 	return stat.Bavail * uint64(stat.Bsize), err
 }
+
+// FreeFiles returns how many more files may be made in a folder, if its file system
+// is known to have a limit.
+func FreeFiles(dir string) (free uint64, limited bool) {
+	var stat syscall.Statfs_t
+	err := syscall.Statfs(dir, &stat)
+	return stat.Ffree, err == nil && stat.Files > 0
+}

@@ -51,3 +51,6 @@ func Free(dir string) (free uint64, err error) {
 	}
 	return free, err
 }
+
+// FreeFiles knows of no limit on the number of files.
+func FreeFiles(string) (free uint64, limited bool) { return 0, false }
