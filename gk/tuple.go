@@ -54,47 +54,67 @@ func rankExactly[T any](batch []tuple[T], compare func(a, b T) int) []tuple[T] {
 // together. Each of its gaps is one of a's plus one of b's, less 1, so the
 // error stays the same share of the count.
 func combine[T any](a, b []tuple[T], compare func(a, b T) int) []tuple[T] {
-	out := make([]tuple[T], 0, len(a)+len(b))
-	for i, j := 0, 0; i < len(a) || j < len(b); {
-		var side int
-		switch {
-		case j == len(b):
-			side = -1
-		case i == len(a):
-			side = 1
-		default:
-			side = compare(a[i].value, b[j].value)
-		}
-		switch {
+	return combineInto(make([]tuple[T], len(a)+len(b)), a, b, compare)
+}
+
+// combineInto is combine into out, which has room for both and overlaps neither.
+func combineInto[T any](out, a, b []tuple[T], compare func(a, b T) int) []tuple[T] {
+	var aLeast, bLeast uint64 // observations of each that surely come before what is left
+	i, j, n := 0, 0, 0
+	for ; i < len(a) && j < len(b); n++ {
+		x, y := &a[i], &b[j]
+		switch side := compare(x.value, y.value); {
 		case side < 0:
-			out = append(out, a[i].after(between(b, j)))
-			i++
+			out[n].set(x, bLeast, y.rmax-1)
+			aLeast, i = x.rmin, i+1
 		case side > 0:
-			out = append(out, b[j].after(between(a, i)))
-			j++
+			out[n].set(y, aLeast, x.rmax-1)
+			bLeast, j = y.rmin, j+1
 		default:
-			t := a[i].after(b[j].rmin, b[j].rmax-1)
-			t.weight += b[j].weight
-			out = append(out, t)
-			i, j = i+1, j+1
+			out[n].set(x, y.rmin, y.rmax-1)
+			out[n].weight += y.weight
+			aLeast, bLeast, i, j = x.rmin, y.rmin, i+1, j+1
 		}
 	}
-	return out
-}
-
-// after returns t moved up by the observations of another stream.
-func (t tuple[T]) after(least, most uint64) tuple[T] {
-	t.rmin, t.rmax = t.rmin+least, t.rmax+most
-	return t
-}
-
-// combineAll combines by halves, so that each tuple is copied log(parts) times.
-func combineAll[T any](parts [][]tuple[T], compare func(a, b T) int) []tuple[T] {
-	if len(parts) == 1 {
-		return parts[0]
+	for ; i < len(a); i, n = i+1, n+1 {
+		out[n].set(&a[i], bLeast, bLeast)
 	}
-	half := len(parts) / 2
-	return combine(combineAll(parts[:half], compare), combineAll(parts[half:], compare), compare)
+	for ; j < len(b); j, n = j+1, n+1 {
+		out[n].set(&b[j], aLeast, aLeast)
+	}
+	return out[:n]
+}
+
+// set makes t what from is once moved up by the observations of another stream.
+func (t *tuple[T]) set(from *tuple[T], least, most uint64) {
+	t.value, t.weight, t.rmin, t.rmax = from.value, from.weight, from.rmin+least, from.rmax+most
+}
+
+// combineAll combines in pairs, so that each tuple is copied log(parts) times, to
+// and fro between two buffers. It overwrites parts, but none of their tuples.
+func combineAll[T any](parts [][]tuple[T], compare func(a, b T) int) []tuple[T] {
+	size := 0
+	for _, part := range parts {
+		size += len(part)
+	}
+	var to, spare []tuple[T]
+	for ; len(parts) > 1; to, spare = spare, to {
+		if to == nil {
+			to = make([]tuple[T], size)
+		}
+		free, combined := to, parts[:0]
+		for i := 0; i < len(parts); i += 2 {
+			var second []tuple[T]
+			if i+1 < len(parts) {
+				second = parts[i+1]
+			}
+			both := combineInto(free, parts[i], second, compare)
+			free, combined = free[len(both):], append(combined, both)
+		}
+		clear(free) // Equal values leave room, where an earlier pass may have left some.
+		parts = combined
+	}
+	return parts[0]
 }
 
 // compress drops tuples, in place, where that leaves no gap above maxGap.

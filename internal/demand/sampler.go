@@ -28,6 +28,7 @@ const (
 type Sampler struct {
 	mu      sync.Mutex
 	random  *rand.Rand
+	hold    func(record.Record) record.Record // returns a record in a form that may be kept
 	pending sample
 }
 
@@ -48,7 +49,17 @@ type hit struct {
 }
 
 // NewSampler returns an empty sampler. Samples need be fair, not secret.
-func NewSampler(seed uint64) *Sampler { return &Sampler{random: rand.New(rand.NewPCG(seed, 0))} }
+func NewSampler(seed uint64) *Sampler {
+	return &Sampler{random: rand.New(rand.NewPCG(seed, 0)), hold: outline}
+}
+
+// NewSharingSampler gives the digests of [NewSampler], but copies no record. It
+// suits a simulation, whose records are small and hold no table's page in memory.
+func NewSharingSampler(seed uint64) *Sampler {
+	s := NewSampler(seed)
+	s.hold = func(r record.Record) record.Record { return r }
+	return s
+}
 
 func (s *Sampler) open(now time.Time) *sample {
 	if s.pending.began.IsZero() {
@@ -64,7 +75,7 @@ func (s *Sampler) Updated(now time.Time, changes []record.Change) {
 	p := s.open(now)
 	p.updates += uint64(len(changes))
 	p.changes.offer(len(changes), heldSample, s.random, func(i int) record.Change {
-		return record.Change{Old: outline(changes[i].Old), New: outline(changes[i].New)}
+		return record.Change{Old: s.hold(changes[i].Old), New: s.hold(changes[i].New)}
 	})
 }
 
@@ -86,7 +97,7 @@ func (s *Sampler) Answered(now time.Time, returned []record.Record) {
 	defer s.mu.Unlock()
 	p := s.open(now)
 	p.answers++
-	p.returned.offer(len(returned), heldSample, s.random, func(i int) hit { return hit{p.answers, outline(returned[i])} })
+	p.returned.offer(len(returned), heldSample, s.random, func(i int) hit { return hit{p.answers, s.hold(returned[i])} })
 }
 
 // Waiting reports whether there is anything to digest.

@@ -222,3 +222,16 @@ func BenchmarkUpdated(b *testing.B) {
 		}
 	}
 }
+
+func TestASharingSamplerGivesTheSameDigest(t *testing.T) {
+	changes := creations(3000, 0, 1)
+	changes[0].New = record.New("large", []record.Field{{Attr: 0, Value: record.FloatValue(0.5)}}, strings.Repeat("x", 2*maxHeld))
+	digest := func(s *Sampler) []byte {
+		s.Updated(start, changes)
+		s.Answered(start, []record.Record{changes[0].New, changes[1].New})
+		return pack.Marshal(pack.Format{Name: "test", Version: 1}, new(s.Digest(start, question, nil)))
+	}
+	if !slices.Equal(digest(NewSharingSampler(1)), digest(NewSampler(1))) {
+		t.Error("the digests differ")
+	}
+}

@@ -32,6 +32,7 @@ type world struct {
 	samplers               []*demand.Sampler
 	elapsed                time.Duration
 	records                []record.Record
+	values                 [][]record.Value // by attribute and record, for searches to scan
 	moveTakes, movingUntil time.Duration // no decision is asked for during a move
 	manual                 bool
 }
@@ -47,15 +48,19 @@ func newWorld(t testing.TB, k, n int) *world {
 	w.Map, _ = regions.Cut(1, int(x), cuts)
 	w.Records, w.Servers = n, k
 	for range k {
-		w.samplers = append(w.samplers, demand.NewSampler(w.Uint64()))
+		w.samplers = append(w.samplers, demand.NewSharingSampler(w.Uint64()))
 	}
 	for a := range 10 {
 		w.Attributes = append(w.Attributes, record.Attribute{Name: string("xyzabcdefg"[a]), Type: record.Float})
+	}
+	for range w.Attributes {
+		w.values = append(w.values, make([]record.Value, n))
 	}
 	for id := range n {
 		fields := make([]record.Field, len(w.Attributes))
 		for a := range fields {
 			fields[a] = record.Field{Attr: record.Attr(a), Value: record.FloatValue(w.Float64())}
+			w.values[a][id] = fields[a].Value
 		}
 		w.records = append(w.records, record.New(fmt.Sprint("r", id), fields, ""))
 	}
@@ -73,6 +78,7 @@ func (w *world) set(id int, attr record.Attr, v float64) { w.setValue(id, attr, 
 func (w *world) setValue(id int, attr record.Attr, v record.Value) {
 	old := w.records[id]
 	w.records[id] = old.Patch(record.New(old.ID(), []record.Field{{Attr: attr, Value: v}}, ""), false)
+	w.values[attr][id] = v
 	w.samplers[id%w.Servers].Updated(w.now(), []record.Change{{Old: old, New: w.records[id]}})
 }
 
@@ -91,9 +97,10 @@ func (w *world) count(box cql.Box) {
 func (w *world) search(box cql.Box) {
 	w.count(box)
 	answers := make([][]record.Record, w.Map.Regions())
-	for _, r := range w.records {
-		if !slices.ContainsFunc(box.Ranges, func(span cql.Range) bool { v := r.Get(span.Attr); return v < span.Low || v >= span.High }) {
-			answers[w.regionOf(r)] = append(answers[w.regionOf(r)], r)
+	for id, r := range w.records {
+		if !slices.ContainsFunc(box.Ranges, func(span cql.Range) bool { v := w.values[span.Attr][id]; return v < span.Low || v >= span.High }) {
+			region := w.regionOf(r)
+			answers[region] = append(answers[region], r)
 		}
 	}
 	for region, answer := range answers {

@@ -55,7 +55,7 @@ func newPlanned(s Settings, store *workload.Store, freeAxis bool) *parterre {
 		}
 	}
 	for machine := range s.Machines {
-		p.samplers = append(p.samplers, demand.NewSampler(uint64(machine)))
+		p.samplers = append(p.samplers, demand.NewSharingSampler(uint64(machine)))
 	}
 	return p
 }
