@@ -12,6 +12,7 @@ import (
 )
 
 func TestUnreachableRegionIsNamed(t *testing.T) {
+	testpace.Waits(t)
 	f := startLinked(t, 9)
 	f.fill("gap", 300, func(i int) string { return fmt.Sprintf(`{"x":%d}`, i) })
 	f.cut("gap", "x", "100, 200")

@@ -36,7 +36,7 @@ func (s state) record(id string) record.Record {
 }
 
 func encode(id string, attrs [2]int) record.Record {
-	var fields []record.Field
+	fields := make([]record.Field, 0, len(attrs))
 	for a, n := range attrs {
 		if n == removed {
 			fields = append(fields, record.Field{Attr: record.Attr(a)})

@@ -42,15 +42,15 @@ func Race() bool {
 	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
-// A core has four shares.
-var shares = semaphore.NewWeighted(4 * int64(runtime.GOMAXPROCS(0)))
+// A core has eight shares.
+var shares = semaphore.NewWeighted(8 * int64(runtime.GOMAXPROCS(0)))
 
 // Waits is t.Parallel for a test that mostly waits for timers, and so may share
-// a core with three of its kind.
+// a core with seven of its kind.
 func Waits(t *testing.T) { take(t, 1) }
 
 // Works is t.Parallel for a test that keeps a core busy.
-func Works(t *testing.T) { take(t, 3) }
+func Works(t *testing.T) { take(t, 6) }
 
 func take(t *testing.T, n int64) {
 	t.Parallel()

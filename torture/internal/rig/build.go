@@ -80,7 +80,7 @@ func (o *overlay) fill(flavor Flavor) error {
 		o.Replace[filepath.Join(o.module, agentHome, filepath.Base(file))] = file
 	}
 	attach := "attach.go"
-	err = errors.Join(err, o.apply(o.module, wiring), o.apply(o.module, bugs))
+	err = errors.Join(err, o.apply(o.module, wiring), o.apply(o.module, bugs), o.leaveOutResearch())
 	if flavor == Machine {
 		attach = "attach_machine.go"
 		std := filepath.Join(o.goroot, "src")
@@ -90,6 +90,18 @@ func (o *overlay) fill(flavor Flavor) error {
 		err = errors.Join(err, o.apply(std, machine))
 	}
 	o.Replace[filepath.Join(o.module, agentHome, "attach.go")] = filepath.Join(o.module, glue, attach)
+	return err
+}
+
+// leaveOutResearch drops the demo and the experiments. They embed servers, so
+// they would be compiled again, and no trial runs them.
+func (o *overlay) leaveOutResearch() error {
+	commands := filepath.Join(o.module, "cmd", "parterre")
+	files, err := filepath.Glob(filepath.Join(commands, "experiment*.go"))
+	for _, file := range files {
+		o.Replace[file] = ""
+	}
+	o.Replace[filepath.Join(commands, "demo.go")] = filepath.Join(o.module, glue, "no_research.go")
 	return err
 }
 
