@@ -1,17 +1,29 @@
 package cluster
 
 import (
+	"errors"
+	"fmt"
 	"log/slog"
 	"path/filepath"
+	"strings"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/cloudlet/bucket"
 	"github.com/parterre-kv/parterre/internal/cloudlet/cache"
 	"github.com/parterre-kv/parterre/internal/cloudlet/folder"
 	"github.com/parterre-kv/parterre/internal/cloudlet/ring"
 )
 
-// S3Config says how to reach a bucket.
-type S3Config struct{}
+// S3Config says how to reach a bucket. Nothing is taken from the environment, from
+// files or from a metadata service.
+type S3Config struct {
+	// Endpoint is a URL such as "http://10.0.0.9:9000". If empty, it is Amazon's.
+	Endpoint string
+	// Region is the bucket's. If empty, the endpoint is asked for it.
+	Region string
+	// AccessKey and SecretKey are required. SessionToken goes with temporary ones.
+	AccessKey, SecretKey, SessionToken string
+}
 
 // tier is the one below the cache.
 type tier struct {
@@ -22,10 +34,60 @@ type tier struct {
 	close func()
 }
 
+func holdsNothing() bool { return false }
+
+// openTier calls nobody, so a server starts while its tier is down. No error
+// repeats the tier's text, in case a credential has been put there.
 func openTier(cfg Config, r *ring.Ring, log *slog.Logger) (tier, error) {
-	f, err := folder.New(r, folder.Config{Dir: filepath.Join(cfg.Dir, "blocks"), FreeSpace: cfg.freeSpace, Logger: log})
+	blocks := filepath.Join(cfg.Dir, "blocks")
+	path, isBucket := strings.CutPrefix(cfg.Cache.Tier, "s3://")
+	_, isCluster := strings.CutPrefix(cfg.Cache.Tier, "parterre://")
+	isFolder := cfg.Cache.Tier == "" || cfg.Cache.Tier == "folder"
+	switch {
+	case !isFolder && !isBucket && !isCluster:
+		return tier{}, errors.New("the cache's tier is folder, s3://BUCKET[/PREFIX] or parterre://HOST:PORT[,...]/DOMAIN")
+	case !isBucket && cfg.Cache.S3 != S3Config{}:
+		return tier{}, errors.New("there are S3 settings, but the cache's tier is no bucket; give --cache-tier s3://BUCKET[/PREFIX]")
+	case !isCluster && cfg.Cache.TierToken != "":
+		return tier{}, errors.New("there is a token for the cache's tier, but that is no cluster; give --cache-tier parterre://HOST:PORT/DOMAIN")
+	case isFolder:
+		return openFolder(r, folder.Config{Dir: blocks, FreeSpace: cfg.freeSpace, Logger: log})
+	}
+	if err := checkNoBlocks(blocks); err != nil {
+		return tier{}, err
+	}
+	if isBucket {
+		return openBucket(path, cfg.Cache.S3)
+	}
+	return tier{}, errors.New("another cluster cannot be the cache's tier yet")
+}
+
+func openFolder(r *ring.Ring, cfg folder.Config) (tier, error) {
+	f, err := folder.New(r, cfg)
 	if err != nil {
 		return tier{}, err
 	}
 	return tier{cache.Lower{Tier: f, Kind: api.TierFolder, LackingCopy: f.LackingCopy}, func() bool { return !f.Drain() }, f.Close}, nil
+}
+
+func openBucket(path string, s3 S3Config) (tier, error) {
+	b, err := bucket.New(bucket.Config{
+		Path: path, Endpoint: s3.Endpoint, Region: s3.Region, AccessKey: s3.AccessKey, SecretKey: s3.SecretKey, SessionToken: s3.SessionToken,
+	})
+	if err != nil {
+		return tier{}, err
+	}
+	return tier{cache.Lower{Tier: b, Kind: api.TierS3, Place: b.Place()}, holdsNothing, b.Close}, nil
+}
+
+// checkNoBlocks keeps a change of tier from making every stored block seem lost.
+func checkNoBlocks(dir string) error {
+	switch inUse, err := folder.InUse(dir); {
+	case err != nil:
+		return fmt.Errorf("look for blocks of the folder tier: %w", err)
+	case inUse:
+		return fmt.Errorf("%s holds blocks, which another tier would not find; start with --cache-tier folder, "+
+			"or stop every server, copy what each has there into the new tier under the same names, and move those folders away", dir)
+	}
+	return nil
 }
