@@ -44,6 +44,10 @@ var table = []benchCase{
 		race{batches, allShapes, []target{against(2, postgresServer, tile38Server, etcd1)}},
 		parterre1, postgresServer, tile38Server, etcd1),
 	{"1-heap", "1 server: live heap a record", []entrant{parterre1, tile38Server}, measureHeap},
+
+	cachedGets(smallItems, 1), cachedGets(smallItems, 32),
+	cachedGets(mediumItems, 1), cachedGets(mediumItems, 32),
+	cachedGets(largeItems, 1),
 }
 
 // studies run only when they are named. They share no system with the table.

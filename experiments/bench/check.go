@@ -54,7 +54,11 @@ func (s *system) checkGet(ctx context.Context, number int32) error {
 	if err != nil {
 		return fmt.Errorf("get %s: %w", idOf(number), err)
 	}
-	if want := s.fleet.devices[number]; got != want {
+	return s.fleet.compare(number, got)
+}
+
+func (f *fleet) compare(number int32, got device) error {
+	if want := f.devices[number]; got != want {
 		return fmt.Errorf("%w: %s is %+v, but was written as %+v", errWrongAnswer, idOf(number), got, want)
 	}
 	return nil

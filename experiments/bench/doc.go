@@ -1,13 +1,13 @@
-// Bench measures Parterre beside etcd, PostgreSQL, Tile38 and bare Raft, on one
-// Linux machine.
+// Bench measures Parterre beside etcd, PostgreSQL, Tile38, memcached and bare Raft,
+// on one Linux machine.
 //
 //	go run .                     # the table
 //	go run . --help              # the flags and the cases
 //	go run . --systems parterre --cases 1-small-box --profile profiles
 //
-// It builds Parterre, and starts it, etcd and PostgreSQL as processes on loopback.
-// Those two are Debian's etcd-server and postgresql-15. Tile38 takes part if
-// TILE38_ADDR names a running server. A peer that is missing is left out.
+// It builds Parterre, and starts it and Debian's etcd-server, postgresql-15 and
+// memcached as processes on loopback. Tile38 takes part if TILE38_ADDR names a
+// running server. A peer that is missing is left out.
 //
 // # Workload
 //
@@ -46,6 +46,12 @@
 // Tile38 runs as it was started, which by default syncs once a second, after
 // replying. A batch is one pipeline. The benchmark uses a key of its own and drops
 // it at the end; AOFSHRINK then takes its writes out of the server's log.
+//
+// memcached has a thread for each core, and 256 MiB as Parterre's cache does. The
+// cases cached-* drive both through gomemcache, with 16 callers and a connection for
+// each. They ignore --records: 100,000 values of 100 bytes, 20,000 of 4 KiB or 2,500
+// of 64 KiB all fit, so every get is a hit. Every byte of every answer is checked,
+// and a get of 32 keys counts as 32 operations.
 //
 // Bare Raft is hashicorp/raft on bolt: three nodes in this process, over loopback
 // TCP, with an empty state machine and one entry for each batch.

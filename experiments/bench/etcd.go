@@ -100,6 +100,11 @@ func appendPacked(buf []byte, d device) []byte {
 	return append(buf, byte(d.battery))
 }
 
+func unpack(number int32, value []byte) device {
+	float := func(i int) float64 { return math.Float64frombits(binary.LittleEndian.Uint64(value[8*i:])) }
+	return device{number: number, lat: float(0), lon: float(1), speed: float(2), battery: int32(value[packedSize-1])}
+}
+
 func packed(d device) string { return string(appendPacked(make([]byte, 0, packedSize), d)) }
 
 func (e *etcd) put(ctx context.Context, d device) error {
@@ -124,9 +129,7 @@ func (e *etcd) get(ctx context.Context, number int32) (device, error) {
 	if len(resp.Kvs) != 1 || len(resp.Kvs[0].Value) != packedSize {
 		return device{}, fmt.Errorf("%w: %v", errWrongAnswer, resp.Kvs)
 	}
-	value := resp.Kvs[0].Value
-	float := func(i int) float64 { return math.Float64frombits(binary.LittleEndian.Uint64(value[8*i:])) }
-	return device{number: number, lat: float(0), lon: float(1), speed: float(2), battery: int32(value[packedSize-1])}, nil
+	return unpack(number, resp.Kvs[0].Value), nil
 }
 
 // tidy drops the old revisions, and waits until they are gone.

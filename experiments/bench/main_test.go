@@ -43,6 +43,7 @@ func runSmall(ctx context.Context, t *testing.T, progress io.Writer, args ...str
 func TestAgainstEachPeer(t *testing.T) {
 	_, noEtcd := findEtcd()
 	_, noPostgres := findPostgres()
+	_, noMemcached := findMemcached()
 	var noTile38 error
 	if os.Getenv("TILE38_ADDR") == "" {
 		noTile38 = errors.New("TILE38_ADDR names no server")
@@ -58,6 +59,7 @@ func TestAgainstEachPeer(t *testing.T) {
 		{"raft", "3-batch", nil, []string{"3-batch raft"}},
 		{"etcd", "3-get-64,3-batch", noEtcd, []string{"3-batch etcd-3", "3-get-64 etcd-3"}},
 		{"postgresql", "1-mixed,1-batch", noPostgres, []string{"1-mixed postgresql", "1-batch postgresql"}},
+		{"memcached", "cached-4KiB*", noMemcached, []string{"cached-4KiB memcached-4KiB", "cached-4KiB-x32 memcached-4KiB"}},
 		{"tile38", "1-mixed,1-heap", noTile38, []string{"1-mixed tile38", "1-heap tile38"}},
 	} {
 		t.Run(peer.family, func(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 // Below minRecords, a large box could not hold its share.
 const minRecords, maxRecords = insideLargeBox, 100_000_000
 
-var families = []string{"parterre", "etcd", "postgresql", "tile38", "raft"}
+var families = []string{"parterre", "etcd", "postgresql", "tile38", "memcached", "raft"}
 
 type options struct {
 	cases, families         []string
@@ -118,7 +118,7 @@ func (o *options) chosen() ([]benchCase, error) {
 }
 
 func printHelp(w io.Writer, flags *pflag.FlagSet) {
-	fmt.Fprintf(w, `Measure Parterre beside etcd, PostgreSQL, Tile38 and bare Raft.
+	fmt.Fprintf(w, `Measure Parterre beside etcd, PostgreSQL, Tile38, memcached and bare Raft.
 
 Usage:
   go run . [flags]
@@ -126,8 +126,8 @@ Usage:
   go run .                                          # the whole table
   go run . --systems parterre --cases 1-small-box --profile profiles
 
-etcd and PostgreSQL are started if they are installed. Tile38 takes part if
-TILE38_ADDR has the HOST:PORT of one that is running. A ratio is how many times
+etcd, PostgreSQL and memcached are started if they are installed. Tile38 takes part
+if TILE38_ADDR has the HOST:PORT of one that is running. A ratio is how many times
 better Parterre is. 'go doc' describes the workload and each system's set-up.
 
 Flags:

@@ -26,7 +26,7 @@ func parterreBuiltBy(build func(*bench, context.Context) (string, error), server
 		if err != nil {
 			return nil, err
 		}
-		return startParterre(ctx, s, binary, servers)
+		return startParterre(ctx, s, binary, servers, func(int) []string { return nil })
 	}
 	return entrant{name: fmt.Sprintf("parterre-%d", servers), family: "parterre", start: start}
 }
@@ -43,12 +43,14 @@ type parterre struct {
 // parterre is for the cases that run nothing else.
 func (s *system) parterre() *parterre { return s.store.(*parterre) }
 
-func startParterre(ctx context.Context, s *system, binary string, servers int) (store, error) {
+// startParterre gives each server its own further flags.
+func startParterre(ctx context.Context, s *system, binary string, servers int, flags func(server int) []string) (store, error) {
 	addrs, err := freeAddrs(3 * servers)
 	if err != nil {
 		return nil, err
 	}
 	p, peers := &parterre{addrs: addrs[:servers], debugAddrs: addrs[servers : 2*servers]}, addrs[2*servers:]
+	s.debugAddrs = p.debugAddrs
 	for i := range servers {
 		name := fmt.Sprintf("s%d", i)
 		p.dataDirs = append(p.dataDirs, filepath.Join(s.dir, name))
@@ -59,7 +61,7 @@ func startParterre(ctx context.Context, s *system, binary string, servers int) (
 		if servers > 1 {
 			args = append(args, "--join", strings.Join(peers, ","), "--expect", strconv.Itoa(servers))
 		}
-		if err := s.launch(&process{args: args, halt: syscall.SIGKILL}); err != nil {
+		if err := s.launch(&process{args: append(args, flags(i)...), halt: syscall.SIGKILL}); err != nil {
 			return nil, err
 		}
 	}

@@ -27,7 +27,7 @@ func (b *bench) profile(ctx context.Context, name string, s *system, w workload)
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)
-	for i, addr := range s.parterre().debugAddrs {
+	for i, addr := range s.debugAddrs {
 		group.Go(func() error {
 			profile, err := fetch(ctx, fmt.Sprintf("http://%s/debug/pprof/profile?seconds=%d", addr, seconds))
 			if err != nil {

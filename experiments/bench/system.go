@@ -63,6 +63,8 @@ type system struct {
 	store   store
 	fleet   *fleet
 	abort   func()
+	// debugAddrs are where Parterre's servers give profiles.
+	debugAddrs []string
 
 	emptyHeap int64
 	loadTime  time.Duration
