@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -29,8 +28,6 @@ func TestMain(m *testing.M) {
 // fixture is real folders on real sockets. The test stands in for the catalog.
 type fixture struct {
 	t       testing.TB
-	mu      sync.Mutex
-	list    []ring.Server
 	servers map[string]*server
 }
 
@@ -40,6 +37,7 @@ type server struct {
 	addr  atomic.Pointer[string] // nil while it is stopped
 	free  atomic.Uint64
 	dials atomic.Int64
+	told  atomic.Pointer[[]ring.Server]
 	// measured, if set, is called when it measures its disk, as it does before each write.
 	measured atomic.Pointer[func()]
 }
@@ -89,11 +87,7 @@ func (f *fixture) start(name string) {
 			}
 			return nil, errors.New("it is stopped")
 		},
-		Servers: func() []ring.Server {
-			f.mu.Lock()
-			defer f.mu.Unlock()
-			return f.list
-		},
+		Servers: func() []ring.Server { return *s.told.Load() },
 	})
 }
 
@@ -110,20 +104,18 @@ func (f *fixture) tell(members, others string) {
 	for i, name := range members + others {
 		list = append(list, ring.Server{ID: string(name), Name: string(name), Member: i < len(members)})
 	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.list = list
+	for _, s := range f.servers {
+		s.told.Store(&list)
+	}
 }
 
 // agree is tell, and waits until the running ones among them have heard.
 func (f *fixture) agree(members, others string) {
 	f.tell(members, others)
-	f.await("the servers agree", func() bool {
-		return !slices.ContainsFunc(f.list, func(listed ring.Server) bool {
-			s := f.servers[listed.ID]
-			return s.addr.Load() != nil && !slices.Equal(s.ring.View().Servers, f.list)
-		})
-	})
+	for _, name := range members + others {
+		s := f.servers[string(name)]
+		f.await("the servers agree", func() bool { return s.addr.Load() == nil || slices.Equal(s.ring.View().Servers, *s.told.Load()) })
+	}
 }
 
 // halt stops the servers' own repairs, so that a test can make the passes.
