@@ -147,6 +147,9 @@ func (k *call) run(ctx context.Context, accept func(reply) *Error) *Error {
 			told = failure
 		}
 
+		if k.req.impatient && r.status != 0 {
+			return failure
+		}
 		wait := r.retryAfter() + jittered(pause)
 		end := k.retryUntil()
 		if wait >= time.Until(end) {
@@ -187,6 +190,8 @@ func (k *call) timeout(end time.Time, brief bool) time.Duration {
 		return k.limits.brief
 	case share:
 		return min(k.limits.brief, left, max(end.Sub(k.began)/2, time.Millisecond))
+	case end.IsZero() && k.req.bulky:
+		return k.limits.window
 	case end.IsZero():
 		return 0
 	}

@@ -33,10 +33,11 @@ type Access struct {
 	// Name tells the token from the others, and is no secret.
 	Name string `json:"name"`
 	Role Role   `json:"role"`
-	// Unless both are nil, the token reaches only these collections, which need
-	// not exist, and these namespaces of Basil.
+	// Unless all three are nil, the token reaches only these collections, which need
+	// not exist, these namespaces of Basil, and these domains of files.
 	Collections []string `json:"collections,omitempty"`
 	Namespaces  []string `json:"namespaces,omitempty"`
+	Domains     []string `json:"domains,omitempty"`
 }
 
 // TokenInfo is what a cluster knows of a token, which is not enough to use it.
@@ -51,15 +52,15 @@ func (c *Client) CreateToken(ctx context.Context, a Access) (string, error) {
 	switch {
 	case c.transport.token == nil:
 		return "", errorf(api.Unauthorized, "making a token takes an admin's token, or the cluster's secret")
-	case len(a.Collections)+len(a.Namespaces) == 0 && (a.Collections != nil || a.Namespaces != nil):
-		return "", invalidf("the token is limited to nothing; for one without limits, leave Collections and Namespaces nil")
+	case len(a.Collections)+len(a.Namespaces)+len(a.Domains) == 0 && (a.Collections != nil || a.Namespaces != nil || a.Domains != nil):
+		return "", invalidf("the token is limited to nothing; for one without limits, leave Collections, Namespaces and Domains nil")
 	}
 	// The token is made here, so that a retry asks for the same one.
 	token := c.transport.token.Sibling()
 	hash := token.Hash()
 	req := &request{method: http.MethodPost, path: tokensPath, key: newKey()}
 	req.setBody(api.Marshal(api.Msgpack, &api.Grant{
-		Access: api.Access{Name: a.Name, Role: string(a.Role), Collections: a.Collections, Namespaces: a.Namespaces}, Hash: hash[:],
+		Access: api.Access{Name: a.Name, Role: string(a.Role), Collections: a.Collections, Namespaces: a.Namespaces, Domains: a.Domains}, Hash: hash[:],
 	}))
 	if _, err := ask[api.AccessToken](ctx, c, req); err != nil {
 		return "", err
@@ -71,7 +72,7 @@ func (c *Client) CreateToken(ctx context.Context, a Access) (string, error) {
 func (c *Client) Tokens(ctx context.Context) ([]TokenInfo, error) {
 	doc, err := ask[api.AccessTokens](ctx, c, &request{method: http.MethodGet, path: tokensPath, brief: true})
 	return convert(doc.Tokens, func(t api.AccessToken) TokenInfo {
-		return TokenInfo{Access{t.Name, Role(t.Role), t.Collections, t.Namespaces}, t.Created}
+		return TokenInfo{Access{t.Name, Role(t.Role), t.Collections, t.Namespaces, t.Domains}, t.Created}
 	}), err
 }
 

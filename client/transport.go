@@ -41,10 +41,12 @@ type request struct {
 	stored bool
 	part   *int // the number of its first op among all that have its key
 
-	server  string // where to try first; empty for any server
-	brief   bool   // so little work that a long wait means trouble at that server
-	movable bool   // a strong search, which may need all of its time, but leaves a server that is cut off
-	lengthy bool   // may take minutes, and is safe to repeat without its key
+	server    string // where to try first; empty for any server
+	brief     bool   // so little work that a long wait means trouble at that server
+	movable   bool   // a strong search, which may need all of its time, but leaves a server that is cut off
+	lengthy   bool   // may take minutes, and is safe to repeat without its key
+	bulky     bool   // may cross a slow link, so one attempt is given all the time
+	impatient bool   // is not repeated once a server has said why it failed
 
 	refusal  *Error // why the request cannot be sent
 	underWay bool   // its call has waited for a gathering, so Close lets it be sent
@@ -288,12 +290,16 @@ func (r reply) retryAfter() time.Duration {
 }
 
 func decode[T any](r reply, doc *T) *Error {
+	return r.decodeWith(func(codec api.Codec, body []byte) error { return api.Unmarshal(codec, body, doc) })
+}
+
+func (r reply) decodeWith(decode func(api.Codec, []byte) error) *Error {
 	contentType := r.header.Get("Content-Type")
 	codec, ok := api.CodecFor(contentType)
 	if !ok {
 		return r.senseless("its content type is %s; is that a Parterre server?", record.Quote(contentType))
 	}
-	if err := api.Unmarshal(codec, r.body, doc); err != nil {
+	if err := decode(codec, r.body); err != nil {
 		return r.senseless("%v", err)
 	}
 	return nil

@@ -98,7 +98,7 @@ func (c *cloud) open(cfg node.Config) error {
 	return nil
 }
 
-// holds reports whether anything would be lost if the server went now.
+// holds is asked of a server that is leaving, until nothing would go with it.
 func (c *cloud) holds() bool { return c.memory.Usage().DirtyBytes > 0 || c.tier.holds() }
 
 // close gives dirty blocks a moment to be written, unless the stop is abrupt.

@@ -6,26 +6,37 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/edge"
+	"github.com/parterre-kv/parterre/internal/cloudlet/domains"
 	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/store"
 )
 
-// guard is the store as the plain routes see it: Basil's collections may be read,
-// but changed only by the edge, under its rules. It does not embed the store, so
-// that no new route gets through without a decision here.
-type guard struct{ store *store.Store }
+// guard is the store as the plain routes see it: the collections of Basil and of files
+// may be read, but changed only under their own rules. It does not embed the store,
+// so that no new route gets through without a decision here.
+type guard struct {
+	store *store.Store
+	files *domains.Service
+}
 
 func mayChange(collection string) error {
-	if !edge.Owns(collection) {
+	var p *api.Problem
+	switch {
+	case edge.Owns(collection):
+		p = api.Problemf(api.Forbidden, "collection %s is Basil's, and only a device's signed request changes it", record.Quote(collection))
+	case domains.Owns(collection):
+		p = api.Problemf(api.Forbidden, "collection %s describes files, and changes only with them; use 'parterre file', or /v1/domains", record.Quote(collection))
+	default:
 		return nil
 	}
-	p := api.Problemf(api.Forbidden, "collection %s is Basil's, and only a device's signed request changes it", record.Quote(collection))
 	p.Outcome = api.NotApplied
 	return p
 }
 
+func isPrivate(collection string) bool { return edge.Hides(collection) || domains.Hides(collection) }
+
 func mayRead(collection string) error {
-	if !edge.Hides(collection) {
+	if !isPrivate(collection) {
 		return nil
 	}
 	return api.Problemf(api.Forbidden, "collection %s is private to the servers", record.Quote(collection))
@@ -46,11 +57,14 @@ func (g guard) Gauges(ctx context.Context) api.Gauges          { return g.store.
 
 func (g guard) Collections(ctx context.Context) (api.Collections, error) {
 	all, err := g.store.Collections(ctx)
-	all.Collections = slices.DeleteFunc(all.Collections, edge.Hides)
+	all.Collections = slices.DeleteFunc(all.Collections, isPrivate)
 	return all, err
 }
 
 func (g guard) Declare(ctx context.Context, name string, spec api.Spec) (api.Collection, error) {
+	if domains.Owns(name) && !isPrivate(name) {
+		return g.files.DeclareAttributes(ctx, name, spec)
+	}
 	return unless(mayChange(name), func() (api.Collection, error) { return g.store.Declare(ctx, name, spec) })
 }
 

@@ -5,19 +5,18 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/backup"
-	"github.com/parterre-kv/parterre/internal/basil/edge"
 )
 
-// A backup and its restore cover Basil's collections too, the hidden one included.
+// A backup and its restore cover the collections of Basil and of files too, private or not.
 
 func (g guard) Backup(ctx context.Context, after string, w *backup.Writer) error {
 	return g.store.Backup(ctx, after, w)
 }
 
-// CheckRestore merges the list of devices, which any device that finds the new
-// cluster before the restore will have begun.
+// CheckRestore merges the private collections. Any device or file that reaches the
+// new cluster before the restore will have begun them.
 func (g guard) CheckRestore(ctx context.Context, req api.Restore) error {
-	req.Shared = edge.Hides
+	req.Shared = isPrivate
 	return g.store.CheckRestore(ctx, req)
 }
 

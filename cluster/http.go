@@ -23,10 +23,10 @@ const drainFor = 2 * time.Second
 // serveHTTP returns a function that stops serving. Requests in progress get a
 // moment to finish, and are then failed with an answer rather than cut off,
 // unless the stop is abrupt.
-func (s parts) serveHTTP(listener net.Listener, requests *store.Store, devices *edge.Edge, fail context.CancelCauseFunc) (stop func(abruptly bool)) {
-	clients, gate := s.guardPort(listener, requests)
+func (s parts) serveHTTP(listener net.Listener, requests guard, devices *edge.Edge, fail context.CancelCauseFunc) (stop func(abruptly bool)) {
+	clients, gate := s.guardPort(listener, requests.store)
 	devices.SetGate(gate)
-	routes := httpapi.New(guard{requests}, s.cloud.blocks, gate, s.log)
+	routes := httpapi.New(requests, s.cloud.blocks, requests.files, gate, s.log)
 	handler := withDevices(routes, devices)
 	if s.controls != nil {
 		handler = httpapi.WithControls(handler, s.controls, gate)

@@ -1,12 +1,15 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
 	"net"
+	"sync"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/cloudlet/domains"
 	"github.com/parterre-kv/parterre/internal/node"
 	"github.com/parterre-kv/parterre/internal/roster"
 	"github.com/parterre-kv/parterre/internal/store"
@@ -30,7 +33,9 @@ func (s parts) run(ctx context.Context, clients net.Listener, cfg node.Config) e
 	defer fail(nil)
 	requests := store.New()
 	devices := s.newEdge(requests)
-	stopHTTP := s.serveHTTP(clients, requests, devices, fail)
+	files := domains.New(requests, s.cloud.blocks, cfg.Roster.ClusterID, cmp.Or(s.config.fileTimes, domains.Standard()), s.log)
+	stopHTTP := s.serveHTTP(clients, guard{requests, files}, devices, fail)
+	cfg.Drain = func() bool { return !s.cloud.holds() }
 
 	n, err := form(ctx, cfg)
 	if err == nil {
@@ -41,17 +46,17 @@ func (s parts) run(ctx context.Context, clients net.Listener, cfg node.Config) e
 		err = admitDevices(devices, cfg)
 	}
 	if err == nil {
-		announced := make(chan struct{})
-		go func() {
-			defer close(announced)
-			s.announceReady(ctx, n, cfg.Roster)
-		}()
+		var chores sync.WaitGroup
+		chores.Go(func() { s.announceReady(ctx, n, cfg.Roster) })
+		chores.Go(func() {
+			files.Tidy(ctx, func(ctx context.Context) bool { return s.cloud.ring.Lookout(ctx, "tidy files") })
+		})
 		if err = n.Wait(ctx); errors.Is(err, node.ErrRemoved) {
 			s.log.Info("this server has left the cluster, and its data folder can be deleted")
 			err = nil
 		}
 		fail(err)
-		<-announced
+		chores.Wait()
 		if killed(ctx) {
 			_ = cfg.Port.Close() // Its peers hear nothing more, and have to find that out.
 		} else {

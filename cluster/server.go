@@ -13,6 +13,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/backstage"
 	"github.com/parterre-kv/parterre/internal/basil/edge"
+	"github.com/parterre-kv/parterre/internal/cloudlet/domains"
 	"github.com/parterre-kv/parterre/internal/disk"
 	"github.com/parterre-kv/parterre/internal/roster"
 	"github.com/parterre-kv/parterre/raftgroup"
@@ -61,6 +62,9 @@ type Config struct {
 	MemcachedInsecure bool
 	// Pairs lists the clusters at other venues. Give every server the same.
 	Pairs []Pair
+	// PopularBytes bounds what the cluster keeps of Basil's popular objects, 2 GiB if
+	// zero. Give every server the same.
+	PopularBytes int64
 	// Logger receives the server's log. If nil, nothing is logged.
 	Logger *slog.Logger
 
@@ -68,6 +72,7 @@ type Config struct {
 	// reach the limits on devices, connections and logs.
 	connectionLimits connectionLimits
 	edgeLimits       edge.Limits
+	fileTimes        domains.Times
 	detour           func(addr string) string
 	snapshotBytes    int64
 	freeSpace        func(dir string) (uint64, error)
@@ -79,6 +84,7 @@ type Config struct {
 type Server struct {
 	log              *slog.Logger
 	addr, peerAddr   string
+	memcachedAddr    string
 	edgeLimits       edge.Limits
 	connectionLimits connectionLimits
 	security         security
@@ -130,6 +136,7 @@ func Start(cfg Config) (_ *Server, err error) {
 	if err != nil {
 		return nil, errors.Join(err, members.Close(), clients.Close(), peers.Close())
 	}
+	s.memcachedAddr = cloud.memcached.addr
 	s.log.Info("listening", "clients", s.addr, "peers", s.peerAddr, "data", cfg.Dir, "tls", security.secret != nil)
 	if security.secret == nil && (!onLoopback(clients) || !onLoopback(peers)) {
 		s.log.Warn("there is no secret, so anyone who can reach this server may read and change everything")
@@ -158,6 +165,9 @@ func (s *Server) Addr() string { return s.addr }
 
 // PeerAddr returns the address at which other servers reach it.
 func (s *Server) PeerAddr() string { return s.peerAddr }
+
+// MemcachedAddr returns the address at which memcached clients reach it, or "" if they do not.
+func (s *Server) MemcachedAddr() string { return s.memcachedAddr }
 
 // WaitReady waits until the cluster has formed and can serve reads and writes.
 func (s *Server) WaitReady(ctx context.Context) error {

@@ -93,6 +93,7 @@ exit status is 0 on success, 1 on failure and 2 on a wrong call.`,
 	}
 	addGroup(root, "Servers:", demoCommand(), serveCommand())
 	addGroup(root, "Records:", putCommand(), getCommand(), deleteCommand(), searchCommand(), watchCommand(), importCommand(), exportCommand())
+	addGroup(root, "Files:", fileCommand())
 	addGroup(root, "Devices:", basilCommand())
 	addGroup(root, "Cluster:", clusterCommands()...)
 	addGroup(root, "Backups:", backupCommand(), restoreCommand())

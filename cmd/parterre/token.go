@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -29,10 +28,12 @@ func createTokenCommand() *cobra.Command {
 		Use:   "create NAME",
 		Short: "Print a new token, which cannot be shown again",
 		Long: `Print a new token. It is all that a client needs, since it also identifies the
-cluster's servers. With --collections or --namespaces, it reaches nothing else.`,
+cluster's servers. With --collections, --namespaces or --domains, it reaches
+nothing else.`,
 		Example: `  parterre token create ops --role admin --secret-file cluster.secret
   parterre token create buses --role write --collections fleet
-  parterre token create pupils --role write --namespaces class`,
+  parterre token create pupils --role write --namespaces class
+  parterre token create viewers --domains clips`,
 		Args: takes(1, 1),
 	}
 	var access client.Access
@@ -40,12 +41,14 @@ cluster's servers. With --collections or --namespaces, it reaches nothing else.`
 	flags.StringVar((*string)(&access.Role), "role", "read", "give it the role `read|write|admin`")
 	flags.StringSliceVar(&access.Collections, "collections", nil, "limit it to `COLLECTION[,...]`")
 	flags.StringSliceVar(&access.Namespaces, "namespaces", nil, "limit it to Basil's namespaces `NAME[,...]`")
+	flags.StringSliceVar(&access.Domains, "domains", nil, "limit it to the domains of files `NAME[,...]`")
 	return clientCommand(cmd, func(ctx context.Context, c *call, args []string) error {
 		switch {
 		case !slices.Contains([]client.Role{client.RoleRead, client.RoleWrite, client.RoleAdmin}, access.Role):
 			return wrongCallf("--role is read, write or admin, not %q", access.Role)
-		case flags.Changed("collections") && len(access.Collections) == 0, flags.Changed("namespaces") && len(access.Namespaces) == 0:
-			return wrongCallf("--collections and --namespaces may not be empty; for a token without limits, leave them out")
+		case flags.Changed("collections") && len(access.Collections) == 0, flags.Changed("namespaces") && len(access.Namespaces) == 0,
+			flags.Changed("domains") && len(access.Domains) == 0:
+			return wrongCallf("--collections, --namespaces and --domains may not be empty; for a token without limits, leave them out")
 		}
 		access.Name = args[0]
 		token, err := c.client.CreateToken(ctx, access)
@@ -78,22 +81,22 @@ func listTokensCommand() *cobra.Command {
 			}
 			return nil
 		}
-		rows := table{{"NAME", "ROLE", "COLLECTIONS", "NAMESPACES", "CREATED"}}
+		rows := table{{"NAME", "ROLE", "COLLECTIONS", "NAMESPACES", "DOMAINS", "CREATED"}}
 		for _, t := range tokens {
 			rows.add(plain(t.Name), plain(string(t.Role)),
-				showReach(t.Collections, t.Namespaces), showReach(t.Namespaces, t.Collections), t.Created.Format(time.RFC3339))
+				showReach(t.Access, t.Collections), showReach(t.Access, t.Namespaces), showReach(t.Access, t.Domains), t.Created.Format(time.RFC3339))
 		}
 		rows.print(c.stdout)
 		return nil
 	})
 }
 
-// showReach words one of a token's two lists.
-func showReach(names, others []string) string {
+// showReach words one of a token's lists.
+func showReach(a client.Access, names []string) string {
 	switch {
 	case len(names) > 0:
 		return plain(strings.Join(names, ","))
-	case len(others) > 0:
+	case len(a.Collections)+len(a.Namespaces)+len(a.Domains) > 0:
 		return "(none)"
 	}
 	return "(all)"
@@ -107,10 +110,6 @@ func revokeTokenCommand() *cobra.Command {
 		if err := c.client.RevokeToken(ctx, args[0]); err != nil {
 			return hintOn(client.ErrNotFound, err, "'parterre token list' lists the tokens.")
 		}
-		if c.json {
-			return c.printJSON(map[string]string{"name": args[0]})
-		}
-		fmt.Fprintln(c.stdout, "revoked", plain(args[0]))
-		return nil
+		return c.printRemoved("revoked", args[0])
 	})
 }

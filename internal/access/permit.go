@@ -33,15 +33,17 @@ func (p *Permit) Needs(role string) error {
 	return refuse(api.Denied, "this takes the role %s, and token %s has the role %s", role, record.Quote(p.access.Name), p.access.Role)
 }
 
-// Limited reports whether the caller is kept to certain collections or namespaces.
-func (p *Permit) Limited() bool { return len(p.access.Collections)+len(p.access.Namespaces) > 0 }
+// Limited reports whether the caller is kept to certain collections, namespaces or domains.
+func (p *Permit) Limited() bool {
+	return len(p.access.Collections)+len(p.access.Namespaces)+len(p.access.Domains) > 0
+}
 
 // WholeCluster refuses a limited caller.
 func (p *Permit) WholeCluster() error {
 	if !p.Limited() {
 		return nil
 	}
-	return refuse(api.Denied, "this concerns the whole cluster, and token %s is limited to certain collections or namespaces", record.Quote(p.access.Name))
+	return refuse(api.Denied, "this concerns the whole cluster, and token %s is limited to certain collections, namespaces or domains", record.Quote(p.access.Name))
 }
 
 // Collection refuses a caller that may not reach a collection. The refusal does
@@ -50,11 +52,17 @@ func (p *Permit) Collection(name string) error {
 	if namespace, ok := strings.CutPrefix(name, NamespacePrefix); ok {
 		return p.Namespace(namespace)
 	}
+	if domain, ok := strings.CutPrefix(name, api.DomainPrefix); ok {
+		return p.Domain(domain)
+	}
 	return p.among(p.access.Collections, "collection", name)
 }
 
 // Namespace is like Collection, for a namespace of Basil.
 func (p *Permit) Namespace(name string) error { return p.among(p.access.Namespaces, "namespace", name) }
+
+// Domain is like Collection, for a domain of files.
+func (p *Permit) Domain(name string) error { return p.among(p.access.Domains, "domain", name) }
 
 func (p *Permit) among(names []string, kind, name string) error {
 	if !p.Limited() || slices.Contains(names, name) {

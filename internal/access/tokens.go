@@ -18,7 +18,7 @@ import (
 
 const (
 	maxTokenName = 64
-	maxReach     = 64 // collections of one token, and namespaces
+	maxReach     = 64 // collections of one token; and namespaces, and domains
 )
 
 // Catalog is where a cluster keeps its tokens. Its errors are *api.Problem.
@@ -68,13 +68,14 @@ func (t *Tokens) current() ([]meta.Token, <-chan struct{}) {
 
 func describe(m meta.Token) api.AccessToken {
 	return api.AccessToken{
-		Access:  api.Access{Name: m.Name, Role: m.Role, Collections: m.Collections, Namespaces: m.Namespaces},
+		Access:  api.Access{Name: m.Name, Role: m.Role, Collections: m.Collections, Namespaces: m.Namespaces, Domains: m.Domains},
 		Created: time.UnixMilli(m.Created).UTC(),
 	}
 }
 
 func sameAccess(a, b api.Access) bool {
-	return a.Name == b.Name && a.Role == b.Role && slices.Equal(a.Collections, b.Collections) && slices.Equal(a.Namespaces, b.Namespaces)
+	return a.Name == b.Name && a.Role == b.Role && slices.Equal(a.Collections, b.Collections) &&
+		slices.Equal(a.Namespaces, b.Namespaces) && slices.Equal(a.Domains, b.Domains)
 }
 
 // List describes every token.
@@ -99,6 +100,7 @@ func (t *Tokens) Create(ctx context.Context, g api.Grant) (api.AccessToken, erro
 		Name: g.Name, Issuer: t.root.Issuer(), Role: g.Role, Created: time.Now().UnixMilli(),
 		Collections: slices.Compact(slices.Sorted(slices.Values(g.Collections))),
 		Namespaces:  slices.Compact(slices.Sorted(slices.Values(g.Namespaces))),
+		Domains:     slices.Compact(slices.Sorted(slices.Values(g.Domains))),
 	}
 	made := describe(m)
 	if copy(m.Hash[:], g.Hash) == 0 {
@@ -136,18 +138,26 @@ func checkGrant(g api.Grant) error {
 		return refuse(api.BadRequest, "a token's role is read, write or admin, not %s", record.Quote(g.Role))
 	case g.Hash != nil && len(g.Hash) != sha256.Size:
 		return refuse(api.BadRequest, "a token's hash has %d bytes, not %d", sha256.Size, len(g.Hash))
-	case len(g.Collections) > maxReach || len(g.Namespaces) > maxReach:
-		return refuse(api.OverLimit, "a token may name at most %d collections and %[1]d namespaces", maxReach)
-	case len(g.Collections)+len(g.Namespaces) == 0 && (g.Collections != nil || g.Namespaces != nil):
+	case max(len(g.Collections), len(g.Namespaces), len(g.Domains)) > maxReach:
+		return refuse(api.OverLimit, "a token may name at most %d collections, %[1]d namespaces and %[1]d domains", maxReach)
+	case len(g.Collections)+len(g.Namespaces)+len(g.Domains) == 0 && (g.Collections != nil || g.Namespaces != nil || g.Domains != nil):
 		// A list that came out empty by mistake must not give the run of the cluster.
-		return refuse(api.BadRequest, "the token is limited to nothing; for one without limits, leave collections and namespaces out")
+		return refuse(api.BadRequest, "the token is limited to nothing; for one without limits, leave collections, namespaces and domains out")
 	}
 	for _, name := range g.Collections {
 		if strings.HasPrefix(name, NamespacePrefix) {
 			return refuse(api.BadRequest, "collection %s is Basil's; limit the token to its namespace instead", record.Quote(name))
 		}
+		if strings.HasPrefix(name, api.DomainPrefix) {
+			return refuse(api.BadRequest, "collection %s has a domain's files; limit the token to that domain instead", record.Quote(name))
+		}
 		if name == "" || len(name) > api.MaxName || !utf8.ValidString(name) {
 			return refuse(api.BadRequest, "a collection's name is 1 to %d bytes of UTF-8, not %s", api.MaxName, record.Quote(name))
+		}
+	}
+	for _, name := range g.Domains {
+		if err := api.CheckDomain(name); err != nil {
+			return refuse(api.BadRequest, "%v", err)
 		}
 	}
 	for _, name := range g.Namespaces {

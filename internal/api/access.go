@@ -14,12 +14,13 @@ const (
 	RoleAdmin = "admin"
 )
 
-// Access is what a token allows. With either list, it reaches nothing else.
+// Access is what a token allows. With any of the lists, it reaches nothing else.
 type Access struct {
 	Name        string   `json:"name"`
 	Role        string   `json:"role"`
 	Collections []string `json:"collections,omitempty"`
 	Namespaces  []string `json:"namespaces,omitempty"`
+	Domains     []string `json:"domains,omitempty"`
 }
 
 // Grant asks for an access token.
@@ -45,9 +46,11 @@ type AccessTokens struct {
 
 // CheckNamespace refuses what is not the name of a namespace of Basil. One that
 // passes is safe as part of a folder's name, whether or not case matters there.
-func CheckNamespace(name string) error {
+func CheckNamespace(name string) error { return checkPlainName("namespace", name) }
+
+func checkPlainName(kind, name string) error {
 	if name == "" || len(name) > 64 || strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-_") != "" {
-		return Problemf(BadRequest, "a namespace's name is 1 to 64 of a-z, 0-9, - and _, not %s", record.Quote(name))
+		return Problemf(BadRequest, "a %s's name is 1 to 64 of a-z, 0-9, - and _, not %s", kind, record.Quote(name))
 	}
 	return nil
 }

@@ -17,6 +17,7 @@ const (
 	BadValue           Code = "bad_value"
 	BadCursor          Code = "bad_cursor"
 	BadToken           Code = "bad_token"
+	BadRange           Code = "bad_range"
 	OverLimit          Code = "over_limit"
 	TooLarge           Code = "too_large"
 	TooSlow            Code = "too_slow"
@@ -43,6 +44,7 @@ var statuses = map[Code]int{
 	BadValue:           http.StatusBadRequest,
 	BadCursor:          http.StatusBadRequest,
 	BadToken:           http.StatusBadRequest,
+	BadRange:           http.StatusRequestedRangeNotSatisfiable,
 	OverLimit:          http.StatusBadRequest,
 	TooLarge:           http.StatusRequestEntityTooLarge,
 	TooSlow:            http.StatusRequestTimeout,

@@ -24,7 +24,7 @@ var accessRoutes = []route{
 
 // forLimited lists the paths outside a collection that a limited token may ask
 // for. They tell it nothing of other collections.
-var forLimited = []string{"/v1/status", "/v1/collections"}
+var forLimited = []string{"/v1/status", "/v1/collections", domainsPath}
 
 func (c *call) checkOrigin() error { return c.gate.CheckOrigin(c.r) }
 
@@ -45,6 +45,8 @@ func (c *call) authorize() (err error) {
 	switch {
 	case c.collection != "":
 		err = c.permit.Collection(c.collection)
+	case c.domain != "":
+		err = c.permit.Domain(c.domain)
 	case !slices.Contains(forLimited, c.route.path):
 		err = c.permit.WholeCluster()
 	}

@@ -21,6 +21,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/access"
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/cloudlet/domains"
 )
 
 // Store is what the routes serve. Its errors are *api.Problem; any other error
@@ -61,6 +62,7 @@ type Handler interface {
 type handler struct {
 	store   Store
 	cache   Cache
+	files   *domains.Service
 	log     *slog.Logger
 	limits  limits
 	gate    *access.Gate
@@ -78,9 +80,9 @@ type handler struct {
 
 // New returns the handler of every route. Give it to the http.Server directly:
 // a ServeMux in front would redirect ids that look like unclean paths.
-func New(store Store, cache Cache, gate *access.Gate, log *slog.Logger) Handler {
+func New(store Store, cache Cache, files *domains.Service, gate *access.Gate, log *slog.Logger) Handler {
 	h := newHandler(store, log, defaultLimits.withinMemoryLimit())
-	h.cache, h.gate = cache, gate
+	h.cache, h.files, h.gate = cache, files, gate
 	return h
 }
 
@@ -101,7 +103,9 @@ type call struct {
 	route      *route         // nil until one matches
 	permit     *access.Permit // nil on a route for anyone
 	collection string
-	id         string // of a record, or a token's name
+	domain     string
+	id         string            // of a record; or the name of a file, a step or a token
+	parameters map[string]string // see route.parameters
 	timeout    time.Duration
 	options    api.WriteOptions
 	watching   api.Watch

@@ -77,7 +77,7 @@ func (b *budget) give(n int64) { b.used.Add(-n) }
 
 func (c *call) admit() error {
 	switch {
-	case c.r.ContentLength > api.MaxRequest:
+	case c.r.ContentLength > api.MaxRequest && !c.route.uploads():
 		return tooLarge()
 	case c.route.is(vital) && c.r.ContentLength == 0:
 		return nil
@@ -129,7 +129,7 @@ func tooLarge() error {
 }
 
 func (c *call) readBody() error {
-	if !c.bodyUnread {
+	if !c.bodyUnread || c.route.uploads() {
 		return nil
 	}
 	// Setting a deadline fails only where there is no connection to wait for.

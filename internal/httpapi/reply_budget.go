@@ -67,6 +67,17 @@ func (c *call) admitReply(bytes int64) error {
 	return nil
 }
 
+// growReply widens the room that a request has to the given bytes, if that takes no wait.
+func (c *call) growReply(bytes int64) bool {
+	more := min(bytes, c.replies.each) - c.room.bytes
+	if !c.room.from.TryAcquire(more) {
+		return false
+	}
+	c.room.bytes += more
+	c.replies.used.Add(more)
+	return true
+}
+
 func (c *call) occupy(room replyRoom) {
 	c.room = room
 	c.replies.used.Add(room.bytes)

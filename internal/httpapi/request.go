@@ -13,12 +13,14 @@ import (
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
-const defaultTimeout = 10 * time.Second
+const defaultTimeout, transferTimeout = 10 * time.Second, 30 * time.Second
 
 func (c *call) readQuery() error {
 	c.timeout = defaultTimeout
 	if c.route.is(lengthy) {
 		c.timeout = api.MaxTimeout
+	} else if c.route.is(transfers) {
+		c.timeout = transferTimeout
 	}
 	if c.r.URL.RawQuery == "" {
 		return nil
@@ -35,8 +37,13 @@ func (c *call) readQuery() error {
 			err = c.readWatchParameter(name, values[0])
 		case name == "timeout":
 			c.timeout, err = parseTimeout(values[0])
+		case slices.Contains(c.route.parameters(), name):
+			if c.parameters == nil {
+				c.parameters = make(map[string]string)
+			}
+			c.parameters[name] = values[0]
 		case !c.route.is(keyed):
-			err = refuse(api.BadRequest, "unknown query parameter %s; this route takes timeout", record.Quote(name))
+			err = refuse(api.BadRequest, "unknown query parameter %s; this route takes %s", record.Quote(name), strings.Join(append(c.route.parameters(), "timeout"), ", "))
 		case name == "part":
 			c.options.Part, err = parsePart(values[0])
 		case name != "wait":
@@ -108,6 +115,9 @@ func (c *call) readHeaders() error {
 func (c *call) negotiate() error {
 	contentType, coding := c.r.Header.Get("Content-Type"), c.r.Header.Get("Content-Encoding")
 	codec, known := api.CodecFor(contentType)
+	if c.route.uploads() {
+		codec, known = api.JSON, true // A file may be of any type.
+	}
 	c.bodyCodec, c.replyCodec = codec, preferredCodec(c.r.Header["Accept"], codec)
 	switch {
 	case c.r.ContentLength == 0:

@@ -34,6 +34,8 @@ const (
 	lengthy                        // has the longest timeout by default
 	vital                          // is answered however busy the server is
 	streams                        // takes the parameters of a watch
+	lists                          // takes those of a listing
+	transfers                      // carries a file: its timeout is for each step, and its body is left to it
 
 	// A route with none of these three is for admins alone.
 	forAnyone  // needs no token
@@ -43,7 +45,20 @@ const (
 
 func (r *route) is(t traits) bool { return r.traits&t != 0 }
 
-var routes = slices.Concat(dataRoutes, accessRoutes, clusterRoutes, backupRoutes, cacheRoutes)
+// parameters returns the names of those that the route reads for itself.
+func (r *route) parameters() []string {
+	switch {
+	case r.is(lists):
+		return []string{"prefix", "after", "limit", "shallow"}
+	case r.uploads():
+		return []string{"attrs"}
+	}
+	return nil
+}
+
+func (r *route) uploads() bool { return r.is(transfers) && r.is(writes) }
+
+var routes = slices.Concat(dataRoutes, accessRoutes, clusterRoutes, backupRoutes, cacheRoutes, domainRoutes)
 
 var dataRoutes = []route{
 	{http.MethodGet, "/healthz", (*call).health, forAnyone | vital},
@@ -75,7 +90,11 @@ func (c *call) findRoute() error {
 		escaped = c.r.URL.EscapedPath()
 	}
 	var path string
-	path, c.collection, c.id = splitPath(escaped)
+	if rest, ok := strings.CutPrefix(escaped, domainsPrefix); ok {
+		path, c.domain, c.id = splitDomainPath(rest)
+	} else {
+		path, c.collection, c.id = splitPath(escaped)
+	}
 
 	var allowed []string
 	for i := range routes {

@@ -26,13 +26,14 @@ var layers = [][]string{
 	{"internal/testpace", "internal/openapi", "internal/disk", "internal/inbox", "internal/page", "internal/dashboard", "internal/backstage"},
 	{"internal/secret", "internal/headroom", "internal/lobby"},
 	{"internal/api", "internal/rpc", "internal/raftnet", "internal/raftstore"},
-	{"internal/rows", "internal/access", "internal/backup", "internal/cloudlet/block", "internal/cloudlet/ring"},
+	{"internal/rows", "internal/access", "internal/backup", "internal/cloudlet/block", "internal/cloudlet/ring", "internal/cloudlet/file", "internal/rawcall"},
 	{"internal/cloudlet/memory", "internal/cloudlet/folder", "internal/cloudlet/bucket", "internal/cloudlet/tiertest"},
-	{"internal/cloudlet/cache"},
-	{"internal/cloudlet/memcache"},
+	{"internal/cloudlet/cache", "internal/cloudlet/items"},
+	{"internal/cloudlet/memcache", "internal/cloudlet/domains"},
 	{"internal/infer", "raftgroup", "internal/watch", "client", "internal/httpapi", "internal/basil/wire"},
-	{"internal/roster", "internal/report", "internal/clientvalue", "internal/basil/shelf", "internal/basil/folder", "internal/basil/object"},
-	{"internal/node", "internal/importer", "internal/exporter", "internal/basil/transfer"},
+	{"internal/roster", "internal/report", "internal/clientvalue", "internal/basil/shelf", "internal/basil/folder", "internal/basil/object", "internal/basil/crowd", "internal/cloudlet/remote"},
+	{"internal/node", "internal/importer", "internal/exporter", "internal/basil/transfer", "cloudlet"},
+	{"internal/basil/stock"},
 	{"internal/store", "basil", "internal/basil/edge"},
 	{"cluster", "internal/quiz"},
 	{"internal/local"},
@@ -92,7 +93,7 @@ func TestImportsRunDownward(t *testing.T) {
 }
 
 func TestClientPullsInNoServer(t *testing.T) {
-	allowed := []string{"client", "regions", "internal/api", "internal/record", "internal/pack", "internal/backup", "internal/secret"}
+	allowed := []string{"client", "regions", "internal/api", "internal/record", "internal/pack", "internal/backup", "internal/secret", "internal/rawcall"}
 	for _, path := range list(t, "-deps", module+"client") {
 		own, ours := strings.CutPrefix(path, module)
 		if ours && !slices.Contains(allowed, own) || strings.Contains(path, "raft") || strings.Contains(path, "bolt") {
@@ -108,7 +109,7 @@ func TestBasilPullsInNoServer(t *testing.T) {
 	own := []string{
 		"basil", "internal/basil/wire", "internal/basil/shelf", "internal/basil/folder", "internal/basil/transfer",
 		"client", "regions", "internal/api", "internal/record", "internal/pack", "internal/disk", "internal/clientvalue",
-		"internal/backup", "internal/secret",
+		"internal/backup", "internal/secret", "internal/rawcall",
 	}
 	others := []string{"github.com/coder/websocket", "github.com/hashicorp/yamux", "github.com/vmihailenco/", "github.com/cespare/xxhash"}
 	// With -deps, listing fails if any package has no files for the platform.

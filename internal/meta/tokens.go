@@ -16,7 +16,8 @@ type Token struct {
 	Issuer                  [20]byte // stands for the cluster secret that it was made under
 	Role                    string
 	Collections, Namespaces []string
-	Created                 int64 // Unix milliseconds
+	Domains                 []string `msgpack:",omitempty"`
+	Created                 int64    // Unix milliseconds
 }
 
 // Tokens returns the tokens, oldest first. The slice is replaced, never changed.

@@ -226,3 +226,12 @@ func bounds(c *meta.Collection, r int) map[string][2]api.Value {
 	}
 	return map[string][2]api.Value{c.Attributes[axis].Name: span}
 }
+
+// KnownCollections returns those in this server's copy of the catalog, and sends no
+// message. The store must be open.
+func (s *Store) KnownCollections() (names []string) {
+	for _, c := range s.node.Collections() {
+		names = append(names, c.Name)
+	}
+	return names
+}
