@@ -25,7 +25,8 @@ const maxDownloads = 16
 // came from the edge with its bytes. Otherwise the object must fit in the store,
 // and the device serves it to others from then on. Fetches of one object share a
 // download, and one that fails leaves what had arrived for the next. While
-// the holders say that they are busy it waits, until ctx ends or for an hour.
+// the holders say that they are busy, or the edge is pulling the object for a
+// crowd, it waits, until ctx ends or for an hour.
 func (d *Device) Fetch(ctx context.Context, o Object) (io.ReadSeekCloser, error) {
 	id := wire.ObjectID(o.ID)
 	if err := o.ID.check(); err != nil {
@@ -46,7 +47,7 @@ func (d *Device) Fetch(ctx context.Context, o Object) (io.ReadSeekCloser, error)
 	file, err := d.verified(ctx, id, d.shelf.Read)
 	if errors.Is(err, shelf.ErrMissing) {
 		var inline string
-		if inline, err = d.download(ctx, id); err == nil && inline != "" {
+		if inline, err = d.download(ctx, wire.Fetch{ID: id}); err == nil && inline != "" {
 			return inlined{strings.NewReader(inline)}, nil
 		}
 		if err == nil {
@@ -98,9 +99,9 @@ type flight struct {
 
 // download puts an object on the shelf, where the caller must be guarding it,
 // unless it is one that comes inline.
-func (d *Device) download(ctx context.Context, id wire.ObjectID) (inline string, err error) {
+func (d *Device) download(ctx context.Context, fetch wire.Fetch) (inline string, err error) {
 	for ctx.Err() == nil {
-		f, joined := d.board(id)
+		f, joined := d.board(fetch)
 		if f == nil {
 			return "", deviceClosed()
 		}
@@ -120,10 +121,10 @@ func (d *Device) download(ctx context.Context, id wire.ObjectID) (inline string,
 
 // board joins an object's flight, or starts one. One that has been abandoned
 // cannot be joined, and must end before the next starts.
-func (d *Device) board(id wire.ObjectID) (f *flight, joined bool) {
+func (d *Device) board(fetch wire.Fetch) (f *flight, joined bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if f = d.flights[id]; f != nil {
+	if f = d.flights[fetch.ID]; f != nil {
 		if joined = f.waiting > 0; joined {
 			f.waiting++
 		}
@@ -134,13 +135,13 @@ func (d *Device) board(id wire.ObjectID) (f *flight, joined bool) {
 	}
 	ctx, cancel := context.WithCancel(d.life)
 	f = &flight{waiting: 1, cancel: cancel, done: make(chan struct{})}
-	d.flights[id] = f
+	d.flights[fetch.ID] = f
 	d.tasks.Go(func() {
-		inline, err := d.fly(ctx, id)
+		inline, err := d.fly(ctx, fetch)
 		f.inline, f.err = inline, explain(ctx, err)
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		delete(d.flights, id)
+		delete(d.flights, fetch.ID)
 		close(f.done)
 	})
 	return f, true
@@ -154,37 +155,50 @@ func (d *Device) leave(f *flight) {
 	}
 }
 
-func (d *Device) fly(ctx context.Context, id wire.ObjectID) (inline string, err error) {
+func (d *Device) fly(ctx context.Context, fetch wire.Fetch) (inline string, err error) {
 	select {
 	case d.downloads <- struct{}{}:
 		defer func() { <-d.downloads }()
 	case <-ctx.Done():
 		return "", ctx.Err()
 	}
-	if d.shelf.Has(id) { // It has arrived since the caller looked.
+	if d.shelf.Has(fetch.ID) { // It has arrived since the caller looked.
 		return "", nil
 	}
-	located, err := d.locate(ctx, id)
+	located, err := d.route(ctx, fetch)
 	switch {
 	case err != nil:
 		return "", err
 	case located.Object.Size > wire.MaxInline:
-		return "", d.client.Download(ctx, id, located)
-	case !isAllOf(id, string(located.Object.Inline)):
-		return "", failf(api.Internal, "the edge's bytes for object %s do not match its id", id)
+		return "", d.client.Download(ctx, fetch, located)
+	case !isAllOf(fetch.ID, string(located.Object.Inline)):
+		return "", failf(api.Internal, "the edge's bytes for object %s do not match its id", fetch.ID)
 	}
 	return string(located.Object.Inline), nil
 }
 
-// relayTime bounds the edge's answer to a Relay.
+// route asks the edge where to download an object.
+func (d *Device) route(ctx context.Context, fetch wire.Fetch) (wire.Reply, error) {
+	return d.describe(ctx, &wire.Request{Fetch: &fetch})
+}
+
+// relayTime bounds the edge's answer to a Relay or a Read.
 const relayTime = 10 * time.Second
 
-// relay makes one attempt, since the download has other holders to try.
 func (d *Device) relay(ctx context.Context, to wire.DeviceID) (net.Conn, error) {
+	return d.stream(ctx, &wire.Request{Relay: to})
+}
+
+func (d *Device) readCached(ctx context.Context, read wire.Read) (net.Conn, error) {
+	return d.stream(ctx, &wire.Request{Read: &read})
+}
+
+// stream makes one attempt, since the download has other sources to try.
+func (d *Device) stream(ctx context.Context, req *wire.Request) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, relayTime)
 	defer cancel()
 	c, _, _ := d.edge.state()
-	stream, _, err := c.converse(ctx, &wire.Request{Relay: to})
+	stream, _, err := c.converse(ctx, req)
 	if err != nil {
 		return nil, err
 	}

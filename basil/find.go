@@ -141,7 +141,8 @@ func (d *Device) GetUntil(ctx context.Context, key string, filter client.Filter,
 	}
 }
 
-// ListKeys returns, sorted, the keys that start with prefix and have an object.
+// ListKeys returns, sorted, the keys that start with prefix and have an object,
+// here or at a paired cluster.
 func (d *Device) ListKeys(ctx context.Context, prefix string) ([]string, error) {
 	keys := []string{}
 	for req := (wire.Keys{Prefix: prefix}); ; {
@@ -151,6 +152,27 @@ func (d *Device) ListKeys(ctx context.Context, prefix string) ([]string, error) 
 		}
 		if keys, req.After = append(keys, page.Keys...), page.Cursor; req.After == "" {
 			return keys, nil
+		}
+	}
+}
+
+// KeyVenues is ListKeys with the venues of each key, sorted. They are named as in
+// [Object.Venue], so this one is "".
+func (d *Device) KeyVenues(ctx context.Context, prefix string) (map[string][]string, error) {
+	venues := map[string][]string{}
+	for req := (wire.Keys{Prefix: prefix, Venues: true}); ; {
+		page, err := d.read(ctx, &wire.Request{Keys: &req})
+		if err != nil {
+			return nil, err
+		}
+		if len(page.Venues) != len(page.Keys) {
+			return nil, failf(api.Internal, "the edge's answer lacks the venues")
+		}
+		for i, key := range page.Keys {
+			venues[key] = page.Venues[i]
+		}
+		if req.After = page.Cursor; req.After == "" {
+			return venues, nil
 		}
 	}
 }
@@ -178,7 +200,12 @@ func (d *Device) locate(ctx context.Context, id wire.ObjectID) (wire.Reply, erro
 	if err := id.Check(); err != nil {
 		return wire.Reply{}, public(err)
 	}
-	reply, err := d.read(ctx, &wire.Request{Locate: id})
+	return d.describe(ctx, &wire.Request{Locate: id})
+}
+
+// describe makes a request whose reply must have the object.
+func (d *Device) describe(ctx context.Context, req *wire.Request) (wire.Reply, error) {
+	reply, err := d.read(ctx, req)
 	if err == nil && (reply.Object == nil || reply.Object.Size < 0) {
 		err = failf(api.Internal, "the edge's answer lacks the object")
 	}

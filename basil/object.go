@@ -26,6 +26,11 @@ type Object struct {
 	Description string        `json:"description,omitempty"`
 	Position    *client.Point `json:"position,omitempty"`
 	Attrs       client.Attrs  `json:"attrs,omitempty"`
+	// Cached is set if the object is popular, and the edge had its bytes when it answered.
+	Cached bool `json:"cached,omitempty"`
+	// Venue is empty unless the object belongs to a paired cluster, which it then
+	// names. Such an object can be fetched, but not linked, unlinked or removed.
+	Venue string `json:"venue,omitempty"`
 
 	inline string // the bytes, if they are few
 }
@@ -44,7 +49,7 @@ type Meta struct {
 func objectOf(doc wire.Object) Object {
 	o := Object{
 		ID: ID(doc.ID), Owner: string(doc.Owner), Keys: slices.Clone(doc.Keys), Published: doc.Published.UTC(), Size: doc.Size,
-		Description: doc.Description, inline: string(doc.Inline),
+		Description: doc.Description, Cached: doc.Cached, Venue: doc.Venue, inline: string(doc.Inline),
 	}
 	if doc.Position != nil {
 		o.Position = new(client.Point(*doc.Position))
@@ -62,6 +67,7 @@ func (o Object) doc() wire.Object {
 	return wire.Object{
 		ID: wire.ObjectID(o.ID), Owner: wire.DeviceID(o.Owner), Keys: slices.Clone(o.Keys), Published: o.Published, Size: o.Size,
 		Description: o.Description, Position: pointDoc(o.Position), Attrs: attrsDoc(o.Attrs), Inline: []byte(o.inline),
+		Cached: o.Cached, Venue: o.Venue,
 	}
 }
 

@@ -63,7 +63,7 @@ func (d *Device) put(ctx context.Context, reach reach, key string, r io.Reader, 
 	put.ID, put.Size = stored.ID, stored.Size
 	reply, err := d.write(ctx, &wire.Request{Put: put})
 	if f, ok := errors.AsType[*failure](err); ok && f.detail.Code == string(api.Conflict) {
-		// Another device has published this hash with a false size.
+		// Another device has published this hash with a false size, or it is another venue's.
 		if put.Proof = d.proveSize(stored.ID); put.Proof != nil {
 			reply, err = d.write(ctx, &wire.Request{Put: put})
 		}

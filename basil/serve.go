@@ -95,7 +95,7 @@ func (d *Device) obtain(ctx context.Context, id wire.ObjectID) error {
 		return file.Close()
 	}
 	if errors.Is(err, shelf.ErrMissing) {
-		_, err = d.download(ctx, id)
+		_, err = d.download(ctx, wire.Fetch{ID: id, Copy: true})
 	}
 	return err
 }

@@ -38,7 +38,8 @@ func (d *Device) openStore() (err error) {
 		Identity: d.identity, Shelf: d.shelf, Admit: d.admit, Lacking: d.news.add, Meter: &d.peers, Logger: d.config.Logger,
 	})
 	d.client = transfer.NewClient(transfer.ClientConfig{
-		Identity: d.identity, Shelf: d.shelf, Locate: d.locate, Relay: d.relay, RelayOnly: d.config.RelayOnly, Meter: &d.peers,
+		Identity: d.identity, Shelf: d.shelf, Locate: d.route, Read: d.readCached, Relay: d.relay,
+		RelayOnly: d.config.RelayOnly, Meter: &d.peers,
 	})
 	return nil
 }

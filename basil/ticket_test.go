@@ -23,8 +23,9 @@ func (m *member) uplink() *wire.Uplink {
 	return u
 }
 
+// locate asks for a ticket to every holder, and makes nothing popular.
 func (m *member) locate(id basil.ID) wire.Reply {
-	return must(m.uplink().Call(m.v.ctx, &wire.Request{Locate: wire.ObjectID(id)}))
+	return must(m.uplink().Call(m.v.ctx, &wire.Request{Fetch: &wire.Fetch{ID: wire.ObjectID(id), Copy: true, Failed: true}}))
 }
 
 // downloader returns a download that shows holders the given ticket, and not its own.
@@ -35,7 +36,7 @@ func (m *member) downloader(id basil.ID, ticket []byte, relayed bool) func() err
 	m.v.Cleanup(func() { store.Close() })
 	c := transfer.NewClient(transfer.ClientConfig{
 		Identity: must(transfer.NewIdentity(must(folder.Folder(m.config.Dir).Key()))), Shelf: store, RelayOnly: relayed,
-		Locate: func(context.Context, wire.ObjectID) (wire.Reply, error) { return located, nil },
+		Locate: func(context.Context, wire.Fetch) (wire.Reply, error) { return located, nil },
 		Relay: func(_ context.Context, to wire.DeviceID) (net.Conn, error) {
 			stream, err := edge.Open(&wire.Request{Relay: to})
 			if err == nil {
@@ -44,7 +45,7 @@ func (m *member) downloader(id basil.ID, ticket []byte, relayed bool) func() err
 			return stream, err
 		},
 	})
-	return func() error { return c.Download(m.v.ctx, wire.ObjectID(id), located) }
+	return func() error { return c.Download(m.v.ctx, wire.Fetch{ID: wire.ObjectID(id)}, located) }
 }
 
 func TestDeviceServesOnlyTheBearerOfTheRightTicket(t *testing.T) {

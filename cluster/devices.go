@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"net/http"
@@ -11,8 +12,14 @@ import (
 	"github.com/parterre-kv/parterre/internal/store"
 )
 
+const defaultPopularBytes = 2 << 30
+
 func (s parts) newEdge(requests *store.Store) *edge.Edge {
-	return edge.New(requests, s.log, s.edgeLimits)
+	pairs, _ := s.config.pairs() // Start has checked them.
+	return edge.New(edge.Config{
+		Records: requests, Ring: s.cloud.ring, Blocks: s.cloud.blocks, Limits: s.edgeLimits, Logger: s.log,
+		PopularBytes: cmp.Or(s.config.PopularBytes, defaultPopularBytes), Pairs: pairs,
+	})
 }
 
 // withDevices adds the route of Basil's devices to the others.
@@ -34,7 +41,7 @@ func admitDevices(devices *edge.Edge, cfg node.Config) error {
 		return err
 	}
 	devices.Open(edge.Cluster{
-		Self: cfg.Roster.ID(), Listener: listener,
+		ID: cfg.Roster.ClusterID(), Self: cfg.Roster.ID(), Listener: listener,
 		Dial: func(ctx context.Context, server string) (net.Conn, error) { return cfg.Port.Dial(ctx, server, service) },
 		Addrs: func() (addrs []string) {
 			for _, m := range cfg.Roster.Members() {

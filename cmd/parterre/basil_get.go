@@ -1,8 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -154,16 +157,46 @@ func (d *device) statCommand() *cobra.Command {
 func (d *device) keysCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "keys [PREFIX]",
-		Short: "List the keys that have an object",
+		Short: "List the keys that have an object, here or at a paired cluster",
 		Example: `  parterre basil --device bob keys
-  parterre basil --device bob keys match/`,
+  parterre basil --device bob keys match/ --venues`,
 		Args: takes(0, 1),
 	}
+	venues := cmd.Flags().Bool("venues", false, "say at which venues each key has objects")
 	return d.command(cmd, guest, func(ctx context.Context, args []string) error {
+		if *venues {
+			return d.printKeyVenues(ctx, strings.Join(args, ""))
+		}
 		keys, err := d.ListKeys(ctx, strings.Join(args, ""))
 		for i := 0; i < len(keys) && err == nil; i++ {
 			err = d.printLine(keys[i])
 		}
 		return err
 	})
+}
+
+func (d *device) printKeyVenues(ctx context.Context, prefix string) error {
+	venues, err := d.KeyVenues(ctx, prefix)
+	if err != nil {
+		return err
+	}
+	t := table{{"KEY", "VENUES"}}
+	for _, key := range slices.Sorted(maps.Keys(venues)) {
+		if d.json {
+			err = cmp.Or(err, d.printJSON(struct {
+				Key    string   `json:"key"`
+				Venues []string `json:"venues"`
+			}{key, venues[key]}))
+			continue
+		}
+		names := make([]string, len(venues[key]))
+		for i, venue := range venues[key] {
+			names[i] = showVenue(venue)
+		}
+		t.add(plain(key), strings.Join(names, ","))
+	}
+	if len(t) > 1 {
+		t.print(d.stdout)
+	}
+	return err
 }

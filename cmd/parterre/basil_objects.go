@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -21,6 +22,9 @@ func (c *call) printObject(o basil.Object) error {
 	if len(o.Attrs) > 0 {
 		cells = append(cells, showAttrs(o.Attrs))
 	}
+	if o.Venue != "" {
+		cells = append(cells, "from "+plain(o.Venue))
+	}
 	fmt.Fprintln(c.stdout, strings.Join(cells, "  "))
 	return c.stdout.Flush()
 }
@@ -33,6 +37,12 @@ func (c *call) printTable(objects []basil.Object) {
 	for _, o := range objects {
 		t.add(plain(string(o.ID)), showSize(o.Size), showKeys(o.Keys), showDescription(o), cmp.Or(showAttrs(o.Attrs), missing))
 	}
+	if slices.ContainsFunc(objects, func(o basil.Object) bool { return o.Venue != "" }) {
+		t[0] = append(t[0], "VENUE")
+		for i, o := range objects {
+			t[i+1] = append(t[i+1], showVenue(o.Venue))
+		}
+	}
 	t.print(c.stdout)
 }
 
@@ -41,8 +51,10 @@ func describeObject(o basil.Object, holders []string) table {
 	if o.Position != nil {
 		position = fmt.Sprint(o.Position.Lat, ",", o.Position.Lon)
 	}
-	if !needsHolder(o) {
+	if !needsHolder(o) || o.Cached {
 		held = "none needed: the servers have it"
+	} else if o.Venue != "" {
+		held = "none needed: the servers get it from its venue"
 	}
 	t := table{
 		{"id", plain(string(o.ID))},
@@ -53,6 +65,12 @@ func describeObject(o basil.Object, holders []string) table {
 		{"position", position},
 		{"published", o.Published.Format(time.RFC3339)},
 		{"owner", plain(o.Owner)},
+	}
+	if o.Venue != "" {
+		t.add("venue", showVenue(o.Venue))
+	}
+	if o.Cached {
+		t.add("cached", "yes, as a popular object")
 	}
 	if len(holders) == 0 {
 		t.add("holders", held)
@@ -72,6 +90,9 @@ func showDescription(o basil.Object) string {
 	}
 	return plain(o.Description)
 }
+
+// showVenue puts this one in parentheses, which sets it apart from a pair's name.
+func showVenue(venue string) string { return plain(cmp.Or(venue, "(here)")) }
 
 func showKeys(keys []string) string {
 	words := make([]string, len(keys))

@@ -63,15 +63,11 @@ func (ns *namespace) update(ctx context.Context, id wire.ObjectID, create func()
 	}
 }
 
-// relink is update for a change of keys. It answers with the object, and has the
-// copies of one that is collected thrown away.
+// relink makes a change of keys, and answers with the object.
 func (s *session) relink(ctx context.Context, id wire.ObjectID, create func() *object.Entry, change func(*object.Entry) error) (wire.Reply, error) {
-	e, err := s.update(ctx, id, create, change)
+	e, err := s.revise(ctx, id, create, change)
 	if err != nil {
 		return wire.Reply{}, err
-	}
-	if e.Collected() {
-		s.review(id, e.Holders()...)
 	}
 	return wire.Reply{Object: &e.Object, Collected: e.Collected()}, nil
 }
@@ -94,10 +90,12 @@ func (s *session) put(ctx context.Context, put *wire.Put) (wire.Reply, error) {
 	proved := put.Size <= wire.MaxInline || put.Proof.Shows(put.ID, put.Size) // Inline bytes have been checked.
 	return s.relink(ctx, put.ID, create, func(e *object.Entry) error {
 		switch {
-		case e.Size == put.Size:
+		case e.Size == put.Size && !e.IsMirror():
+		case !proved && e.IsMirror():
+			return api.Problemf(api.Conflict, "object %s belongs to the venue %s, and only a device that has its bytes may put it here", e.ID, record.Quote(e.Venue))
 		case !proved:
 			return api.Problemf(api.Conflict, "object %s was published with %d bytes, not %d", e.ID, e.Size, put.Size)
-		default: // The hash was taken with a false size, so nobody can have had those bytes.
+		default: // A mirror gives way. Or the hash was taken with a false size, so nobody can have had those bytes.
 			version := e.Version
 			*e = *create()
 			e.Version = version
@@ -142,6 +140,9 @@ func (s *session) delete(ctx context.Context, del *wire.Delete) (reply wire.Repl
 		if reply.Removed, err = s.deleteEach(ctx, del, page.IDs); err != nil && len(reply.Removed) == 0 {
 			return reply, err
 		}
+		if own.Cursor = page.Cursor; own.Cursor == "" {
+			break
+		}
 	}
 	return reply, nil
 }
@@ -158,7 +159,7 @@ func (s *session) deleteEach(ctx context.Context, del *wire.Delete, ids []string
 		if err == nil {
 			removed[i] = wire.Removal{ID: wire.ObjectID(id), Collected: done.Collected}
 		} else if api.Is(err, api.NotFound) || api.Is(err, api.Forbidden) {
-			return nil // it has changed since the search, and is no longer the device's under that key
+			return nil // it is a mirror, or has changed since the search and is no longer the device's under that key
 		}
 		return err
 	})

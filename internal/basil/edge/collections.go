@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"crypto/rand"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/parterre-kv/parterre/internal/access"
@@ -28,9 +29,42 @@ const (
 // but the edge changes those.
 func Owns(collection string) bool { return strings.HasPrefix(collection, prefix) }
 
-// Hides reports whether a collection is not even to be read. It has a secret, and
-// the addresses and positions of devices.
-func Hides(collection string) bool { return collection == devices }
+// Hides reports whether a collection is not even to be read. Those are the edge's
+// own, and have a secret, the addresses of devices, and parts of every namespace.
+func Hides(collection string) bool { return strings.HasPrefix(collection, prefix+":") }
+
+// namespaceNames returns, sorted, those that this server knows of.
+func (e *Edge) namespaceNames() (names []string) {
+	for _, collection := range e.records.KnownCollections() {
+		if Owns(collection) && !Hides(collection) {
+			names = append(names, strings.TrimPrefix(collection, prefix))
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+// refresh brings this server's list of collections up to date, if it can be.
+func (e *Edge) refresh(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, callTime)
+	defer cancel()
+	_, err := e.records.Collections(ctx)
+	return err
+}
+
+// withAttributes runs a search or a watch of the edge's own, in a namespace that
+// may have been made before the attributes that it names.
+func (ns *namespace) withAttributes(ctx context.Context, do func() error) error {
+	if err := do(); !api.Is(err, api.BadFilter) {
+		return err
+	}
+	declaring, cancel := context.WithTimeout(ctx, callTime)
+	defer cancel()
+	if _, err := ns.records.Declare(declaring, ns.collection, object.Spec()); err != nil {
+		return err
+	}
+	return do()
+}
 
 // provide makes the namespace's collection, unless it exists. A guest that only
 // reads makes none, so a misspelt name costs nothing.

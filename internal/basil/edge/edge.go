@@ -1,10 +1,12 @@
 // Package edge is the servers' half of Basil. It lets devices in, enforces who
 // may change what, answers their searches and subscriptions, has copies made,
-// and relays bytes between devices that cannot reach each other.
+// and relays bytes between devices that cannot reach each other. It caches the
+// objects that crowds ask for, and exchanges those with paired clusters.
 //
-// All that it knows is in records: a collection for each namespace's objects,
-// and one for the devices that are online. So it has no consensus of its own,
-// any server serves any device, and one that fails takes nothing with it.
+// All that it must not lose is in records: a collection for each namespace's
+// objects, and others for the devices that are online, for what is cached, and for
+// the pairs' keys. So it has no consensus of its own, any server serves any
+// device, and one that fails takes nothing with it.
 package edge
 
 import (
@@ -21,12 +23,17 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/access"
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/stock"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/cloudlet/cache"
+	"github.com/parterre-kv/parterre/internal/cloudlet/ring"
 	"github.com/parterre-kv/parterre/internal/headroom"
 )
 
 // Records is what the edge stands on.
 type Records interface {
+	// KnownCollections may be out of date, and sends no message.
+	KnownCollections() []string
 	Collections(ctx context.Context) (api.Collections, error)
 	Declare(ctx context.Context, collection string, spec api.Spec) (api.Collection, error)
 	Write(ctx context.Context, collection string, ops []api.Op, opts api.WriteOptions) ([]api.Result, error)
@@ -37,6 +44,8 @@ type Records interface {
 
 // Cluster is how one server's edge reaches the others'.
 type Cluster struct {
+	// ID tells the cluster from those that it is paired with.
+	ID string
 	// Self is the id under which the others dial this server.
 	Self     string
 	Listener net.Listener
@@ -45,15 +54,29 @@ type Cluster struct {
 	Addrs func() []string
 }
 
+// Config describes the edge of one server.
+type Config struct {
+	Records Records
+	// Ring must not be open yet.
+	Ring   *ring.Ring
+	Blocks *cache.Cache
+	// PopularBytes is stock.Config.Limit.
+	PopularBytes int64
+	Pairs        []Pair
+	Limits       Limits
+	Logger       *slog.Logger
+}
+
 // Limits bounds what devices can make one server hold.
 type Limits struct {
 	Connections int
-	// Lasting bounds subscriptions and relays, and leaves watches for other uses.
+	// Lasting bounds subscriptions, relays and reads, and leaves watches for other uses.
 	Lasting int
 	// Namespaces keeps devices from using up the cluster's collections.
 	Namespaces int
 	// Lease is how long the devices of a server that has failed stay listed as
-	// online. Those that are alive find another server well within it.
+	// online. Those that are alive find another server well within it. The times
+	// of pulls, sweeps and pairs are in proportion to it.
 	Lease time.Duration
 	// Buffered bounds the bytes that all connections hold. If 0, it is the standard.
 	Buffered int
@@ -79,11 +102,17 @@ type Edge struct {
 	buffers *wire.Budget
 	gate    *access.Gate
 
+	ring  *ring.Ring
+	stock *stock.Stock
+	usher *usher
+	reads chan struct{} // a place for each download from the cache, which holds a block
+	pairs []Pair
+
 	cluster Cluster // set before opened is closed
 	opened  chan struct{}
 
-	connections, allLasting atomic.Int64
-	ticketKey               atomic.Pointer[ed25519.PrivateKey] // nil until the first device comes
+	connections, allLasting, listeners atomic.Int64
+	ticketKey                          atomic.Pointer[ed25519.PrivateKey] // nil until the first device comes
 	// writers lines up this server's changes to one object, which would otherwise
 	// fail each other's conditions.
 	writers [1024]sync.Mutex
@@ -97,9 +126,17 @@ type Edge struct {
 }
 
 // New returns an edge that keeps devices waiting until Open is called.
-func New(records Records, log *slog.Logger, limits Limits) *Edge {
-	e := &Edge{records: records, log: log, limits: limits, opened: make(chan struct{}), namespaces: make(map[string]*namespace)}
-	e.buffers = wire.NewBudget(cmp.Or(limits.Buffered, Standard().Buffered))
+func New(c Config) *Edge {
+	buffered := cmp.Or(c.Limits.Buffered, Standard().Buffered)
+	e := &Edge{
+		records: c.Records, log: c.Logger, limits: c.Limits, buffers: wire.NewBudget(buffered),
+		ring: c.Ring, reads: make(chan struct{}, max(buffered/4/stock.BlockSize, 1)), pairs: c.Pairs,
+		opened: make(chan struct{}), namespaces: make(map[string]*namespace),
+	}
+	e.usher = newUsher(e)
+	e.stock = stock.New(stock.Config{
+		Records: c.Records, Blocks: c.Blocks, Objects: offers{e}, Limit: c.PopularBytes, Lease: c.Limits.Lease, Logger: c.Logger,
+	})
 	e.ctx, e.stop = context.WithCancel(context.Background())
 	return e
 }
@@ -112,7 +149,40 @@ func (e *Edge) Open(c Cluster) {
 	e.cluster = c
 	context.AfterFunc(e.ctx, func() { _ = c.Listener.Close() })
 	e.workers.Go(e.servePeers)
+	e.workers.Go(func() { e.stock.Run(e.ctx) })
+	e.workers.Go(func() { e.takeTurns(e.ctx) })
 	close(e.opened)
+}
+
+// awaitCluster waits a while for Open.
+func (e *Edge) awaitCluster(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, callTime)
+	defer cancel()
+	select {
+	case <-e.opened:
+		return nil
+	case <-ctx.Done():
+		return api.Problemf(api.Unavailable, "the server is starting: it is loading its data, or waiting for its cluster to form")
+	}
+}
+
+// awaitOpen waits until tickets can be signed too.
+func (e *Edge) awaitOpen(ctx context.Context) error {
+	if err := e.awaitCluster(ctx); err != nil {
+		return err
+	}
+	return e.loadTicketKey(ctx)
+}
+
+// spawn runs a task that Close waits for, unless the edge is closed.
+func (e *Edge) spawn(task func()) bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.ctx.Err() != nil {
+		return false
+	}
+	e.workers.Go(task)
+	return true
 }
 
 // Close hangs up on every device. They stay listed as online for their lease, so
@@ -133,7 +203,11 @@ func (e *Edge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	defer e.workers.Done()
 	defer e.connections.Add(-1)
-	if line, err := wire.Greet(e.ctx, w, r); err == nil {
+	switch line, err := wire.Greet(e.ctx, w, r); {
+	case err != nil:
+	case line.Hello.Pair:
+		e.servePair(line, permit)
+	default:
 		e.serveDevice(line, permit, r.RemoteAddr)
 	}
 }

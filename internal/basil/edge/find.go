@@ -2,10 +2,8 @@ package edge
 
 import (
 	"context"
-	"maps"
+	"errors"
 	"math/rand/v2"
-	"slices"
-	"strings"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/object"
@@ -106,22 +104,36 @@ func (s *session) draw(ctx context.Context, q api.Search, n int) (wire.Reply, er
 	return wire.Reply{Objects: objects}, err
 }
 
-// search finds nothing in a namespace that has yet to be made.
 func (ns *namespace) search(ctx context.Context, q api.Search) (api.Page, error) {
-	page, err := ns.records.Search(ctx, ns.collection, q)
+	return ns.searchIn(ctx, ns.collection, q)
+}
+
+// searchIn finds nothing in a collection that has yet to be made.
+func (e *Edge) searchIn(ctx context.Context, collection string, q api.Search) (api.Page, error) {
+	page, err := e.records.Search(ctx, collection, q)
 	if api.Is(err, api.CollectionNotFound) {
 		return api.Page{}, nil
 	}
 	return page, err
 }
 
-// eachPage runs a search to its end. Between pages, each may change its filter.
 func (ns *namespace) eachPage(ctx context.Context, q *api.Search, each func(*api.Page) error) error {
+	return ns.eachPageOf(ctx, ns.collection, q, each)
+}
+
+// errEnough ends a search or a watch early, and is not a failure.
+var errEnough = errors.New("enough")
+
+// eachPageOf runs a search to its end. Between pages, each may change its filter.
+func (e *Edge) eachPageOf(ctx context.Context, collection string, q *api.Search, each func(*api.Page) error) error {
 	for {
 		attempt, cancel := context.WithTimeout(ctx, callTime)
-		page, err := ns.search(attempt, *q)
+		page, err := e.searchIn(attempt, collection, *q)
 		if cancel(); err == nil {
 			err = each(&page)
+		}
+		if errors.Is(err, errEnough) {
+			return nil
 		}
 		if q.Cursor = page.Cursor; err != nil || q.Cursor == "" {
 			return err
@@ -129,37 +141,20 @@ func (ns *namespace) eachPage(ctx context.Context, q *api.Search, each func(*api
 	}
 }
 
-// keysPage is how many keys fit a reply, and how many a filter is given.
-const keysPage = pageBytes / (wire.MaxKey + 2)
-
-// keys lists the keys that have an object. It is worked out from the objects
-// themselves, so there is no list that could fall out of step with them. The
-// regions leave out those whose keys are all known, which soon is nearly all.
-func (s *session) keys(ctx context.Context, k *wire.Keys) (reply wire.Reply, err error) {
-	known := make(map[string]bool)
-	q := api.Search{Limit: new(wire.MaxPage)}
-	err = s.eachPage(ctx, &q, func(page *api.Page) error {
-		for _, r := range page.Records {
-			i := slices.IndexFunc(r.Attrs, func(a api.Attr) bool { return a.Name == wire.AttrKeys })
-			for key := range r.Attrs[i].Value.Members() {
-				if len(known) < keysPage-1 {
-					known[key] = true
+// eachEntry runs a search of the edge's own.
+func (ns *namespace) eachEntry(ctx context.Context, q api.Search, each func(*object.Entry) error) error {
+	return ns.withAttributes(ctx, func() error {
+		return ns.eachPage(ctx, &q, func(page *api.Page) error {
+			for i := range page.Records {
+				e, err := object.Read(&page.Records[i])
+				if err == nil {
+					err = each(e)
 				}
-				if key > k.After && strings.HasPrefix(key, k.Prefix) {
-					reply.Keys = append(reply.Keys, key)
+				if err != nil {
+					return err
 				}
 			}
-		}
-		slices.Sort(reply.Keys)
-		reply.Keys = slices.Compact(reply.Keys)
-		reply.Keys = reply.Keys[:min(len(reply.Keys), keysPage+1)]
-		q.Filter = "NOT A_CONTAINS(?, " + wire.AttrKeys + ")"
-		q.Params = []api.Value{{Value: object.Set(slices.Collect(maps.Keys(known)))}}
-		return nil
+			return nil
+		})
 	})
-	if len(reply.Keys) > keysPage {
-		reply.Keys = reply.Keys[:keysPage]
-		reply.Cursor = reply.Keys[keysPage-1]
-	}
-	return reply, err
 }

@@ -3,7 +3,6 @@ package edge
 import (
 	"context"
 	"errors"
-	"io"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
@@ -31,13 +30,8 @@ type follower struct {
 }
 
 func (s *session) follow(ctx context.Context, stream wire.Stream, req *wire.Follow) error {
-	ctx, unsubscribe := context.WithCancel(ctx)
+	ctx, unsubscribe := s.whileOpen(ctx, stream)
 	defer unsubscribe()
-	s.workers.Go(func() {
-		_, _ = io.CopyN(io.Discard, stream, 1)
-		unsubscribe()
-		_ = stream.Close() // ends a send that the device will never take
-	})
 	f := &follower{session: s, Follow: req, stream: stream, place: wire.Place{Began: time.Now()}}
 	if req.Place != nil {
 		f.place = *req.Place

@@ -15,48 +15,48 @@ import (
 	"github.com/parterre-kv/parterre/internal/geo"
 )
 
-// ticketTime is how long a ticket lets a download begin. It allows for servers
-// whose clocks are minutes apart.
-const ticketTime = 10 * time.Minute
-
 const (
 	rollCallDevices = 256
 	rollCallPause   = 100 * time.Millisecond // between two calls, and two looks at the answers
 	rollCallLooks   = 10
 )
 
-// locate tells a device where to fetch an object.
+// locate describes an object, and says who has it.
 func (s *session) locate(ctx context.Context, id wire.ObjectID) (wire.Reply, error) {
 	e, err := s.load(ctx, id)
 	if err != nil {
 		return wire.Reply{}, err
 	}
-	reply := wire.Reply{Object: &e.Object}
-	if e.IsInline() {
-		return reply, nil
-	}
+	online, err := s.holdersOf(ctx, e)
+	return wire.Reply{Object: &e.Object, Holders: s.addresses(online)}, err
+}
+
+// holdersOf returns the other devices that are online and have an object, nearest first.
+func (s *session) holdersOf(ctx context.Context, e *object.Entry) ([]presence, error) {
 	online, err := s.onlineHolders(ctx, e)
 	if err == nil && len(online) == 0 && e.Unlisted {
 		online, err = s.callRoll(ctx, e)
 	}
-	if err != nil {
-		return wire.Reply{}, err
-	}
 	nearestFirst(online, s.at.Load())
-	for _, p := range online {
-		reply.Holders = append(reply.Holders, wire.Holder{Device: p.Device, Addr: dialable(p.Addr, s.ip)})
-	}
-	reply.Ticket = wire.Grant{Namespace: s.name, Device: s.device, Object: id}.Ticket(*s.ticketKey.Load(), time.Now().Add(ticketTime))
-	return reply, nil
+	return online, err
 }
 
-func (s *session) onlineHolders(ctx context.Context, e *object.Entry) (online []presence, _ error) {
-	for _, device := range e.Holders() {
-		// A guest may fetch from the device whose identity it shares.
-		if device == s.device && !s.guest {
-			continue
-		}
-		switch p, err := s.lookUp(ctx, device); {
+func (s *session) addresses(online []presence) (holders []wire.Holder) {
+	for _, p := range online {
+		holders = append(holders, wire.Holder{Device: p.Device, Addr: dialable(p.Addr, s.ip)})
+	}
+	return holders
+}
+
+func (s *session) onlineHolders(ctx context.Context, e *object.Entry) ([]presence, error) {
+	// A guest may fetch from the device whose identity it shares.
+	return s.online(ctx, slices.DeleteFunc(e.Holders(), func(device wire.DeviceID) bool { return device == s.device && !s.guest }))
+}
+
+// online returns the presence of those of some devices that have one.
+func (ns *namespace) online(ctx context.Context, devices []wire.DeviceID) (online []presence, _ error) {
+	for _, device := range devices {
+		switch p, err := ns.lookUp(ctx, device); {
 		case err == nil:
 			online = append(online, p)
 		case !api.Is(err, api.NotFound):

@@ -119,15 +119,9 @@ func (k *keeper) lookInto(ctx context.Context, n noted) error {
 
 // scan queues each match that is in this server's charge and could do with repair.
 func (k *keeper) scan(ctx context.Context, filter string, param record.Value) error {
-	return k.eachPage(ctx, &api.Search{Filter: filter, Params: []api.Value{{Value: param}}}, func(page *api.Page) error {
-		for i := range page.Records {
-			e, err := object.Read(&page.Records[i])
-			if err != nil {
-				return err
-			}
-			if e.Assess(k.roll.where); k.inChargeOf(e) == k.cluster.Self && (e.Dirty() || e.Wanting && k.roll.hasOthers(e.Cell, e.Keepers)) {
-				k.repairs.add(e.Owner, e.ID)
-			}
+	return k.eachEntry(ctx, api.Search{Filter: filter, Params: []api.Value{{Value: param}}}, func(e *object.Entry) error {
+		if e.Assess(k.roll.where); k.inChargeOf(e) == k.cluster.Self && (e.Dirty() || e.Wanting && k.roll.hasOthers(e.Cell, e.Keepers)) {
+			k.repairs.add(e.Owner, e.ID)
 		}
 		return nil
 	})

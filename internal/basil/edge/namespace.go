@@ -28,16 +28,32 @@ type namespace struct {
 	sessions   map[wire.DeviceID]*session // not of guests
 }
 
+func (e *Edge) newNamespace(name string) *namespace {
+	ns := &namespace{Edge: e, name: name, collection: prefix + name, sessions: make(map[wire.DeviceID]*session)}
+	ns.reviews.waiting = make(map[wire.DeviceID][]wire.ObjectID)
+	ns.keeper = newKeeper(ns)
+	return ns
+}
+
+// view returns a namespace for a moment's work that no device here has asked for.
+// If none is connected, it follows nobody and makes no repairs.
+func (e *Edge) view(name string) *namespace {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if ns := e.namespaces[name]; ns != nil {
+		return ns
+	}
+	return e.newNamespace(name)
+}
+
 // enter returns a namespace, which the caller must leave.
 func (e *Edge) enter(name string) *namespace {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	ns := e.namespaces[name]
 	if ns == nil {
-		ns = &namespace{Edge: e, name: name, collection: prefix + name, sessions: make(map[wire.DeviceID]*session)}
-		ns.reviews.waiting = make(map[wire.DeviceID][]wire.ObjectID)
+		ns = e.newNamespace(name)
 		ns.alive, ns.end = context.WithCancel(e.ctx)
-		ns.keeper = newKeeper(ns)
 		e.namespaces[name] = ns
 		e.workers.Go(func() { ns.followRoll(ns.alive) })
 		e.workers.Go(func() { ns.renewLeases(ns.alive) })

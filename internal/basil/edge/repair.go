@@ -19,6 +19,11 @@ const (
 	// A device has copyTime, and a second for each slowestCopy bytes, to make one.
 	copyTime    = 30 * time.Second
 	slowestCopy = 256 << 10
+	// The first of several has a head start: headStart, and a second for each
+	// briskCopy bytes, up to longestHeadStart.
+	headStart        = 2 * time.Second
+	briskCopy        = 1 << 20
+	longestHeadStart = time.Minute
 )
 
 // repair has copies of an object made until it has enough, or no device is left
@@ -56,11 +61,26 @@ func (k *keeper) repair(ctx context.Context, id wire.ObjectID) (failure error) {
 		for _, m := range found.chosen {
 			asked = append(asked, m.device)
 		}
-		if err := forEach(found.chosen, func(_ int, m *member) error { return k.copyTo(ctx, e, m) }); err != nil {
+		if err := k.copyToEach(ctx, e, found.chosen); err != nil {
 			failure = err
 		}
 	}
 	return nil
+}
+
+// copyToEach lets the first device finish before the others begin, unless it is
+// slow. They can then copy from it, and spare the owner.
+func (k *keeper) copyToEach(ctx context.Context, e *object.Entry, chosen []*member) error {
+	lead, over := context.WithTimeout(ctx, min(headStart+time.Duration(e.Size/briskCopy)*time.Second, longestHeadStart))
+	defer over()
+	return forEach(chosen, func(i int, m *member) error {
+		if i == 0 {
+			defer over()
+		} else {
+			<-lead.Done()
+		}
+		return k.copyTo(ctx, e, m)
+	})
 }
 
 // copyTo has an enlisted device fetch an object, and then lists it as a keeper.

@@ -32,8 +32,8 @@ func (s *session) serveStream(ctx context.Context, stream wire.Stream) {
 		return
 	}
 	places, what := s.calls, "requests in flight"
-	if req.Follow != nil || req.Relay != "" {
-		places, what = s.lasting, "subscriptions and relays"
+	if req.Follow != nil || req.Relay != "" || req.Read != nil {
+		places, what = s.lasting, "subscriptions, relays and downloads"
 		defer s.allLasting.Add(-1)
 		if s.allLasting.Add(1) > int64(s.limits.Lasting) {
 			send(stream, &wire.Reply{Problem: api.Problemf(api.Overloaded, "this server is at its limit of %d %s", s.limits.Lasting, what)})
@@ -53,6 +53,8 @@ func (s *session) serveStream(ctx context.Context, stream wire.Stream) {
 		err = s.follow(ctx, stream, req.Follow)
 	case req.Relay != "":
 		err = s.relay(ctx, stream, req.Relay)
+	case req.Read != nil:
+		err = s.read(ctx, stream, req.Read)
 	default:
 		var reply wire.Reply
 		if reply, err = s.call(ctx, req); err == nil {
@@ -72,6 +74,7 @@ func (s *session) allow(req *wire.Request) error {
 	}
 	rest := *req
 	rest.Find, rest.Keys, rest.Follow, rest.Locate, rest.Relay = nil, nil, nil, "", ""
+	rest.Fetch, rest.Read = nil, nil
 	rest.Hold, rest.Release, rest.Move = nil, nil, nil // which change nothing for a reader
 	if reflect.ValueOf(rest).IsZero() {
 		return nil
@@ -102,6 +105,8 @@ func (s *session) call(ctx context.Context, req *wire.Request) (wire.Reply, erro
 		return s.keys(ctx, req.Keys)
 	case req.Locate != "":
 		return s.locate(ctx, req.Locate)
+	case req.Fetch != nil:
+		return s.fetch(ctx, req.Fetch)
 	case req.Hold != nil:
 		return s.hold(ctx, req.Hold)
 	case req.Release != nil:

@@ -3,6 +3,7 @@ package edge
 import (
 	"context"
 	"crypto/ed25519"
+	"io"
 	"math/rand/v2"
 	"net/netip"
 	"sync"
@@ -96,12 +97,7 @@ func (e *Edge) check(hello *wire.Hello, permit *access.Permit) error {
 	}
 	ctx, cancel := context.WithTimeout(e.ctx, callTime)
 	defer cancel()
-	select {
-	case <-e.opened:
-		return e.loadTicketKey(ctx)
-	case <-ctx.Done():
-		return api.Problemf(api.Unavailable, "the server is starting: it is loading its data, or waiting for its cluster to form")
-	}
+	return e.awaitOpen(ctx)
 }
 
 func (s *session) checkIn(ctx context.Context) error {
@@ -122,6 +118,18 @@ func (s *session) checkOut() {
 	ctx, cancel := context.WithTimeout(s.ctx, callTime)
 	defer cancel()
 	s.delist(ctx)
+}
+
+// whileOpen returns a context that ends when the device closes a stream, on which
+// it has nothing more to say.
+func (s *session) whileOpen(ctx context.Context, stream wire.Stream) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
+	s.workers.Go(func() {
+		_, _ = io.CopyN(io.Discard, stream, 1)
+		cancel()
+		_ = stream.Close() // ends a send that the device will never take
+	})
+	return ctx, cancel
 }
 
 func (s *session) welcome() *wire.Welcome {

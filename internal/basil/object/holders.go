@@ -31,6 +31,7 @@ func (e *Entry) Holders() []wire.DeviceID { return slices.Concat(e.Keepers, e.Sp
 // Standing says whether anything counts on a device's copy.
 func (e *Entry) Standing(device wire.DeviceID) wire.Standing {
 	switch {
+	case e.IsMirror():
 	case device == e.Owner:
 		return wire.Owned
 	case slices.Contains(e.Keepers, device) || e.linkedBy(device):
@@ -45,7 +46,7 @@ func (e *Entry) Hold(device wire.DeviceID, where Whereabouts) {
 	switch {
 	case e.IsInline() || slices.Contains(e.Holders(), device):
 		return
-	case device == e.Owner:
+	case device == e.Owner && !e.IsMirror():
 		e.Keep(device, where)
 		return
 	case len(e.Spares) >= maxSpares:
@@ -101,7 +102,7 @@ func (e *Entry) counts(keeper wire.DeviceID, where Whereabouts) bool {
 
 // Lacking returns how many more keepers the object needs.
 func (e *Entry) Lacking(where Whereabouts) int {
-	if e.IsInline() {
+	if e.IsInline() || e.IsMirror() {
 		return 0
 	}
 	lacking := Copies

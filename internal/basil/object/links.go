@@ -31,6 +31,9 @@ func (e *Entry) find(key string) (int, bool) {
 // Link adds the object to keys. Any device may. After an error, the entry is not
 // to be stored.
 func (e *Entry) Link(by wire.DeviceID, keys []string, now time.Time) error {
+	if err := e.checkLocal(); err != nil {
+		return err
+	}
 	added := false
 	for _, key := range keys {
 		i, found := e.find(key)
@@ -58,7 +61,7 @@ func (e *Entry) Link(by wire.DeviceID, keys []string, now time.Time) error {
 // all of them, and one device's if they were alone.
 func (e *Entry) linkBytes(device wire.DeviceID) (all, own int) {
 	for _, l := range e.Links {
-		key, name := 2*len(l.Key)+16, len(device)+2
+		key, name := keyBytes(l.Key), len(device)+2
 		if all += key + len(l.By)*name; slices.Contains(l.By, device) {
 			own += key + name
 		}
@@ -66,10 +69,15 @@ func (e *Entry) linkBytes(device wire.DeviceID) (all, own int) {
 	return all, own
 }
 
+func keyBytes(key string) int { return 2*len(key) + 16 }
+
 // Unlink takes the object from keys. Its owner takes a key whole; any other
 // device takes only its own link, and the key stays if others have one too. Keys
 // that are not the device's to take are passed over, unless all are.
 func (e *Entry) Unlink(by wire.DeviceID, keys []string, now time.Time) error {
+	if err := e.checkLocal(); err != nil {
+		return err
+	}
 	refusal := api.Problemf(api.NotFound, "object %s is not under key %s", e.ID, record.Quote(keys[len(keys)-1]))
 	for _, key := range keys {
 		switch i, found := e.find(key); {
@@ -91,6 +99,9 @@ func (e *Entry) Unlink(by wire.DeviceID, keys []string, now time.Time) error {
 
 // Remove takes back the owner's links, or with fromAll everyone's.
 func (e *Entry) Remove(by wire.DeviceID, fromAll bool, now time.Time) error {
+	if err := e.checkLocal(); err != nil {
+		return err
+	}
 	if by != e.Owner {
 		return api.Problemf(api.Forbidden, "only its owner may remove object %s", e.ID)
 	}

@@ -42,6 +42,10 @@ type ledger struct {
 	Wanting bool
 	// Unlisted is set once a device with a copy has found no room among the spares.
 	Unlisted bool
+	// Item names the edge's copy of the bytes, while it has one.
+	Item string `msgpack:",omitempty"`
+	// Popular is when it last made one, or zero if it never has.
+	Popular time.Time `msgpack:",omitempty"`
 }
 
 // New returns the object that a put makes, as yet without keys. The owner is at

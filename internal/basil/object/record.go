@@ -11,19 +11,24 @@ import (
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
-// The attributes by which the edge finds the objects that need repair.
+// The attributes by which the edge finds the objects that need repair, and those
+// that it exchanges with other venues.
 const (
 	ownPrefix = "basil."
 	// AttrHolders is the set of keepers and spares.
 	AttrHolders = ownPrefix + "holders"
 	// AttrWantedIn is the object's cell while it lacks copies, and else missing.
 	AttrWantedIn = ownPrefix + "wanted_in"
+	// AttrPopular is Entry.Popular, and is missing from a mirror.
+	AttrPopular = ownPrefix + "popular"
+	// AttrVenue is the venue of a mirror, and else missing.
+	AttrVenue = ownPrefix + "venue"
 )
 
 var types = map[string]string{
 	wire.AttrKeys: "set", wire.AttrOwner: "string", wire.AttrPublished: "time", wire.AttrChanged: "time",
 	wire.AttrSize: "int", wire.AttrDescription: "string", wire.AttrLat: "float", wire.AttrLon: "float",
-	AttrHolders: "set", AttrWantedIn: "string",
+	AttrHolders: "set", AttrWantedIn: "string", AttrPopular: "time", AttrVenue: "string",
 }
 
 // Spec declares the collection of a namespace's objects.
@@ -66,6 +71,11 @@ func (e *Entry) Op() api.Op {
 	if e.Wanting {
 		set(AttrWantedIn, record.StringValue(string(e.Cell)))
 	}
+	if e.IsMirror() {
+		set(AttrVenue, record.StringValue(e.Venue))
+	} else if !e.Popular.IsZero() {
+		set(AttrPopular, record.TimeValue(e.Popular))
+	}
 	return op
 }
 
@@ -85,7 +95,7 @@ func Read(r *api.Record) (*Entry, error) {
 		return nil, fmt.Errorf("read object %s: %w", r.ID, err)
 	}
 	e := &Entry{Object: wire.Object{ID: wire.ObjectID(r.ID), Inline: v.Inline}, Version: r.Version, ledger: v.Ledger}
-	e.Keys = e.keys()
+	e.Keys, e.Cached = e.keys(), e.Item != ""
 	var at wire.Point
 	for _, a := range r.Attrs {
 		switch a.Name {
@@ -103,7 +113,9 @@ func Read(r *api.Record) (*Entry, error) {
 			at.Lat, e.Position = a.Value.Float(), &at
 		case wire.AttrLon:
 			at.Lon = a.Value.Float()
-		case wire.AttrKeys, AttrHolders, AttrWantedIn: // from the ledger
+		case AttrVenue:
+			e.Venue = a.Value.Text()
+		case wire.AttrKeys, AttrHolders, AttrWantedIn, AttrPopular: // from the ledger
 		default:
 			e.Attrs = append(e.Attrs, a)
 		}

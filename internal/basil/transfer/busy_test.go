@@ -13,11 +13,11 @@ import (
 
 // atRound calls do just before a round of the download.
 func (s *scene) atRound(round int, do func()) {
-	s.Locate = func(ctx context.Context, id wire.ObjectID) (wire.Reply, error) {
+	s.Locate = func(ctx context.Context, fetch wire.Fetch) (wire.Reply, error) {
 		if s.locates+1 == round {
 			do()
 		}
-		return s.locate(ctx, id)
+		return s.locate(ctx, fetch)
 	}
 }
 
@@ -108,7 +108,7 @@ func TestWaitingIsBounded(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	s.atRound(2*maxIdle, cancel)
-	if err := s.Download(ctx, s.id, must(s.locate(ctx, s.id))); !errors.Is(err, context.Canceled) {
+	if err := s.Download(ctx, wire.Fetch{ID: s.id}, must(s.locate(ctx, wire.Fetch{ID: s.id}))); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 	s.limits.busy = 0

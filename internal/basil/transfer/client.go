@@ -19,8 +19,10 @@ import (
 type ClientConfig struct {
 	Identity Identity
 	Shelf    *shelf.Shelf
-	// Locate returns the edge's answer to a request of that name.
-	Locate func(context.Context, wire.ObjectID) (wire.Reply, error)
+	// Locate returns the edge's answer to a Fetch.
+	Locate func(context.Context, wire.Fetch) (wire.Reply, error)
+	// Read returns the edge's own bytes, in answer to a request of that name.
+	Read func(context.Context, wire.Read) (net.Conn, error)
 	// Relay returns a stream through the edge to a device.
 	Relay     func(context.Context, wire.DeviceID) (net.Conn, error)
 	RelayOnly bool
@@ -47,12 +49,18 @@ func NewClient(config ClientConfig) *Client {
 // session is a conversation whose handshake is done.
 type session struct {
 	*tls.Conn
-	// hangUp sends no goodbye: both ends know the size.
-	hangUp func()
+	raw    net.Conn
+	forget func() bool
+}
+
+// Close sends no goodbye: both ends know the size.
+func (s session) Close() error {
+	s.forget()
+	return s.raw.Close()
 }
 
 // connect reaches a holder directly if it can, and else through the edge. A port
-// that is full is errBusy, unless it is to be bypassed.
+// that is full is ErrBusy, unless it is to be bypassed.
 func (c *Client) connect(ctx context.Context, holder wire.Holder, bypass bool) (session, error) {
 	if holder.Addr != "" && !c.RelayOnly && !c.shuns(holder) {
 		switch s, err := c.dial(ctx, holder); {
@@ -60,7 +68,7 @@ func (c *Client) connect(ctx context.Context, holder wire.Holder, bypass bool) (
 			return s, nil
 		case ctx.Err() != nil:
 			return session{}, ctx.Err()
-		case !errors.Is(err, errBusy):
+		case !errors.Is(err, ErrBusy):
 			c.shun(holder)
 		case !bypass:
 			return session{}, err
@@ -82,7 +90,6 @@ func (c *Client) dial(ctx context.Context, holder wire.Holder) (session, error) 
 }
 
 func (c *Client) greet(ctx context.Context, raw net.Conn, device wire.DeviceID) (session, error) {
-	forget := context.AfterFunc(ctx, func() { _ = raw.Close() })
 	s := session{
 		Conn: tls.Client(raw, c.Identity.config(func(peer wire.DeviceID) error {
 			if peer != device {
@@ -90,10 +97,7 @@ func (c *Client) greet(ctx context.Context, raw net.Conn, device wire.DeviceID) 
 			}
 			return nil
 		})),
-		hangUp: func() {
-			forget()
-			_ = raw.Close()
-		},
+		raw: raw, forget: context.AfterFunc(ctx, func() { _ = raw.Close() }),
 	}
 	err := allow(ctx, s, c.limits.handshake)
 	if err == nil {
@@ -103,7 +107,7 @@ func (c *Client) greet(ctx context.Context, raw net.Conn, device wire.DeviceID) 
 		err = s.Handshake()
 	}
 	if err != nil {
-		s.hangUp()
+		_ = s.Close()
 	}
 	return s, err
 }
@@ -114,7 +118,7 @@ func awaitWelcome(raw net.Conn) error {
 	case err != nil:
 		return err
 	case word[0] == comeBack:
-		return errBusy
+		return ErrBusy
 	case word[0] != comeIn:
 		return errors.New("it does not answer as a Basil device")
 	}
@@ -130,7 +134,7 @@ func (c *Client) ask(s session, req request, size int64) error {
 	case err != nil:
 		return err
 	case answer.Busy:
-		return errBusy
+		return ErrBusy
 	case answer.Refusal != "":
 		return errors.New("it refused: " + record.Quote(answer.Refusal))
 	case answer.Size != size:

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"net"
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
@@ -22,9 +23,12 @@ const (
 )
 
 // bypassEvery is how many rounds of waiting pass between two in which a full port
-// is tried through the edge. A crowd should not be sent there, but it may be
-// strangers who fill the port, or another device that answers at it.
+// is tried through the edge, and every holder is asked for. A crowd should do
+// neither, but it may be strangers who fill the port, or a lie that it is full.
 const bypassEvery = 8
+
+// theEdge stands for the edge's own copy among the holders.
+var theEdge = wire.Holder{Device: "the edge"}
 
 // download is the state of one object's way here.
 type download struct {
@@ -47,11 +51,11 @@ type download struct {
 }
 
 // Download puts an object on the shelf, starting from the edge's answer to a
-// Locate. What arrives before a failure is kept for the next attempt. It waits
-// for holders that are busy, and meanwhile looks for others. An object may have
-// one download at a time.
-func (c *Client) Download(ctx context.Context, id wire.ObjectID, located wire.Reply) error {
-	size := located.Object.Size
+// Fetch. What arrives before a failure is kept for the next attempt. It waits
+// for the edge to pull the object, and for holders that are busy, and meanwhile
+// looks for others. An object may have one download at a time.
+func (c *Client) Download(ctx context.Context, fetch wire.Fetch, located wire.Reply) error {
+	id, size := fetch.ID, located.Object.Size
 	draft, err := c.Shelf.Resume(ctx, id, size)
 	if err != nil {
 		return err
@@ -67,21 +71,23 @@ func (c *Client) Download(ctx context.Context, id wire.ObjectID, located wire.Re
 		if err := d.round(ctx, located); err != nil || d.done {
 			return err
 		}
-		switch {
+		switch patient := time.Since(progressed) < c.limits.busy; {
 		case draft.Offset() >= before+chunk:
-			idle, wait, progressed = 0, c.limits.pause, time.Now()
-		case d.busy && time.Since(progressed) < c.limits.busy:
-			idle = 0
+			idle, wait, progressed, fetch.Failed = 0, c.limits.pause, time.Now(), false
+		case located.Wait && patient: // The edge has held the request for a while already.
+			wait, round = c.limits.pause, round-1
+		case d.busy && patient:
 			d.waits++
+			idle, fetch.Failed = 0, d.bypasses()
 		default:
-			idle++
+			idle, fetch.Failed = idle+1, d.failure != nil
 		}
 		if idle == maxIdle || round-d.waits == maxRounds {
 			return d.unavailable()
 		}
 		pause(ctx, wait/2+rand.N(wait))
 		wait = min(2*wait, 20*c.limits.pause)
-		if located, err = c.Locate(ctx, id); err != nil {
+		if located, err = c.Locate(ctx, fetch); err != nil {
 			return err
 		}
 	}
@@ -90,7 +96,11 @@ func (c *Client) Download(ctx context.Context, id wire.ObjectID, located wire.Re
 // round fails only for reasons that no other holder could help with.
 func (d *download) round(ctx context.Context, located wire.Reply) error {
 	d.busy = false
-	for holders := located.Holders; len(holders) > 0 && !d.done; {
+	holders := located.Holders
+	if located.Object.Cached {
+		holders = append([]wire.Holder{theEdge}, holders...)
+	}
+	for len(holders) > 0 && !d.done {
 		wasWary := d.wary
 		if !d.liars[holders[0].Device] {
 			if err := d.pull(ctx, holders[0], located.Ticket); err != nil {
@@ -116,10 +126,10 @@ func (d *download) pull(ctx context.Context, holder wire.Holder, ticket []byte) 
 	if d.wary && d.source != holder.Device {
 		offset = 0
 	}
-	s, err := d.connect(ctx, holder, d.waits%bypassEvery == bypassEvery-1)
+	s, err := d.bytesFrom(ctx, holder, offset, ticket)
 	if err == nil {
-		defer s.hangUp()
-		err = d.ask(s, request{ID: d.id, Offset: offset, Ticket: ticket}, d.size)
+		defer s.Close()
+		defer context.AfterFunc(ctx, func() { _ = s.Close() })()
 	}
 	buffer := make([]byte, min(chunk, d.size))
 	for err == nil && offset < d.size {
@@ -133,11 +143,26 @@ func (d *download) pull(ctx context.Context, holder wire.Holder, ticket []byte) 
 		offset += int64(n)
 	}
 	if err != nil {
-		d.failure = fmt.Errorf("device %s: %w", holder.Device, err)
+		d.blame(holder.Device, err)
 		problem, _ := errors.AsType[*api.Problem](err)
-		d.busy = d.busy || errors.Is(err, errBusy) || problem != nil && problem.Code == api.Overloaded
+		d.busy = d.busy || errors.Is(err, ErrBusy) || problem != nil && problem.Code == api.Overloaded
 	}
 	return nil
+}
+
+func (d *download) bytesFrom(ctx context.Context, holder wire.Holder, offset int64, ticket []byte) (net.Conn, error) {
+	if holder == theEdge {
+		return d.Read(ctx, wire.Read{ID: d.id, Offset: offset})
+	}
+	return d.open(ctx, holder, request{ID: d.id, Offset: offset, Ticket: ticket}, d.size, d.bypasses())
+}
+
+func (d *download) bypasses() bool { return d.waits%bypassEvery == bypassEvery-1 }
+
+func (d *download) blame(source wire.DeviceID, err error) {
+	if d.failure = fmt.Errorf("%s: %w", source, err); source != theEdge.Device {
+		d.failure = fmt.Errorf("device %w", d.failure)
+	}
 }
 
 func (d *download) add(from wire.DeviceID, offset int64, b []byte) error {
@@ -168,7 +193,7 @@ func (d *download) judge() error {
 		d.wary = true
 	} else {
 		d.liars[d.source] = true
-		d.failure = fmt.Errorf("device %s: %w", d.source, shelf.ErrDamaged)
+		d.blame(d.source, shelf.ErrDamaged)
 	}
 	return d.draft.Reset()
 }

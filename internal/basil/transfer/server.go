@@ -103,7 +103,7 @@ func (s *Server) answer(ctx context.Context, raw net.Conn) error {
 		return err
 	}
 	refuse := func(why error) error {
-		return errors.Join(why, wire.Send(conn, s.Meter, &reply{Refusal: why.Error(), Busy: errors.Is(why, errBusy)}))
+		return errors.Join(why, wire.Send(conn, s.Meter, &reply{Refusal: why.Error(), Busy: errors.Is(why, ErrBusy)}))
 	}
 	// This comes first, so that a stranger does not learn what is here.
 	if err := s.Admit(peer, req.ID, req.Ticket); err != nil {
@@ -113,7 +113,7 @@ func (s *Server) answer(ctx context.Context, raw net.Conn) error {
 	case s.uploads <- struct{}{}:
 		defer func() { <-s.uploads }()
 	case <-time.After(s.limits.queue):
-		return refuse(errBusy)
+		return refuse(ErrBusy)
 	case <-ctx.Done():
 		return ctx.Err()
 	}
@@ -157,7 +157,8 @@ func whileConnected(ctx context.Context, conn net.Conn) (_ context.Context, stop
 	}
 }
 
-var errBusy = errors.New("the device is busy with other uploads")
+// ErrBusy means that a holder has no time now, and may have later.
+var ErrBusy = errors.New("the device is busy with other uploads")
 
 // paced gives each write its own deadline.
 type paced struct {

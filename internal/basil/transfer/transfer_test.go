@@ -88,7 +88,7 @@ func (s *scene) shelfIn(dir string) *shelf.Shelf {
 	return opened
 }
 
-func (s *scene) locate(context.Context, wire.ObjectID) (wire.Reply, error) {
+func (s *scene) locate(context.Context, wire.Fetch) (wire.Reply, error) {
 	s.locates++
 	return wire.Reply{Object: &wire.Object{ID: s.id, Size: size}, Holders: s.holders, Ticket: s.grant.Ticket(s.edgeKey, s.expiry)}, nil
 }
@@ -163,7 +163,7 @@ func lies(n int) func(net.Conn, []byte) {
 }
 
 func (s *scene) download() error {
-	return s.Download(s.t.Context(), s.id, must(s.locate(s.t.Context(), s.id)))
+	return s.Download(s.t.Context(), wire.Fetch{ID: s.id}, must(s.locate(s.t.Context(), wire.Fetch{ID: s.id})))
 }
 
 func (s *scene) expectSuccess() {
@@ -358,7 +358,7 @@ func TestRelayedUploadEndsWhenTheRequesterHangsUp(t *testing.T) {
 	// The object is larger than the stream's window, so the holder cannot finish.
 	session := must(s.greet(ctx, wire.Stream{Stream: must(requester.OpenStream())}, s.holders[0].Device))
 	must(0, s.ask(session, request{ID: s.id, Ticket: s.grant.Ticket(s.edgeKey, s.expiry)}, size))
-	session.hangUp()
+	session.Close()
 	for len(server.uploads) > 0 {
 		pause(ctx, time.Millisecond)
 	}
@@ -384,7 +384,7 @@ func TestOffsetOutsideTheObjectIsRefused(t *testing.T) {
 	for _, offset := range []int64{-1, size + 1} {
 		session := must(s.connect(t.Context(), s.holders[0], false))
 		err := s.ask(session, request{ID: s.id, Offset: offset, Ticket: s.grant.Ticket(s.edgeKey, s.expiry)}, size)
-		if session.hangUp(); err == nil || !strings.Contains(err.Error(), "outside") {
+		if session.Close(); err == nil || !strings.Contains(err.Error(), "outside") {
 			t.Errorf("offset %d got %v", offset, err)
 		}
 	}
@@ -393,7 +393,7 @@ func TestOffsetOutsideTheObjectIsRefused(t *testing.T) {
 func TestQuotaIsCheckedBeforeAnyByteMoves(t *testing.T) {
 	s := newScene(t)
 	holder := s.scripted(gives(size))
-	err := s.Download(t.Context(), s.id, wire.Reply{Object: &wire.Object{Size: 1 << 40}, Holders: s.holders})
+	err := s.Download(t.Context(), wire.Fetch{ID: s.id}, wire.Reply{Object: &wire.Object{Size: 1 << 40}, Holders: s.holders})
 	if s.expectAsked(holder); !errors.Is(err, shelf.ErrFull) {
 		t.Errorf("got %v", err)
 	}

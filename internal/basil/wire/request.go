@@ -20,9 +20,10 @@ type Request struct {
 	Declare *Declare `json:"declare,omitempty"`
 	Move    *Move    `json:"move,omitempty"`
 
-	// Locate is answered with the Object, and unless that is inline with its
-	// Holders and a Ticket.
+	// Locate is answered with the Object and its Holders.
 	Locate ObjectID `json:"locate,omitempty"`
+	Fetch  *Fetch   `json:"fetch,omitempty"`
+	Read   *Read    `json:"read,omitempty"`
 	// Hold says that the device has these objects and will serve them. It is
 	// answered with a Standing for each.
 	Hold []ObjectID `json:"hold,omitempty"`
@@ -31,6 +32,8 @@ type Request struct {
 	// Relay is answered with an empty Reply, after which the stream leads to
 	// that device, as a connection to its port would.
 	Relay DeviceID `json:"relay,omitempty"`
+	// Bulletins is answered with an empty Reply, and then with Bulletin messages.
+	Bulletins bool `json:"bulletins,omitempty"`
 }
 
 // Reply has a Problem, or the fields that answer its request. The codes to
@@ -43,6 +46,8 @@ type Reply struct {
 	Collected bool       `json:"collected,omitempty"` // Object has no key left, and is gone
 	Objects   []Object   `json:"objects,omitempty"`
 	Keys      []string   `json:"keys,omitempty"`
+	Venues    [][]string `json:"venues,omitempty"` // of each key; "" is this one
+	Wait      bool       `json:"wait,omitempty"`
 	Cursor    string     `json:"cursor,omitempty"` // present only when more follows
 	Holders   []Holder   `json:"holders,omitempty"`
 	Ticket    []byte     `json:"ticket,omitempty"`
@@ -51,6 +56,26 @@ type Reply struct {
 	Place     *Place     `json:"place,omitempty"`
 	Live      bool       `json:"live,omitempty"`
 	Ended     bool       `json:"ended,omitempty"`
+}
+
+// Fetch asks where to download an object. It is answered with the Object, and
+// unless that is inline or Cached with some of its Holders and a Ticket. A reply
+// with Wait has neither: the edge is pulling the object, and is to be asked again.
+type Fetch struct {
+	ID ObjectID `json:"id"`
+	// Copy is set if the edge has ordered it, so that it does not count as demand.
+	Copy bool `json:"copy,omitempty"`
+	// Failed says that the last answer led nowhere, and asks for every holder.
+	Failed bool `json:"failed,omitempty"`
+	// Pair is set by another cluster, which can use only the edge's own bytes.
+	Pair bool `json:"pair,omitempty"`
+}
+
+// Read is answered with an empty Reply, and then with the bytes of a Cached
+// object from an offset on. They end early if it stops being so.
+type Read struct {
+	ID     ObjectID `json:"id"`
+	Offset int64    `json:"offset,omitempty"`
 }
 
 // Put publishes an object that the device holds, and is answered with the
@@ -63,8 +88,8 @@ type Put struct {
 	Position    *Point    `json:"position,omitempty"` // the device's, if nil
 	Attrs       api.Attrs `json:"attrs,omitempty"`
 	Inline      []byte    `json:"inline,omitempty"` // required if Size is at most MaxInline
-	// Proof settles a Conflict over the size, and displaces what was published
-	// falsely. It shows the edge up to 63 of the bytes, so it is sent only then.
+	// Proof settles a Conflict, and displaces what was published with a false size or
+	// at another venue. It shows the edge up to 63 of the bytes, so it is sent only then.
 	Proof SizeProof `json:"proof,omitempty"`
 }
 
@@ -122,6 +147,8 @@ type Find struct {
 type Keys struct {
 	Prefix string `json:"prefix,omitempty"`
 	After  string `json:"after,omitempty"`
+	// Venues asks for those of each key.
+	Venues bool `json:"venues,omitempty"`
 }
 
 // Follow is answered with a stream of replies, each with a Place and with the

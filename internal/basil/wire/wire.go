@@ -34,8 +34,8 @@ const (
 	MaxSize        = 1 << 40
 	MaxPage        = 1000 // objects in a reply, and ids in a request
 	MaxHolders     = 8    // of one object
-	// MaxCalls bounds a device's requests in flight. Subscriptions and relays
-	// last, and have MaxLasting to themselves. Past either comes api.Overloaded.
+	// MaxCalls bounds a device's requests in flight. Subscriptions, relays and
+	// reads last, and have MaxLasting to themselves. Past either comes api.Overloaded.
 	MaxCalls   = 32
 	MaxLasting = 96
 )
@@ -76,6 +76,9 @@ type Hello struct {
 	// Port is where other devices may reach it, on the address that it has
 	// connected from. With 0 it serves only through the edge.
 	Port int `json:"port,omitempty"`
+	// Pair is set by another cluster, which names no namespace, and asks only
+	// for Bulletins.
+	Pair bool `json:"pair,omitempty"`
 }
 
 // Welcome answers a Hello, once the device is listed as online.
@@ -102,6 +105,10 @@ type Object struct {
 	Attrs api.Attrs `json:"attrs,omitempty"`
 	// Inline is the whole object if Size is at most MaxInline. It then has no holders.
 	Inline []byte `json:"inline,omitempty"`
+	// Cached is set while the edge has the bytes of an object that is not inline.
+	Cached bool `json:"cached,omitempty"`
+	// Venue names the paired cluster that the object belongs to, unless it is this one's.
+	Venue string `json:"venue,omitempty"`
 }
 
 // Order is what the edge asks of a device. One field is set.

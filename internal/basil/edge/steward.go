@@ -1,0 +1,76 @@
+package edge
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/parterre-kv/parterre/internal/basil/stock"
+)
+
+const (
+	// stewardKey is the key whose server, by the ring, is the steward.
+	stewardKey = "basil steward"
+	// straysEvery is how many sweeps pass between two that list the lower tier.
+	straysEvery = 120
+)
+
+// takeTurns makes this server the steward whenever the ring says so. The steward
+// sweeps the stock and mirrors the pairs. Two at once only do some work twice.
+func (e *Edge) takeTurns(ctx context.Context) {
+	for {
+		if e.isSteward(ctx) {
+			term, end := context.WithCancel(ctx)
+			var chores sync.WaitGroup
+			chores.Go(func() { e.sweep(term) })
+			chores.Go(func() { e.forgetUnpaired(term) })
+			for _, pair := range e.pairs {
+				chores.Go(func() { e.mirror(term, pair) })
+			}
+			for pause(ctx, e.glance()) && e.isSteward(ctx) {
+			}
+			end()
+			chores.Wait()
+		}
+		if !pause(ctx, e.glance()) {
+			return
+		}
+	}
+}
+
+// glance is how often to look at what this server knows already: a second.
+func (e *Edge) glance() time.Duration { return e.limits.Lease / 30 }
+
+// isSteward sends no message in a cluster that has never had a pair or a popular object.
+func (e *Edge) isSteward(ctx context.Context) bool {
+	if len(e.pairs) == 0 && !e.exists(stock.Collection) && !e.exists(pairedKeys) {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(ctx, callTime)
+	defer cancel()
+	return e.ring.Lookout(ctx, stewardKey)
+}
+
+func (e *Edge) exists(collection string) bool {
+	return slices.Contains(e.records.KnownCollections(), collection)
+}
+
+func (e *Edge) sweep(ctx context.Context) {
+	for due := 0; ; due-- {
+		if e.exists(stock.Collection) {
+			err := e.stock.Sweep(ctx)
+			if err == nil && due <= 0 {
+				if err = e.stock.SweepStrays(ctx); err == nil {
+					due = straysEvery
+				}
+			}
+			if err != nil && ctx.Err() == nil {
+				e.log.Info("could not finish removing cached objects, and will try again", "error", err)
+			}
+		}
+		if !pause(ctx, e.limits.Lease) {
+			return
+		}
+	}
+}
