@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/json"
 	"fmt"
 	"io"
 	"log/slog"
@@ -20,6 +21,7 @@ import (
 	"github.com/parterre-kv/parterre/basil"
 	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/cluster"
+	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/basil/stock"
 )
@@ -147,6 +149,19 @@ func (v venue) awaitBlocks(sizes ...int) {
 		}
 		return len(names) == want && v.blocksInMemory() <= want
 	})
+}
+
+func (v venue) blocksInMemory() (blocks int) {
+	v.t.Helper()
+	answer, err := v.http.Get("http://" + v.Addrs()[0] + "/v1/cache")
+	v.check(err)
+	defer answer.Body.Close()
+	var cache api.Cache
+	v.check(json.NewDecoder(answer.Body).Decode(&cache))
+	for _, server := range cache.Servers {
+		blocks += server.Blocks
+	}
+	return blocks
 }
 
 // whoLogged waits until one of the servers has logged some text, and returns which.

@@ -12,6 +12,7 @@ import (
 	"github.com/parterre-kv/parterre/basil"
 	"github.com/parterre-kv/parterre/cluster"
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/basil/edge"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 	"github.com/parterre-kv/parterre/internal/testpace"
 )
@@ -28,7 +29,7 @@ func uploads(d *basil.Device) (times, bytes int64) {
 func TestEightyDevicesFetchOneObjectAndItsOwnerUploadsItAtMostThreeTimes(t *testing.T) {
 	testpace.Works(t)
 	const size = 600 * kib
-	v := startVenue(t, 3, func(cfg *cluster.Config) { cluster.SetEdgeLimits(cfg, edgeStandard) })
+	v := startVenue(t, 3, func(cfg *cluster.Config) { cluster.SetEdgeLimits(cfg, edge.Standard()) })
 	together := func(c *basil.Config) { c.Position = nil } // so the edge orders copies too
 	owner, late := v.open(together), v.open(asGuest)
 	crowd := make([]*basil.Device, 80)
@@ -77,7 +78,6 @@ func TestAPopularObjectStaysUntilItIsRemovedOrCrowdedOut(t *testing.T) {
 		objects = append(objects, v.put(owner, "k", randomBytes(size)))
 		if v.crowd(objects[i]); i == 2 {
 			v.check(v.fetch(v.open(asGuest), objects[0]))
-			v.awaitWanted(objects[0], objects[2])
 		}
 	}
 	for i, o := range objects {

@@ -179,7 +179,6 @@ func TestPrefetchedObjectsHaveABudgetOfTheirOwn(t *testing.T) {
 		b.eventually("a prefetch", func() bool { return b.cached(bob, o) })
 		if theirs = append(theirs, o); i == 1 {
 			b.check(b.fetch(bob, o))
-			b.awaitWanted(o, local)
 		}
 	}
 	for i, o := range theirs {
@@ -224,8 +223,7 @@ func TestAPairSharesWhatItsTokenReaches(t *testing.T) {
 		t.Errorf("an object of a namespace that the token does not reach: %v", err)
 	}
 
-	_, err := secured.root.RevokeToken(a.ctx, "b")
-	a.check(err)
+	a.check(secured.root.RevokeToken(a.ctx, "b"))
 	b.awaitKeys(bob, map[string][]string{})
 	b.awaitBlocks()
 	if b.logs[0].has(token) {

@@ -117,6 +117,7 @@ func (e *Edge) pullFrom(ctx context.Context, item stock.Item, holder wire.Device
 		reading, cancel = context.WithTimeout(ctx, e.limits.Lease+time.Duration(item.Size/slowestCopy)*time.Second)
 		defer cancel()
 	}
+	e.log.Debug("pulling a popular object", "namespace", item.Namespace, "object", item.Object, "holder", holder)
 	ns := e.view(item.Namespace)
 	client := transfer.NewClient(transfer.ClientConfig{
 		Identity: identity, RelayOnly: true,

@@ -24,6 +24,7 @@ var ErrSource = errors.New("the source failed")
 // it was wanted. It reads nothing unless there is room. After a failure nothing
 // is left, or else the next sweep removes it.
 func (s *Stock) Fill(ctx context.Context, item Item, source io.Reader) error {
+	s.writeWanted(ctx) // so as to evict by the latest word
 	item.ID, item.FillingUntil = strings.ToLower(rand.Text()), time.Now().Add(s.Lease)
 	err := s.admit(ctx, item)
 	if err == nil {

@@ -6,14 +6,19 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/parterre-kv/parterre/internal/api"
 )
 
 // ErrNoRoom means that nothing more may be evicted for an item.
 var ErrNoRoom = errors.New("the cache has no room for it")
 
-// wantEvery spaces out the writes that say when items were wanted.
-const wantEvery = 250 * time.Millisecond
+// The writes that say when items were wanted come wantEvery apart, sideBySide at a time.
+const (
+	wantEvery  = 250 * time.Millisecond
+	sideBySide = 16
+)
 
 // makeRoom evicts until the budget of an item, which is listed, holds.
 func (s *Stock) makeRoom(ctx context.Context, item Item) error {
@@ -98,22 +103,32 @@ func (s *Stock) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		s.mu.Lock()
-		wanted := s.wanted
-		s.wanted = make(map[string]time.Time)
-		s.mu.Unlock()
-		for id, at := range wanted {
-			if err := s.noteWanted(ctx, id, at); err != nil && ctx.Err() == nil {
-				s.Logger.Debug("could not note that a cached object was wanted", "error", err)
-			}
-		}
+		s.writeWanted(ctx)
 		pause(ctx, wantEvery)
 	}
 }
 
-func (s *Stock) noteWanted(ctx context.Context, id string, at time.Time) error {
+// writeWanted returns once all that Want has noted is written, or has failed to be.
+func (s *Stock) writeWanted(ctx context.Context) {
+	s.writing.Lock()
+	defer s.writing.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, stepTime)
 	defer cancel()
+	s.mu.Lock()
+	wanted := s.wanted
+	s.wanted = make(map[string]time.Time)
+	s.mu.Unlock()
+	var writes errgroup.Group
+	writes.SetLimit(sideBySide)
+	for id, at := range wanted {
+		writes.Go(func() error { return s.noteWanted(ctx, id, at) })
+	}
+	if err := writes.Wait(); err != nil {
+		s.Logger.Debug("could not note that a cached object was wanted", "error", err)
+	}
+}
+
+func (s *Stock) noteWanted(ctx context.Context, id string, at time.Time) error {
 	promoted := false
 	item, err := s.amend(ctx, id, func(i *Item) {
 		if i.Wanted, promoted = at, i.Class == Prefetched; promoted {

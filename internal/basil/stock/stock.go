@@ -67,7 +67,9 @@ type Config struct {
 type Stock struct {
 	Config
 
-	wake   chan struct{}
+	wake    chan struct{}
+	writing sync.Mutex // held while what was wanted is written
+
 	mu     sync.Mutex
 	wanted map[string]time.Time // by item, and yet to be written
 }
