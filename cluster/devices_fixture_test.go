@@ -135,7 +135,7 @@ func (v venue) blockFiles() []string {
 }
 
 // awaitBlocks waits until the folders hold the blocks of objects of these sizes,
-// and memory no more.
+// and no server has more in memory.
 func (v venue) awaitBlocks(sizes ...int) {
 	v.t.Helper()
 	want := 0
@@ -147,7 +147,7 @@ func (v venue) awaitBlocks(sizes ...int) {
 		for _, file := range v.blockFiles() {
 			names[filepath.Base(file)] = true
 		}
-		return len(names) == want && v.blocksInMemory() <= want
+		return len(names) == want && v.blocksInMemory() <= want*len(v.Addrs())
 	})
 }
 

@@ -1,18 +1,25 @@
 package cluster_test
 
 import (
+	"bytes"
 	"crypto/ed25519"
 	"errors"
 	"io"
+	"log/slog"
 	"net"
 	"os"
 	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/parterre-kv/parterre/basil"
 	"github.com/parterre-kv/parterre/cluster"
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/edge"
+	"github.com/parterre-kv/parterre/internal/basil/shelf"
+	"github.com/parterre-kv/parterre/internal/basil/transfer"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 	"github.com/parterre-kv/parterre/internal/testpace"
 )
@@ -129,13 +136,17 @@ func TestAPopularObjectStaysUntilItIsRemovedOrCrowdedOut(t *testing.T) {
 
 // speak connects a guest that speaks the protocol itself.
 func (v venue) speak() *wire.Uplink {
+	line, _ := v.speakAs(wire.Hello{Guest: true})
+	return line
+}
+
+func (v venue) speakAs(hello wire.Hello) (*wire.Uplink, ed25519.PrivateKey) {
 	public, key, _ := ed25519.GenerateKey(nil)
-	line, err := wire.Dial(v.ctx, v.Addrs()[0], nil, key, nil, func(net.Addr) (wire.Hello, error) {
-		return wire.Hello{Device: wire.DeviceOf(public), Namespace: "default", Guest: true}, nil
-	})
+	hello.Device, hello.Namespace = wire.DeviceOf(public), "default"
+	line, err := wire.Dial(v.ctx, v.Addrs()[0], nil, key, nil, func(net.Addr) (wire.Hello, error) { return hello, nil })
 	v.check(err)
 	v.t.Cleanup(line.Close)
-	return line
+	return line, key
 }
 
 // makePopular counts two devices in, which then download nothing.
@@ -146,43 +157,76 @@ func (v venue) makePopular(o basil.Object) {
 	}
 }
 
-// heldOwner returns a device whose uploads through the edge stop after so many bytes.
-func (v venue) heldOwner(server int, bytes int64) (*basil.Device, *wan) {
-	link := newWAN(v.t)
-	link.lead(v.Addrs()[server])
-	link.up.limit.Store(bytes)
-	d := v.open(func(c *basil.Config) { c.Addrs = []string{link.addr()} })
-	v.t.Cleanup(func() { link.lead("") })
-	return d, link
+// faultyOwner publishes an object, and calls fault halfway through each upload.
+// It also returns the count of those.
+func (v venue) faultyOwner(data []byte, fault func(dir string, line *wire.Uplink)) (basil.Object, *atomic.Int64) {
+	line, key := v.speakAs(wire.Hello{Position: &wire.Point{Lon: 90}})
+	dir := v.t.TempDir()
+	store, err := shelf.Open(dir, 1<<30, func(wire.ObjectID) {})
+	v.check(err)
+	stored, err := store.Put(v.ctx, bytes.NewReader(data), 0)
+	v.check(err)
+	stored.End(true)
+	identity, err := transfer.NewIdentity(key)
+	v.check(err)
+	meter := new(wire.Meter)
+	server := transfer.NewServer(transfer.ServerConfig{
+		Identity: identity, Shelf: store, Meter: meter, Logger: slog.New(slog.DiscardHandler), Lacking: func(wire.ObjectID) {},
+		Admit: func(wire.DeviceID, wire.ObjectID, []byte) error { return nil },
+	})
+	var serving sync.WaitGroup
+	serving.Go(func() {
+		for stream, err := line.Accept(); err == nil; stream, err = line.Accept() {
+			if order, _ := wire.Receive[wire.Order](stream, nil, wire.MaxRequest); order.Serve {
+				server.Relayed(v.ctx, &tripwire{Conn: stream, left: len(data) / 2, trip: func() { fault(dir, line) }})
+			}
+		}
+	})
+	v.t.Cleanup(func() {
+		line.Close()
+		serving.Wait()
+		store.Close()
+	})
+	_, err = line.Call(v.ctx, &wire.Request{Put: &wire.Put{ID: stored.ID, Size: stored.Size, Keys: []string{"k"}}})
+	v.check(err)
+	return basil.Object{ID: basil.ID(stored.ID)}, &meter.MessagesSent
+}
+
+type tripwire struct {
+	net.Conn
+	left int
+	trip func()
+}
+
+func (w *tripwire) Write(b []byte) (int, error) {
+	if w.left > 0 && len(b) >= w.left {
+		w.trip()
+	}
+	w.left -= len(b)
+	return w.Conn.Write(b)
 }
 
 func TestAPullPassesOverAHolderThatFails(t *testing.T) {
 	const size = 1024 * kib
-	for _, fault := range []string{"lies", "stalls", "leaves"} {
-		t.Run(fault, func(t *testing.T) {
+	for name, fault := range map[string]func(dir string, line *wire.Uplink){
+		"leaves": func(_ string, line *wire.Uplink) { line.Close() },
+		"stalls": func(_ string, line *wire.Uplink) { <-line.Done() },
+		"lies": func(dir string, _ *wire.Uplink) {
+			files, _ := filepath.Glob(filepath.Join(dir, strings.Repeat("?", 64)+".*"))
+			_ = os.WriteFile(files[0], make([]byte, size), 0)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
 			testpace.Waits(t)
 			v := startVenue(t, 1, func(*cluster.Config) {})
-			dir, data := t.TempDir(), randomBytes(size)
-			owner, link := v.heldOwner(0, size/2)
-			if fault == "lies" {
-				owner = v.open(func(c *basil.Config) { c.Dir = dir })
-			}
-			o, spare := v.put(owner, "k", data), v.open()
+			data, spare := randomBytes(size), v.open()
+			o, begun := v.faultyOwner(data, fault)
 			v.put(spare, "k", data)
-			if files, _ := filepath.Glob(filepath.Join(dir, "namespaces/default/objects", string(o.ID)+".*")); fault == "lies" {
-				v.check(os.WriteFile(files[0], make([]byte, size), 0))
-			}
 			v.makePopular(o)
 			guests := v.guests(2)
-			wait := v.fetchAll(guests, o)
-			if fault == "leaves" {
-				v.eventually("half of the upload", link.up.held)
-				v.check(owner.Close())
-				link.lead("")
-			}
-			v.check(wait())
-			if times, _ := uploads(owner); times != 1 || guests[0].Traffic().Peers.BytesReceived > 0 || !v.cached(spare, o) {
-				t.Errorf("the owner was asked %d times, and a guest's traffic was %+v", times, guests[0].Traffic())
+			v.check(v.fetchAll(guests, o)())
+			if spares, _ := uploads(spare); begun.Load() != 1 || spares != 1 || guests[0].Traffic().Peers.BytesReceived > 0 {
+				t.Errorf("the owner began %d uploads and the spare %d; a guest's traffic was %+v", begun.Load(), spares, guests[0].Traffic())
 			}
 			v.awaitBlocks(size)
 		})
@@ -193,7 +237,10 @@ func TestACrowdOutlastsTheServerThatPullsForIt(t *testing.T) {
 	testpace.Waits(t)
 	const size = 2048 * kib
 	v := startVenue(t, 3, func(*cluster.Config) {})
-	owner, link := v.heldOwner(0, size/2)
+	link := newWAN(t)
+	link.lead(v.Addrs()[0])
+	link.up.limit.Store(size / 2)
+	owner := v.open(func(c *basil.Config) { c.Addrs = []string{link.addr()} })
 	o := v.put(owner, "k", randomBytes(size))
 	v.makePopular(o)
 	guests := v.guests(4)
