@@ -252,7 +252,7 @@ func TestACrowdOutlastsTheServerThatPullsForIt(t *testing.T) {
 	v.check(wait())
 
 	v.check(v.Restart(puller))
-	v.crowd(o)
+	v.eventually("a pull to succeed", func() bool { v.crowd(o); return v.cached(owner, o) })
 	v.awaitBlocks(size)
 	v.check(owner.Remove(v.ctx, o.ID))
 	v.Kill(puller)

@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"slices"
 	"time"
@@ -27,7 +28,7 @@ var (
 // pull brings an object into the cache, unless it is there.
 func (e *Edge) pull(ctx context.Context, w wish) error {
 	failed := make(map[wire.DeviceID]error)
-	for began := time.Now(); ; {
+	for began, forgiven := time.Now(), false; ; {
 		entry, holders, err := e.view(w.Namespace).sources(ctx, w.Object)
 		if err != nil || entry.Cached {
 			return err
@@ -40,10 +41,24 @@ func (e *Edge) pull(ctx context.Context, w wish) error {
 			return unlessCached(e.pullFromPair(ctx, entry.Venue, item))
 		}
 		err = e.pullFromAny(ctx, item, holders, failed)
-		if !errors.Is(err, transfer.ErrBusy) || time.Since(began) > busyLeases*e.limits.Lease || !pause(ctx, retryPause) {
+		switch {
+		case errors.Is(err, transfer.ErrBusy) && time.Since(began) < busyLeases*e.limits.Lease:
+			pause(ctx, retryPause)
+		case errors.Is(err, stock.ErrSource) && !forgiven:
+			// One broken connection should not send a whole crowd to its holder.
+			maps.DeleteFunc(failed, func(_ wire.DeviceID, err error) bool { return isBreak(err) })
+			forgiven = true
+			pause(ctx, e.glance())
+		default:
 			return unlessCached(err)
 		}
 	}
+}
+
+// isBreak reports whether a holder has failed without lying or stalling.
+func isBreak(err error) bool {
+	timeout, _ := errors.AsType[net.Error](err)
+	return !errors.Is(err, stock.ErrWrongBytes) && (timeout == nil || !timeout.Timeout())
 }
 
 func unlessCached(err error) error {

@@ -16,8 +16,12 @@ import (
 	"github.com/parterre-kv/parterre/internal/cloudlet/block"
 )
 
-// ErrSource is wrapped by a failure that is the fault of whoever sent the bytes.
-var ErrSource = errors.New("the source failed")
+var (
+	// ErrSource is wrapped by a failure that is the fault of whoever sent the bytes.
+	ErrSource = errors.New("the source failed")
+	// ErrWrongBytes is one of those.
+	ErrWrongBytes = fmt.Errorf("%w: its bytes do not match the object's id", ErrSource)
+)
 
 // Fill makes room for an object, reads it into the cache, and offers it if its
 // hash is right. It takes from item the namespace, object, size, class and when
@@ -88,7 +92,7 @@ func (s *Stock) copyIn(ctx context.Context, item Item, source io.Reader) error {
 		}
 	}
 	if wire.IDOf([sha256.Size]byte(sum.Sum(nil))) != item.Object {
-		return fmt.Errorf("%w: its bytes do not match the object's id", ErrSource)
+		return ErrWrongBytes
 	}
 	return nil
 }
