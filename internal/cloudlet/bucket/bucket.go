@@ -179,7 +179,7 @@ func (t *Tier) Delete(ctx context.Context, keys []string) error {
 func (t *Tier) List(ctx context.Context, prefix, after string, limit int) (keys []string, _ error) {
 	// Pages are not so small that a run of others' objects takes a request for each.
 	opts := minio.ListObjectsOptions{Prefix: t.prefix + prefix, Recursive: true, MaxKeys: max(limit, 100), FetchOwner: new(false)}
-	if after != "" {
+	if after > prefix { // Some servers mistake one that sorts before the prefix.
 		opts.StartAfter = t.prefix + after
 	}
 	for object := range t.s3.ListObjectsIter(ctx, t.bucket, opts) {

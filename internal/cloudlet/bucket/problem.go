@@ -45,22 +45,22 @@ func (t *Tier) explain(ctx context.Context, a action, err error) error {
 	if errors.Is(ctx.Err(), context.Canceled) {
 		return ctx.Err()
 	}
-	code, cause := api.Unavailable, err.Error()
+	code, cause := api.Unavailable, t.secrets.Replace(err.Error())
 	reply, genuine := fromS3(err)
 	switch failure, unanswered := errors.AsType[*url.Error](err); {
 	case ctx.Err() != nil:
 		cause = "it did not answer in time"
 	case unanswered:
-		cause = failure.Err.Error()
+		cause = t.secrets.Replace(failure.Err.Error())
 	case genuine:
-		cause = fmt.Sprintf("%s (%s)", cmp.Or(advise(reply, a), reply.Message, "it refuses"), reply.Code)
+		cause = fmt.Sprintf("%s (%s)", cmp.Or(advise(reply, a), t.secrets.Replace(reply.Message), "it refuses"), reply.Code)
 	case reply.StatusCode != 0:
 		cause = fmt.Sprintf("the endpoint answers %d %s, and not as S3 would", reply.StatusCode, http.StatusText(reply.StatusCode))
 	}
 	if strings.HasPrefix(reply.Code, "SlowDown") || reply.StatusCode == http.StatusTooManyRequests {
 		code = api.Overloaded
 	}
-	return api.Problemf(code, "cannot %s %s: %.300s", a.verb, t.place, strings.Join(strings.Fields(t.secrets.Replace(cause)), " "))
+	return api.Problemf(code, "cannot %s %s: %.300s", a.verb, t.place, strings.Join(strings.Fields(cause), " "))
 }
 
 // advise says what is wrong in the operator's terms, if it knows.

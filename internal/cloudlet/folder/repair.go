@@ -12,7 +12,7 @@ import (
 
 const (
 	// pageKeys is how many blocks a pass deals with at a time.
-	pageKeys    = 512
+	pageKeys    = 256
 	offerWithin = time.Minute
 )
 

@@ -50,14 +50,26 @@ func TestASilentServerIsReplacedOnlyOnceItIsLost(t *testing.T) {
 
 func TestAServerThatComesBackEmptyIsFilled(t *testing.T) {
 	f, blocks := start(t, "ab"), tiertest.Blocks("w/", 10)
-	for i := range 3 { // more than a message holds
-		blocks = append(blocks, tiertest.Block(fmt.Sprint("w/large.", i), messageBytes/2))
-	}
 	f.put("a", blocks...)
 	f.stop("b")
 	f.check(os.RemoveAll(f.servers["b"].dir))
 	f.start("b")
 	f.awaitPlaced("a", "", blocks)
+}
+
+func TestOnePassCopiesMoreThanAMessageHolds(t *testing.T) {
+	f := start(t, "ab")
+	f.halt("ab")
+	blocks := append(tiertest.Blocks("", 2), tiertest.Block("large.0", messageBytes/2), tiertest.Block("large.1", messageBytes/2))
+	for _, b := range blocks {
+		f.plant("a", b.Key, block.Seal(b.Key, b.Data))
+	}
+	if !f.pass("a") {
+		t.Error("the pass left work")
+	}
+	for _, b := range blocks {
+		f.wantHolders(b, "ab")
+	}
 }
 
 func TestBlocksSpreadToNewcomersAndAwayFromLeavers(t *testing.T) {
