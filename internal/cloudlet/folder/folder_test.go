@@ -50,6 +50,8 @@ func TestOnlyBlocksAndOthersFilesStay(t *testing.T) {
 	f.plant("a", "lost+found/a.0", nil)
 	f.plant("a", "README", nil)
 	f.check(os.MkdirAll(f.file("a", "left/by/a/crash"), 0o700))
+	f.check(os.Chtimes(f.file("a", "left/by/a/crash"), time.Time{}, time.Now().Add(-2*time.Hour)))
+	f.check(os.Mkdir(f.file("a", "new"), 0o700))
 	if inUse, err := InUse(a.dir); inUse || err != nil {
 		t.Errorf("with no block, it is in use: %v", err)
 	}
@@ -67,7 +69,7 @@ func TestOnlyBlocksAndOthersFilesStay(t *testing.T) {
 	f.await("the empty folders are gone", func() bool { return !slices.Contains(contents(), "left") })
 	f.halt("a")
 	f.check(a.Delete(t.Context(), []string{b.Key}))
-	if got := contents(); !slices.Equal(got, []string{".", draftsFolder, "README", "lost+found", "lost+found/a.0"}) {
+	if got := contents(); !slices.Equal(got, []string{".", draftsFolder, "README", "lost+found", "lost+found/a.0", "new"}) {
 		t.Errorf("the folder holds %q", got)
 	}
 }

@@ -124,9 +124,10 @@ func (t *Tier) List(ctx context.Context, prefix, after string, limit int) (keys 
 }
 
 func (t *Tier) serveList(ctx context.Context, req listRequest) (listReply, error) {
-	if block.CheckPrefix(req.Prefix) != nil || req.Limit < 1 {
-		return listReply{Stamp: t.stamp()}, nil
+	if err := block.CheckPrefix(req.Prefix); err != nil {
+		return listReply{}, err
 	}
+	req.Limit = max(req.Limit, 1)
 	keys, err := t.shelf.list(ctx, req.Prefix[:strings.LastIndex(req.Prefix, "/")+1], req, nil)
 	if err != nil {
 		return listReply{}, t.trouble(api.Unavailable, "cannot read its folder", err)

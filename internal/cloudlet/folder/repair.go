@@ -46,7 +46,7 @@ func (t *Tier) repair(ctx context.Context, v *ring.View, scrubbing bool) (settle
 		}
 		defer func() { page = page[:0] }()
 		return p.settle(ctx, page)
-	}, t.shelf.prune)
+	}, t.shelf.pruneIfOld)
 	if err == nil {
 		err = p.settle(ctx, page)
 	}

@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"sync"
 	"syscall"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -141,6 +142,13 @@ func (s *shelf) prune(dir string) {
 	defer s.shaping.Unlock()
 	for dir != "." && syscall.Rmdir(s.path(dir)) == nil {
 		dir = path.Dir(dir)
+	}
+}
+
+// pruneIfOld spares a new folder, into which an operator may be about to copy.
+func (s *shelf) pruneIfOld(dir string) {
+	if info, err := os.Stat(s.path(dir)); err == nil && time.Since(info.ModTime()) > time.Hour {
+		s.prune(dir)
 	}
 }
 
