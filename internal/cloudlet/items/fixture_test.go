@@ -29,7 +29,6 @@ func TestMain(m *testing.M) {
 type fixture struct {
 	t       *testing.T
 	a, b, c *server
-	changes atomic.Int64 // that have been sent from one to another
 
 	mu    sync.Mutex
 	addrs map[string]string
@@ -43,6 +42,7 @@ type server struct {
 	id      string
 	members atomic.Value // their ids, as one string
 	reads   atomic.Int64 // of its memory, each for any number of keys
+	sent    atomic.Int64 // gets and changes, to other servers
 }
 
 func start(t *testing.T) *fixture {
@@ -67,7 +67,10 @@ func (f *fixture) add(id string) *server {
 	s.Store = New(r, memory.New(16<<20), func(uint64, uint64) { s.reads.Add(1) })
 	r.Open(ring.Cluster{
 		Self: id, Listener: l,
-		Dial: func(_ context.Context, to string) (net.Conn, error) { return f.dial(id, to) },
+		Dial: func(_ context.Context, to string) (net.Conn, error) {
+			c, err := f.dial(id, to)
+			return tapped{c, &s.sent}, err
+		},
 		Servers: func() (servers []ring.Server) {
 			for _, id := range []string{"a", "b", "c"} {
 				servers = append(servers, ring.Server{ID: id, Name: "name-" + id, Member: strings.Contains(s.members.Load().(string), id)})
@@ -93,16 +96,16 @@ func (f *fixture) dial(from, to string) (net.Conn, error) {
 	if err == nil {
 		f.conns[link] = append(f.conns[link], c)
 	}
-	return tapped{c, &f.changes}, err
+	return c, err
 }
 
 type tapped struct {
 	net.Conn
-	changes *atomic.Int64
+	sent *atomic.Int64
 }
 
 func (c tapped) Write(p []byte) (int, error) {
-	defer c.changes.Add(int64(bytes.Count(p, []byte("items change"))))
+	defer c.sent.Add(int64(bytes.Count(p, []byte("items change")) + bytes.Count(p, []byte("items get"))))
 	return c.Conn.Write(p)
 }
 

@@ -2,6 +2,7 @@ package items
 
 import (
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/parterre-kv/parterre/internal/api"
@@ -76,13 +77,13 @@ func TestAnUnknownOutcomeIsNotRepeated(t *testing.T) {
 	f.c.set(key, "1")
 	// c's command is held up at a until their link has broken.
 	f.a.shelf.mu.Lock()
-	sent := f.changes.Load()
+	sent := f.c.sent.Load()
 	failed := make(chan error)
 	go func() {
 		_, err := f.c.Change(t.Context(), Change{Verb: Increment, Key: key, Delta: 1})
 		failed <- err
 	}()
-	eventually(t, "the command sent", func() bool { return f.changes.Load() > sent })
+	eventually(t, "the command sent", func() bool { return f.c.sent.Load() > sent })
 	f.cut("ac")
 	eventually(t, "c give up on a", func() bool { return !f.c.ring.Reachable("a") })
 	f.a.shelf.mu.Unlock()
@@ -141,12 +142,18 @@ func TestAServerThatWasGivenUpForLostDropsItsItems(t *testing.T) {
 func TestCommandsWaitForViewsToAgree(t *testing.T) {
 	f := start(t)
 	key, kept := f.keyOf("abc"), f.keyOf("bca")
-	regroup("bc", f.all()...)
-	f.c.set(kept, "x")
-	regroup("abc", f.a, f.b)
-	want(kept, "x", f.c) // Its owner is the same in both views.
-	f.c.members.Store("abc")
-	f.c.set(key, "x") // c still sends it to b.
+	regroup("bc", f.a) // Each of a and b now takes the other for the key's owner.
+	f.a.set(kept, "x") // Its owner is the same in both views.
+	passedOn := f.a.sent.Load()
+
+	var commands sync.WaitGroup
+	commands.Go(func() { f.b.do(Change{Verb: Set, Key: key, Value: []byte("x")}) })
+	commands.Go(func() { f.c.read(key) })
+	eventually(t, "both turned back", func() bool { return f.b.sent.Load() > 1 && f.c.sent.Load() > 1 })
+	regroup("abc", f.a)
+	if commands.Wait(); f.a.sent.Load() > passedOn {
+		t.Error("a passed a command on, by a view that its caller did not share")
+	}
 	want(key, "x", f.all()...)
 	want(kept, "x", f.all()...)
 }
