@@ -11,6 +11,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/cloudlet/bucket"
 	"github.com/parterre-kv/parterre/internal/cloudlet/cache"
 	"github.com/parterre-kv/parterre/internal/cloudlet/folder"
+	"github.com/parterre-kv/parterre/internal/cloudlet/remote"
 	"github.com/parterre-kv/parterre/internal/cloudlet/ring"
 )
 
@@ -37,11 +38,11 @@ type tier struct {
 func holdsNothing() bool { return false }
 
 // openTier calls nobody, so a server starts while its tier is down. No error
-// repeats the tier's text, in case a credential has been put there.
+// repeats the tier's whole text, in case a credential has been put there.
 func openTier(cfg Config, r *ring.Ring, log *slog.Logger) (tier, error) {
 	blocks := filepath.Join(cfg.Dir, "blocks")
 	path, isBucket := strings.CutPrefix(cfg.Cache.Tier, "s3://")
-	_, isCluster := strings.CutPrefix(cfg.Cache.Tier, "parterre://")
+	target, isCluster := strings.CutPrefix(cfg.Cache.Tier, "parterre://")
 	isFolder := cfg.Cache.Tier == "" || cfg.Cache.Tier == "folder"
 	switch {
 	case !isFolder && !isBucket && !isCluster:
@@ -59,7 +60,7 @@ func openTier(cfg Config, r *ring.Ring, log *slog.Logger) (tier, error) {
 	if isBucket {
 		return openBucket(path, cfg.Cache.S3)
 	}
-	return tier{}, errors.New("another cluster cannot be the cache's tier yet")
+	return openCluster(target, cfg.Cache.TierToken)
 }
 
 func openFolder(r *ring.Ring, cfg folder.Config) (tier, error) {
@@ -78,6 +79,19 @@ func openBucket(path string, s3 S3Config) (tier, error) {
 		return tier{}, err
 	}
 	return tier{cache.Lower{Tier: b, Kind: api.TierS3, Place: b.Place()}, holdsNothing, b.Close}, nil
+}
+
+func openCluster(target, token string) (tier, error) {
+	addrs, domain, _ := strings.Cut(strings.TrimSuffix(target, "/"), "/")
+	if addrs == "" || domain == "" || strings.ContainsAny(target, "@?") {
+		return tier{}, errors.New("another cluster is given as parterre://HOST:PORT[,...]/DOMAIN, with its token in --cache-tier-token")
+	}
+	c, err := remote.NewTier(strings.Split(addrs, ","), domain, token)
+	if err != nil {
+		return tier{}, fmt.Errorf("the cache's tier: %w", err)
+	}
+	// Each server may reach that cluster by other addresses.
+	return tier{cache.Lower{Tier: c, Kind: api.TierCluster, Place: "domain " + domain}, holdsNothing, c.Close}, nil
 }
 
 // checkNoBlocks keeps a change of tier from making every stored block seem lost.
