@@ -98,6 +98,8 @@ var documents = map[string]any{
 	"Status": api.Status{}, "Server": api.Server{}, "Group": api.Group{}, "Removal": api.Removal{}, "Check": api.Check{},
 	"Recover": api.Recover{}, "Recovery": api.Recovery{}, "RecoveredGroup": api.RecoveredGroup{},
 	"Grant": api.Grant{}, "AccessToken": api.AccessToken{}, "AccessTokens": api.AccessTokens{},
+	"File": api.File{}, "Listing": api.Listing{}, "DomainSpec": api.DomainSpec{}, "Domain": api.Domain{}, "Domains": api.Domains{},
+	"Cache": api.Cache{}, "CacheStats": api.CacheStats{}, "TierStats": api.TierStats{},
 	"Backup": api.Backup{}, "Restore": api.Restore{}, "SavedCollection": api.SavedCollection{},
 	"SavedAttribute": api.SavedAttribute{}, "RestoreRecords": api.RestoreRecords{}, "Restored": api.Restored{},
 }

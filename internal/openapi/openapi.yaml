@@ -25,6 +25,7 @@ tags:
   - {name: records, description: "Writing and reading by id, which is linearizable."}
   - {name: search, description: "Finding records by a filter, once or as they change."}
   - {name: collections, description: "Attributes, regions and fairness."}
+  - {name: files, description: "The cloudlet's files, their domains, and the cache."}
   - {name: cluster, description: Servers and their groups.}
   - {name: access, description: The certificate and tokens of a cluster with a secret.}
   - {name: backup, description: Saving every collection and loading it again.}
@@ -442,6 +443,235 @@ paths:
               schema: {$ref: "#/components/schemas/Fairness"}
         <<: *lookupFailures
 
+  /v1/domains/{domain}/files/{name}:
+    parameters:
+      - $ref: "#/components/parameters/domainName"
+      - name: name
+        in: path
+        required: true
+        description: >-
+          A path of up to 512 bytes of UTF-8, with no control character and no level that is empty,
+          `.` or `..`. Its slashes need no encoding.
+        schema: {type: string, minLength: 1}
+        example: match/goal.bin
+    put:
+      operationId: putFile
+      tags: [files]
+      x-role: write
+      summary: Create or replace a file
+      description: >-
+        The body, of any type and up to 1 TiB, becomes the file whole or not at all, and is durable
+        when the reply comes. It is a conflict if the name is a folder's, or lies within a file's.
+      parameters:
+        - name: attrs
+          in: query
+          description: The file's attributes, as a JSON object. `name`, `size` and `modified` are reserved.
+          schema: {type: string}
+          example: '{"minute":12}'
+        - $ref: "#/components/parameters/timeout"
+        - $ref: "#/components/parameters/ifMatch"
+        - $ref: "#/components/parameters/ifAbsent"
+      requestBody:
+        content: &fileBytes
+          "*/*":
+            schema: {type: string, format: binary}
+      responses:
+        200:
+          description: The new version.
+          headers:
+            ETag: {$ref: "#/components/headers/ETag"}
+          content: &file
+            application/json:
+              schema: {$ref: "#/components/schemas/File"}
+        409: {$ref: "#/components/responses/Conflict"}
+        412: {$ref: "#/components/responses/ConditionFailed"}
+        <<: *failures
+    get:
+      operationId: getFile
+      tags: [files]
+      x-role: read
+      summary: Read a file, or ranges of it
+      description: >-
+        All the bytes are of one version; if they cannot be had, the reply is broken off. Pictures,
+        sound, video, `.txt` and `.json` get their type from the name, and the rest are downloads.
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+        - $ref: "#/components/parameters/ifMatch"
+        - {name: If-None-Match, in: header, description: The versions that the caller has., schema: {type: string}}
+        - {name: Range, in: header, description: Up to 16 ranges of bytes., schema: {type: string}, example: bytes=0-1023}
+        - {name: If-Range, in: header, description: Send the whole file unless it is at this version., schema: {type: string}}
+      responses:
+        200:
+          description: The file.
+          headers: &fileHeaders
+            ETag: {$ref: "#/components/headers/ETag"}
+            Last-Modified: {schema: {type: string}}
+            Accept-Ranges: {schema: {type: string, enum: [bytes]}}
+            Content-Disposition: {schema: {type: string}}
+            Content-Range: {schema: {type: string}}
+          content: *fileBytes
+        206:
+          description: The range, or several as `multipart/byteranges`.
+          headers: *fileHeaders
+          content: *fileBytes
+        304:
+          description: The caller has this version.
+          headers:
+            ETag: {$ref: "#/components/headers/ETag"}
+        412: {$ref: "#/components/responses/ConditionFailed"}
+        416: {$ref: "#/components/responses/BadRange"}
+        <<: *lookupFailures
+    delete:
+      operationId: removeFile
+      tags: [files]
+      x-role: write
+      summary: Delete a file
+      parameters:
+        - $ref: "#/components/parameters/timeout"
+        - $ref: "#/components/parameters/ifMatch"
+      responses:
+        200: {description: The file as it was., content: *file}
+        412: {$ref: "#/components/responses/ConditionFailed"}
+        <<: *lookupFailures
+
+  /v1/domains/{domain}/files:
+    parameters: &inDomain
+      - $ref: "#/components/parameters/domainName"
+    get:
+      operationId: listFiles
+      tags: [files]
+      x-role: read
+      summary: List files by name
+      description: To find them by attribute, search or watch the collection `files:DOMAIN`.
+      parameters:
+        - {name: prefix, in: query, description: Only names that start so., schema: {type: string}}
+        - {name: after, in: query, description: Only names that sort after this., schema: {type: string}}
+        - {name: limit, in: query, description: The most files and folders to give., schema: {type: integer, minimum: 1, maximum: 1000, default: 1000}}
+        - {name: shallow, in: query, description: Give folders in place of the files that have a slash after the prefix., schema: {type: boolean}}
+        - $ref: "#/components/parameters/timeout"
+      responses:
+        200:
+          description: One page.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Listing"}
+        <<: *lookupFailures
+
+  /v1/domains:
+    get:
+      operationId: listDomains
+      tags: [files]
+      x-role: read
+      summary: List the domains
+      parameters: *timed
+      responses:
+        200:
+          description: Those that the token reaches, by name.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Domains"}
+        <<: *failures
+
+  /v1/domains/{domain}:
+    parameters: *inDomain
+    put:
+      operationId: declareDomain
+      tags: [files]
+      x-role: admin
+      summary: Make a domain, or change it
+      description: A domain also comes into being with its first file.
+      parameters: *timed
+      requestBody:
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/DomainSpec"}
+            example: {block_size: 1048576, writers: all}
+      responses:
+        200: {$ref: "#/components/responses/DomainReply"}
+        <<: *failures
+    get:
+      operationId: describeDomain
+      tags: [files]
+      x-role: read
+      summary: Describe a domain
+      parameters: *timed
+      responses:
+        200: {$ref: "#/components/responses/DomainReply"}
+        <<: *lookupFailures
+    delete:
+      operationId: dropDomain
+      tags: [files]
+      x-role: admin
+      summary: Delete a domain
+      description: It is a conflict unless the domain is empty.
+      parameters: *timed
+      responses:
+        200: {$ref: "#/components/responses/DomainReply"}
+        409: {$ref: "#/components/responses/Conflict"}
+        <<: *lookupFailures
+
+  /v1/domains/{domain}/reads/{step}:
+    parameters:
+      - $ref: "#/components/parameters/domainName"
+      - {name: step, in: path, required: true, schema: {type: string, enum: [open, read, get-block, list-blocks]}, example: open}
+    post:
+      operationId: takeReadStep
+      tags: [files]
+      x-role: read
+      x-internal: true
+      summary: Read a block at a time
+      description: For the Go client, and for a cluster whose lower tier this one is.
+      parameters: *timed
+      requestBody: &fileStep
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Step"}
+            example: {name: match/goal.bin}
+      responses: &fileStepReply
+        200:
+          description: The step is done.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Step"}
+        409: {$ref: "#/components/responses/Conflict"}
+        412: {$ref: "#/components/responses/ConditionFailed"}
+        <<: *lookupFailures
+
+  /v1/domains/{domain}/writes/{step}:
+    parameters:
+      - $ref: "#/components/parameters/domainName"
+      - name: step
+        in: path
+        required: true
+        schema: {type: string, enum: [begin, write, settle, commit, abandon, put-blocks, delete-blocks]}
+        example: begin
+    post:
+      operationId: takeWriteStep
+      tags: [files]
+      x-role: write
+      x-internal: true
+      summary: Write a block at a time
+      description: For the Go client, and for a cluster whose lower tier this one is.
+      parameters: *timed
+      requestBody: *fileStep
+      responses: *fileStepReply
+
+  /v1/cache:
+    get:
+      operationId: getCache
+      tags: [files]
+      x-role: read
+      summary: Count the hits, misses and flushes of each tier
+      parameters: *timed
+      responses:
+        200:
+          description: Every server's figures.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Cache"}
+        <<: *failures
+
   /v1/status:
     get:
       operationId: getStatus
@@ -775,13 +1005,21 @@ components:
       description: Up to 255 bytes of any UTF-8, percent-encoded.
       schema: {type: string, minLength: 1}
       example: fleet
+    domainName:
+      name: domain
+      in: path
+      required: true
+      description: Up to 64 of `a-z`, `0-9`, `-` and `_`.
+      schema: {type: string, minLength: 1}
+      example: clips
     timeout:
       name: timeout
       in: query
       description: >-
         How long the server may work, waiting for an election included; at most `10m`. The default
         is 10 s, or 10 min for a repartition, a drop, a removal, a check, a recovery and the end of
-        a restore. A record write gives up after 50 s regardless.
+        a restore. A record write gives up after 50 s regardless. For a file's bytes it bounds the
+        wait for each block, and is 30 s by default.
       schema: {$ref: "#/components/schemas/Duration"}
     wait:
       name: wait
@@ -837,6 +1075,11 @@ components:
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Collection"}
+    DomainReply:
+      description: The domain.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Domain"}
     AccessTokenReply:
       description: What the token allows.
       content:
@@ -864,11 +1107,11 @@ components:
           schema: {type: string, example: Bearer}
       content: *problem
     Forbidden:
-      description: The token does not allow it, it came from a web page of another origin, or the collection is Basil's.
+      description: The token does not allow it, it came from a web page of another origin, the collection is reserved, or the domain is read-only.
       x-codes: [denied, cross_origin, forbidden]
       content: *problem
     NotFound:
-      description: There is no such record, collection, server, token or path.
+      description: There is no such record, collection, file, domain, server, token or path.
       x-codes: [not_found, collection_not_found, no_route]
       content: *problem
     Conflict:
@@ -882,6 +1125,12 @@ components:
     TooLarge:
       description: The body is over 16 MiB, or a record over 64 KiB.
       x-codes: [too_large]
+      content: *problem
+    BadRange:
+      description: The range is malformed, or starts past the end of the file.
+      x-codes: [bad_range]
+      headers:
+        Content-Range: {required: true, schema: {type: string, example: "bytes */1024"}}
       content: *problem
     KeyReused:
       description: The request key came before, with different content.
@@ -1345,7 +1594,7 @@ components:
       type: string
       enum: [read, write, admin]
     Grant:
-      description: A token to make. With either list, it reaches nothing else.
+      description: A token to make. With any of the lists, it reaches nothing else.
       type: object
       additionalProperties: false
       required: [name, role]
@@ -1355,6 +1604,7 @@ components:
           role: {$ref: "#/components/schemas/Role"}
           collections: {type: array, maxItems: 64, items: {type: string}}
           namespaces: {type: array, maxItems: 64, items: {type: string}, description: Of Basil.}
+          domains: {type: array, maxItems: 64, items: {type: string}, description: Of files.}
         hash: {type: string, format: byte, description: "The SHA-256 of a token that the Go client has made itself, so that it may retry."}
     AccessToken:
       description: What a token allows.
@@ -1371,6 +1621,84 @@ components:
       required: [tokens]
       properties:
         tokens: {type: array, items: {$ref: "#/components/schemas/AccessToken"}}
+
+    # Files
+    File:
+      description: One version of a file.
+      type: object
+      required: [name, version, size, modified, attrs]
+      properties:
+        name: {type: string}
+        version: {type: integer, format: int64}
+        size: {type: integer, format: int64}
+        modified: {type: string, format: date-time}
+        attrs: {$ref: "#/components/schemas/Attrs"}
+      example: {name: match/goal.bin, version: 7, size: 1048576, modified: "2017-04-18T23:00:00Z", attrs: {minute: 12}}
+    Listing:
+      description: Files and folders, each in byte order of their names.
+      type: object
+      required: [files]
+      properties:
+        files: {type: array, items: {$ref: "#/components/schemas/File"}}
+        folders: {type: array, items: {type: string}, description: Each ends in a slash.}
+        next: {type: string, description: "If more may follow, the `after` that gives it."}
+    DomainSpec:
+      description: What it leaves out stays as it is.
+      type: object
+      additionalProperties: false
+      properties: &domainSettings
+        block_size: {type: integer, minimum: 1024, maximum: 8388608, description: Of new files; 262144 at first.}
+        writers: {type: string, enum: [all, admins, none], description: "Which of the tokens that may write may do so here; `all` at first."}
+    Domain:
+      description: A set of files with its own block size and access rights.
+      type: object
+      required: [name, block_size, writers]
+      properties:
+        <<: *domainSettings
+        name: {type: string}
+    Domains:
+      description: The domains.
+      type: object
+      required: [domains]
+      properties:
+        domains: {type: array, items: {$ref: "#/components/schemas/Domain"}}
+    Step:
+      description: Private to Parterre's own clients.
+      type: object
+      additionalProperties: true
+    Cache:
+      description: The cache of the whole cluster.
+      type: object
+      required: [servers]
+      properties:
+        servers: {type: array, items: {$ref: "#/components/schemas/CacheStats"}}
+        silent: {type: array, items: {type: string}, description: The names of the servers that did not answer.}
+    CacheStats:
+      description: One server's share. Its counts begin at the server's start.
+      type: object
+      required: [server, budget, bytes, dirty_limit, dirty_bytes, blocks, items, evictions, lacking_copy, tiers]
+      properties:
+        server: {type: string}
+        budget: {type: integer, format: int64, description: "The bound on `bytes`."}
+        bytes: {type: integer, format: int64}
+        dirty_limit: {type: integer, format: int64, description: "The bound on `dirty_bytes`."}
+        dirty_bytes: {type: integer, format: int64, description: Those that the next tier does not have yet.}
+        blocks: {type: integer}
+        items: {type: integer, description: Of memcached clients.}
+        evictions: {type: integer, format: int64}
+        lacking_copy: {type: integer, description: The blocks in its folder that no other server is known to have.}
+        tiers: {type: array, items: {$ref: "#/components/schemas/TierStats"}, description: From its memory down.}
+    TierStats:
+      description: What one server has asked of one tier.
+      type: object
+      required: [kind, hits, misses, flushes, errors]
+      properties:
+        kind: {type: string, enum: [memory, folder, s3, cluster, below], description: "`cluster` is another cluster's memory, and `below` what lies under that."}
+        hits: {type: integer, format: int64}
+        misses: {type: integer, format: int64}
+        flushes: {type: integer, format: int64, description: "Blocks written out of memory, or into a lower tier."}
+        errors: {type: integer, format: int64}
+        trouble: {type: string, description: "Why the latest read or write failed, if it did."}
 
     # Backups
     Backup:
@@ -1456,12 +1784,13 @@ components:
         | `bad_value` | A value that its attribute cannot hold |
         | `bad_cursor` | A damaged cursor, or one from another order |
         | `bad_token` | A damaged token of a watch |
+        | `bad_range` | A range that the file does not have |
         | `over_limit` | Past a limit, which the detail names |
         | `unauthorized` | The access token is missing, unknown or revoked |
         | `denied` | The token's role or limits do not allow the request |
         | `cross_origin` | The request came from a web page of another origin |
-        | `forbidden` | A write to a collection of Basil |
-        | `not_found` | No such record, server or token |
+        | `forbidden` | A write to a collection of Basil or of files, or in a read-only domain |
+        | `not_found` | No such record, file, domain, server or token |
         | `collection_not_found` | No such collection |
         | `no_route` | No such path |
         | `method_not_allowed` | The path takes only the methods in `Allow` |
@@ -1475,7 +1804,7 @@ components:
         | `internal` | A fault of the server, whose log has the cause |
         | `unavailable` | A group has no leader or cannot be reached, or the timeout passed |
       enum: [
-        bad_request, bad_filter, bad_value, bad_cursor, bad_token, over_limit, unauthorized, denied,
+        bad_request, bad_filter, bad_value, bad_cursor, bad_token, bad_range, over_limit, unauthorized, denied,
         cross_origin, forbidden, not_found, collection_not_found, no_route, method_not_allowed, too_slow,
         conflict, condition_failed, too_large, unsupported_media_type, key_reused, overloaded, internal,
         unavailable]

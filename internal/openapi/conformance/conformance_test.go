@@ -136,6 +136,31 @@ func watches(f *fixture) {
 	f.watch(args{"collection": "vans", "Last-Event-ID": token})("reset", "enter", "ready")
 }
 
+func files(f *fixture) {
+	f.refused("describeDomain", "not_found", nil)
+	f.ok("declareDomain", nil)
+	f.ok("describeDomain", nil)
+	f.ok("listDomains", nil)
+	tag := fmt.Sprintf(`"%d"`, f.ok("putFile", args{body: "a header and a goal", "attrs": `{"minute":12}`, "If-None-Match": "*"}).Version)
+	f.refused("putFile", "condition_failed", args{body: "a miss", "If-None-Match": "*"})
+	f.refused("putFile", "conflict", args{body: "a miss", "name": "match"})
+	f.ok("getFile", nil)
+	for header, status := range map[[2]string]int{{"Range", "bytes=2-7"}: http.StatusPartialContent, {"If-None-Match", tag}: http.StatusNotModified} {
+		if r := f.call("getFile", args{header[0]: header[1]}); r.status != status {
+			f.t.Errorf("%s gave %d", header, r.status)
+		}
+	}
+	f.refused("getFile", "bad_range", args{"Range": "bytes=99-"})
+	f.ok("listFiles", args{"prefix": "match/"})
+	f.ok("listFiles", args{"shallow": "true", "limit": "1"})
+	f.ok("takeReadStep", nil)
+	f.ok("takeWriteStep", nil)
+	f.ok("getCache", nil)
+	f.refused("dropDomain", "conflict", nil)
+	f.ok("removeFile", args{"If-Match": tag})
+	f.ok("dropDomain", nil)
+}
+
 func tokens(f *fixture) {
 	limited := "Bearer " + f.ok("createToken", nil).Token
 	f.refused("createToken", "conflict", nil)
