@@ -104,6 +104,9 @@ func Start(cfg Config) (_ *Server, err error) {
 		cfg.freeSpace = disk.Free
 	}
 	log := cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
+	if err := cfg.checkPairs(); err != nil {
+		return nil, err
+	}
 	security, err := cfg.security(log)
 	if err != nil {
 		return nil, err

@@ -81,8 +81,8 @@ func rootCommand() *cobra.Command {
 and moves the boundaries between its regions as demand moves.
 
 Every flag can also be set by a variable: --addr by PARTERRE_ADDR, --peer-listen
-by PARTERRE_PEER_LISTEN. PARTERRE_TOKEN and PARTERRE_SECRET have no flags. The
-exit status is 0 on success, 1 on failure and 2 on a wrong call.`,
+by PARTERRE_PEER_LISTEN. PARTERRE_TOKEN, PARTERRE_SECRET and PARTERRE_PAIR_TOKEN
+have no flags. The exit status is 0 on success, 1 on failure and 2 on a wrong call.`,
 		Example: `  parterre demo
   parterre serve &
   parterre put fleet bus-7 lat=30.27 lon=-97.74 battery=12

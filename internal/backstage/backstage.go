@@ -1,5 +1,5 @@
-// Package backstage lets the demo do to a server what package cluster promises
-// to nobody.
+// Package backstage lets the demo and the experiments do to a server what package
+// cluster promises to nobody.
 package backstage
 
 import "context"
@@ -9,6 +9,9 @@ var (
 	// SetControls has the server of a *cluster.Config show buttons on its
 	// dashboard. No token guards them, so it must have no secret.
 	SetControls func(config any, controls Controls)
+
+	// SetDetour has the server of a *cluster.Config reach its peers by other addresses.
+	SetDetour func(config any, detour func(addr string) string)
 
 	// Kill stops a *cluster.Server as a crash would: it hands over no leadership,
 	// and cuts its connections. It returns once the ports and the folder are free.

@@ -53,7 +53,7 @@ func TestWhoMayTakeEachRoute(t *testing.T) {
 	for _, caller := range callers {
 		token := key.Root().Sibling()
 		caller.Hash, caller.Issuer = token.Hash(), token.Issuer()
-		h := New(&fakeStore{}, &access.Gate{Tokens: access.NewTokens(key, fixedTokens{caller.Token})}, slog.New(slog.DiscardHandler))
+		h := New(&fakeStore{}, nil, nil, &access.Gate{Tokens: access.NewTokens(key, fixedTokens{caller.Token})}, slog.New(slog.DiscardHandler))
 		for _, route := range routes {
 			// The unknown parameter stops a request just after it has been let in.
 			r, w := httptest.NewRequest(route.method, "https://localhost"+fill.Replace(route.path)+"?stop=here", nil), httptest.NewRecorder()
@@ -110,7 +110,7 @@ func TestAHeldBackBodyDoesNotOutlastItsToken(t *testing.T) {
 			body := lateBody(func() { close(catalog.revoked); synctest.Wait() })
 			r, w := httptest.NewRequest(route.method, "https://localhost"+route.path, body), httptest.NewRecorder()
 			r.Header.Set("Authorization", "Bearer "+token.Reveal())
-			if New(&fakeStore{}, &access.Gate{Tokens: tokens}, slog.New(slog.DiscardHandler)).ServeHTTP(w, r); w.Code != http.StatusUnauthorized {
+			if New(&fakeStore{}, nil, nil, &access.Gate{Tokens: tokens}, slog.New(slog.DiscardHandler)).ServeHTTP(w, r); w.Code != http.StatusUnauthorized {
 				t.Errorf("%s: got %d %s", route.label(), w.Code, w.Body)
 			}
 		})
@@ -121,7 +121,7 @@ func TestOnlyAHeaderThatIsChargedIsTakenOver(t *testing.T) {
 	for target, want := range map[string]bool{"/v1/status": true, "/v1/status?refused=yes": false, "/healthz": false, "/nowhere": false} {
 		taken := false
 		gate := &access.Gate{FreeHeader: func(*http.Request) { taken = true }}
-		New(&fakeStore{}, gate, slog.New(slog.DiscardHandler)).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, target, nil))
+		New(&fakeStore{}, nil, nil, gate, slog.New(slog.DiscardHandler)).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, target, nil))
 		if taken != want {
 			t.Errorf("%s: taken over: %t", target, taken)
 		}
@@ -131,14 +131,14 @@ func TestOnlyAHeaderThatIsChargedIsTakenOver(t *testing.T) {
 func TestTheGateIsToldTheLengthOfAReply(t *testing.T) {
 	told, w := 0, httptest.NewRecorder()
 	gate := &access.Gate{ExpectBody: func(_ *http.Request, bytes int) { told += bytes }}
-	New(&fakeStore{}, gate, slog.New(slog.DiscardHandler)).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/v1/status", nil))
+	New(&fakeStore{}, nil, nil, gate, slog.New(slog.DiscardHandler)).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/v1/status", nil))
 	if told == 0 || told != w.Body.Len() {
 		t.Errorf("it was told %d bytes, and %d came", told, w.Body.Len())
 	}
 }
 
 func TestNoBodyIsReadWithoutAToken(t *testing.T) {
-	h := New(&fakeStore{}, &access.Gate{Tokens: access.NewTokens(secret.New(), fixedTokens{})}, slog.New(slog.DiscardHandler))
+	h := New(&fakeStore{}, nil, nil, &access.Gate{Tokens: access.NewTokens(secret.New(), fixedTokens{})}, slog.New(slog.DiscardHandler))
 	for _, route := range routes {
 		body, w := strings.NewReader("{}"), httptest.NewRecorder()
 		if h.ServeHTTP(w, httptest.NewRequest(route.method, "https://localhost"+route.path, body)); w.Code < http.StatusBadRequest || body.Len() == 0 {

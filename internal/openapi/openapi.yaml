@@ -526,6 +526,7 @@ paths:
       tags: [files]
       x-role: write
       summary: Delete a file
+      description: Those who are reading it have two minutes to finish.
       parameters:
         - $ref: "#/components/parameters/timeout"
         - $ref: "#/components/parameters/ifMatch"
@@ -563,6 +564,7 @@ paths:
       tags: [files]
       x-role: read
       summary: List the domains
+      description: A limited token sees only its own.
       parameters: *timed
       responses:
         200:
@@ -594,6 +596,7 @@ paths:
       tags: [files]
       x-role: read
       summary: Describe a domain
+      description: It exists once it has been declared or written to.
       parameters: *timed
       responses:
         200: {$ref: "#/components/responses/DomainReply"}
@@ -663,6 +666,7 @@ paths:
       tags: [files]
       x-role: read
       summary: Count the hits, misses and flushes of each tier
+      description: Every server is asked, and has a second to answer.
       parameters: *timed
       responses:
         200:

@@ -39,21 +39,23 @@ func (c *Cache) Get(ctx context.Context, key string) (block.Found, error) {
 }
 
 func (c *Cache) getHere(ctx context.Context, key string) (block.Found, error) {
-	data, f := c.look(key)
-	if f == nil && data == nil {
+	if data, ok := c.memory.Block(key); ok {
+		c.tally.hits.Add(1)
+		return block.Found{Data: data}, nil
+	}
+	c.tally.misses.Add(1)
+	ctx, cancel := inTime(ctx)
+	defer cancel()
+	f := c.join(key, false)
+	if f == nil {
 		// The place comes first, so that only callers, who have limits, wait for one.
 		select {
 		case c.fetches.places <- struct{}{}:
-			data, f = c.lookOrFetch(key)
+			f = c.join(key, true)
 		case <-ctx.Done():
 			return block.Found{}, c.late(api.Overloaded, "too many blocks are being read from it")
 		}
 	}
-	if f == nil {
-		c.tally.hits.Add(1)
-		return block.Found{Data: *data}, nil
-	}
-	c.tally.misses.Add(1)
 	select {
 	case <-f.done:
 		return f.found, f.err
@@ -62,39 +64,29 @@ func (c *Cache) getHere(ctx context.Context, key string) (block.Found, error) {
 	}
 }
 
-// look returns a block's bytes, or else its fetch, or neither.
-func (c *Cache) look(key string) (*[]byte, *fetch) {
+// join returns the fetch of a block. If there is none, it starts one for the holder
+// of a place, and returns nil to anyone else.
+func (c *Cache) join(key string, hasPlace bool) *fetch {
 	c.fetches.mu.Lock()
 	defer c.fetches.mu.Unlock()
-	return c.lookLocked(key)
-}
-
-func (c *Cache) lookLocked(key string) (*[]byte, *fetch) {
-	if data, ok := c.memory.Block(key); ok {
-		return &data, nil
-	}
-	return nil, c.fetches.byKey[key]
-}
-
-// lookOrFetch is look for the holder of a place, which it uses or gives back.
-func (c *Cache) lookOrFetch(key string) (*[]byte, *fetch) {
-	c.fetches.mu.Lock()
-	defer c.fetches.mu.Unlock()
-	data, f := c.lookLocked(key)
-	if data != nil || f != nil {
-		<-c.fetches.places
-		return data, f
-	}
-	f = &fetch{done: make(chan struct{})}
-	if c.life.Err() != nil {
-		<-c.fetches.places
-		f.err = errStopping
+	f := c.fetches.byKey[key]
+	if f == nil && hasPlace {
+		f = &fetch{done: make(chan struct{})}
+		if data, ok := c.memory.Block(key); ok { // Another has ended since the miss.
+			f.found.Data = data
+		} else if c.life.Err() != nil {
+			f.err = errStopping
+		} else {
+			c.fetches.byKey[key] = f
+			c.workers.Go(func() { c.fetch(key, f) })
+			return f
+		}
 		close(f.done)
-		return nil, f
 	}
-	c.fetches.byKey[key] = f
-	c.workers.Go(func() { c.fetch(key, f) })
-	return nil, f
+	if hasPlace {
+		<-c.fetches.places
+	}
+	return f
 }
 
 // fetch runs on no one caller's context, since others may come to wait too.

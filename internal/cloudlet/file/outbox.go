@@ -105,20 +105,19 @@ func (f *File) settle(count int) error {
 
 // findLost returns the parcels that must be sent again, once the others are durable.
 func (f *File) findLost(parcels []*parcel) (lost []*parcel, _ error) {
+	for _, p := range parcels {
+		if <-p.done; p.err == nil && p.block.Receipt == "" {
+			f.deliver(p)
+		}
+	}
 	req := api.Settle{Name: f.info.Name}
 	for _, p := range parcels {
 		if <-p.done; p.err != nil {
 			return nil, f.takeError(p)
 		}
 		b := p.block
-		if b.Receipt == "" {
-			lost = append(lost, p)
-		}
 		b.Name, b.Data = "", nil
 		req.Blocks = append(req.Blocks, b)
-	}
-	if lost != nil {
-		return lost, nil
 	}
 	settled, err := f.store.Settle(f.ctx, req)
 	for i, p := range parcels {

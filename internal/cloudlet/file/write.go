@@ -116,7 +116,7 @@ func (f *File) sendEdited() error {
 }
 
 func (f *File) sendOne(index int64) error {
-	if len(f.layout.runs)+2 > MaxRuns {
+	if len(f.layout.runs) > MaxRuns-mergedRuns/2 { // A merge, and one that fails, add a few on the way.
 		if err := f.mergeRuns(); err != nil {
 			return err
 		}

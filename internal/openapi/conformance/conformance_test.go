@@ -14,7 +14,7 @@ var unprovoked = []string{"internal", "overloaded", "too_slow"}
 func TestTheServersDoAsTheDocumentSays(t *testing.T) {
 	f := start(t, 6)
 	for _, part := range []func(*fixture){
-		refusalsOfEveryOperation, records, searches, regions, watches, tokens, backups, theServerItself, members,
+		refusalsOfEveryOperation, records, searches, regions, watches, files, tokens, backups, theServerItself, members,
 	} {
 		part(f)
 	}
@@ -46,7 +46,7 @@ func refusalsOfEveryOperation(f *fixture) {
 			continue
 		}
 		f.refused(id, "unauthorized", args{"Authorization": ""})
-		if route.Operation.RequestBody != nil {
+		if route.Operation.RequestBody != nil && id != "putFile" { // A file may be anything.
 			f.refused(id, "bad_request", args{body: `{"unknown":1}`})
 			f.refused(id, "unsupported_media_type", args{"Content-Type": "text/csv"})
 		}

@@ -81,7 +81,8 @@ func (f *fixture) loadDocument() {
 	f.doc, err = openapi3.NewLoader().LoadFromIoReader(resp.Body)
 	f.check(err)
 	for _, schema := range f.doc.Components.Schemas {
-		if schema.Value.Properties != nil || schema.Value.Type.Is("object") && schema.Value.AdditionalProperties.Schema == nil {
+		others := schema.Value.AdditionalProperties
+		if schema.Value.Properties != nil || schema.Value.Type.Is("object") && others.Schema == nil && others.Has == nil {
 			schema.Value.AdditionalProperties.Has = new(false)
 		}
 	}
@@ -113,6 +114,9 @@ func examples(op *openapi3.Operation) (bodies []string) {
 		return []string{""}
 	}
 	media := op.RequestBody.Value.Content.Get("application/json")
+	if media.Schema.Value.Format == "binary" {
+		return []string{"some bytes"}
+	}
 	values := []any{media.Example}
 	if media.Example == nil {
 		values = nil
@@ -151,6 +155,9 @@ func (f *fixture) request(id string, given args) *openapi3filter.RequestValidati
 			header.Set(p.Name, value)
 		}
 		delete(given, p.Name)
+	}
+	if route.Operation.OperationID == "putFile" {
+		header.Set("Content-Type", "application/octet-stream")
 	}
 	content := cmp.Or(given[body], examples(route.Operation)[0])
 	delete(given, body)
