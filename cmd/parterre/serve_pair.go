@@ -31,14 +31,14 @@ func pairFlags(flags *pflag.FlagSet, config *cluster.Config) (complete func() er
 		return nil
 	})
 	files := flags.StringSlice("pair-token-file", nil,
-		"use the token in `FILE`, one for each --pair in order, or "+noToken+" (default: those in "+pairTokenVariable+")")
+		"use the token in `FILE`, one for each --pair in order, or '"+noToken+"' (default: those in "+pairTokenVariable+")")
 	return func() error {
 		tokens, err := readPairTokens(*files)
 		switch {
 		case err != nil:
 			return err
 		case len(tokens) > 0 && len(tokens) != len(config.Pairs):
-			return wrongCallf("%s cannot serve %s; give one for each --pair, in order, and %s for a cluster without a secret",
+			return wrongCallf("%s cannot serve %s; give one for each --pair, in order, and %q for a cluster without a secret",
 				count(len(tokens), "token"), count(len(config.Pairs), "pair"), noToken)
 		}
 		for i, token := range tokens {

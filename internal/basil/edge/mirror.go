@@ -3,6 +3,7 @@ package edge
 import (
 	"context"
 	"errors"
+	"io"
 	"maps"
 	"slices"
 	"time"
@@ -84,6 +85,9 @@ func (l *listener) listen(ctx context.Context) error {
 				case <-ctx.Done():
 				}
 			}
+		}
+		if errors.Is(err, io.EOF) {
+			return errors.New("it has hung up")
 		}
 		return err
 	})

@@ -33,7 +33,9 @@ func (p *prefetcher) set(namespace string, wishes []wish) {
 	defer p.mu.Unlock()
 	wishes = slices.DeleteFunc(wishes, func(w wish) bool { return p.declined[w.key()].Equal(w.Prefetch) })
 	slices.SortFunc(wishes, func(a, b wish) int { return a.Prefetch.Compare(b.Prefetch) })
-	p.wishes[namespace] = wishes
+	if p.wishes[namespace] = wishes; len(wishes) == 0 {
+		delete(p.wishes, namespace)
+	}
 	select {
 	case p.wake <- struct{}{}:
 	default:

@@ -1,0 +1,58 @@
+package transfer
+
+import (
+	"context"
+	"net"
+	"slices"
+	"testing"
+
+	"github.com/parterre-kv/parterre/internal/basil/wire"
+)
+
+func TestADownloadWaitsForTheEdgeAndFallsBackOnHolders(t *testing.T) {
+	for name, test := range map[string]struct {
+		edge    func(data []byte, offset int64) []byte
+		offsets []int64
+		holder  bool
+	}{
+		"it resumes after a break": {
+			edge:    func(data []byte, offset int64) []byte { return data[offset:min(offset+3*chunk, size)] },
+			offsets: []int64{0, 3 * chunk},
+		},
+		"the edge has lost a block": {
+			edge:    func(data []byte, offset int64) []byte { return data[offset : 2*chunk] },
+			offsets: []int64{0, 2 * chunk, 2 * chunk}, holder: true,
+		},
+		"its bytes are wrong": {
+			edge:    func([]byte, int64) []byte { return make([]byte, size) },
+			offsets: []int64{0}, holder: true,
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newScene(t)
+			holder, waits := s.honest(), maxRounds+maxIdle
+			var offsets []int64
+			s.Read = func(_ context.Context, read wire.Read) (net.Conn, error) {
+				near, far := net.Pipe()
+				offsets = append(offsets, read.Offset)
+				s.tasks.Go(func() {
+					defer far.Close()
+					_, _ = far.Write(test.edge(s.data, read.Offset))
+				})
+				return near, nil
+			}
+			s.Locate = func(ctx context.Context, fetch wire.Fetch) (wire.Reply, error) {
+				reply, err := s.locate(ctx, fetch)
+				if reply.Wait, reply.Object.Cached = s.locates < waits, s.locates >= waits; !fetch.Failed {
+					reply.Holders = nil
+				}
+				return reply, err
+			}
+			fetch := wire.Fetch{ID: s.id}
+			err := s.Download(t.Context(), fetch, must(s.Locate(t.Context(), fetch)))
+			if used := holder.Meter.MessagesSent.Load() > 0; err != nil || used != test.holder || !slices.Equal(offsets, test.offsets) {
+				t.Errorf("read the edge at %v, and used the holder: %v; %v", offsets, used, err)
+			}
+		})
+	}
+}
