@@ -101,7 +101,7 @@ func checkNoBlocks(dir string) error {
 		return fmt.Errorf("look for blocks of the folder tier: %w", err)
 	case inUse:
 		return fmt.Errorf("%s holds blocks, which another tier would not find; start with --cache-tier folder, "+
-			"or stop every server, copy what each has there into the new tier under the same names, and move those folders away", dir)
+			"or stop every server, copy what each has there to the bucket's prefix under the same names, and move those folders away", dir)
 	}
 	return nil
 }

@@ -44,8 +44,9 @@ func (t *Tier) isDamaged(key string) bool {
 // scrub reads a block if this is its hour, which needs no record of progress.
 func (t *Tier) scrub(ctx context.Context, key string, now time.Time) {
 	if xxhash.Sum64String(key)%scrubHours == uint64(now.Unix()/3600%scrubHours) {
+		began := time.Now()
 		data, _ := t.readOwn(key)
-		pace(ctx, len(data))
+		pace(ctx, began, len(data))
 	}
 }
 

@@ -12,12 +12,14 @@ const (
 	repairRate = 64 << 20
 	// offerBytes is about the most that one offer makes a server read.
 	offerBytes = 32 << 20
+	// pullFor is about the longest that one offer keeps the others waiting.
+	pullFor = 2 * time.Second
 )
 
-// pace waits for as long as some bytes of repair should take.
-func pace(ctx context.Context, bytes int) {
-	if bytes > 0 {
-		pause(ctx, time.Duration(bytes)*time.Second/repairRate)
+// pace waits until some bytes of repair have taken as long as they should.
+func pace(ctx context.Context, began time.Time, bytes int) {
+	if rest := time.Duration(bytes)*time.Second/repairRate - time.Since(began); rest > 0 {
+		pause(ctx, rest)
 	}
 }
 
@@ -50,24 +52,8 @@ func (t *Tier) serveOffer(ctx context.Context, req offerRequest) ([]bool, error)
 	if err != nil {
 		return nil, err
 	}
-	var lacking []string
-	var places []int
-	for i, has := range held {
-		if !has && req.Offers[i].Take {
-			lacking, places = append(lacking, req.Offers[i].Key), append(places, i)
-		}
-	}
-	if len(lacking) > 0 && !t.leaving.Load() && t.room.check() == nil {
-		pulled, err := t.pull(ctx, req.From, lacking)
-		if err != nil {
-			return nil, err
-		}
-		for i, ok := range pulled {
-			held[places[i]] = ok
-		}
-		if len(pulled) < len(lacking) {
-			held = held[:places[len(pulled)]]
-		}
+	if held, err = t.fill(ctx, req, held); err != nil {
+		return nil, err
 	}
 	if err := t.shelf.sync(verified); err != nil {
 		return nil, err
@@ -88,7 +74,7 @@ func (t *Tier) serveOffer(ctx context.Context, req offerRequest) ([]bool, error)
 // takeStock says whether the shelf has good copies of the first of some blocks,
 // and returns the keys of those that it has read.
 func (t *Tier) takeStock(ctx context.Context, offers []offer) (held []bool, verified []string, _ error) {
-	size := 0
+	began, size := time.Now(), 0
 	for _, o := range offers {
 		if err := block.CheckKey(o.Key); err != nil {
 			return nil, nil, err
@@ -105,8 +91,33 @@ func (t *Tier) takeStock(ctx context.Context, offers []offer) (held []bool, veri
 			break
 		}
 	}
-	pace(ctx, size)
+	pace(ctx, began, size)
 	return held, verified, nil
+}
+
+// fill pulls the blocks that are offered and not held. If its time runs out, it
+// returns less of held.
+func (t *Tier) fill(ctx context.Context, req offerRequest, held []bool) ([]bool, error) {
+	var lacking []string
+	var places []int
+	for i, has := range held {
+		if !has && req.Offers[i].Take {
+			lacking, places = append(lacking, req.Offers[i].Key), append(places, i)
+		}
+	}
+	for began := time.Now(); len(lacking) > 0 && !t.leaving.Load() && t.room.check() == nil; {
+		pulled, err := t.pull(ctx, req.From, lacking)
+		if err != nil {
+			return nil, err
+		}
+		for i, came := range pulled {
+			held[places[i]] = came
+		}
+		if lacking, places = lacking[len(pulled):], places[len(pulled):]; len(places) > 0 && time.Since(began) > pullFor {
+			return held[:places[0]], nil
+		}
+	}
+	return held, nil
 }
 
 // pull copies in as many of the first keys as one message holds, and says of each
@@ -114,6 +125,7 @@ func (t *Tier) takeStock(ctx context.Context, offers []offer) (held []bool, veri
 func (t *Tier) pull(ctx context.Context, from string, keys []string) ([]bool, error) {
 	moving, end := t.beginTransit(keys)
 	defer end()
+	began := time.Now()
 	reply, err := t.fetch.Call(ctx, from, fetchRequest{t.stamp(), keys})
 	if err != nil || len(reply.Blocks) == 0 {
 		return make([]bool, reply.Covered), err
@@ -127,7 +139,7 @@ func (t *Tier) pull(ctx context.Context, from string, keys []string) ([]bool, er
 		t.log.Debug("cannot take copies of blocks", "error", err)
 		return make([]bool, len(keys)), nil // The sender passes this server over.
 	}
-	pace(ctx, reply.size())
+	pace(ctx, began, reply.size())
 	pulled := make([]bool, reply.Covered)
 	for i := range pulled {
 		pulled[i] = came[keys[i]]
