@@ -8,11 +8,12 @@ import (
 	"github.com/parterre-kv/parterre/internal/cloudlet/memory"
 )
 
+// The limits.
 const (
-	// MaxKey and MaxValue bound the bytes of an item.
-	MaxKey, MaxValue = 250, 1 << 20
-	// MaxKeys bounds a Query, and MaxAnswer the bytes of the values that one Get returns.
-	MaxKeys, MaxAnswer = 1024, 4 << 20
+	MaxKey    = 250     // bytes
+	MaxValue  = 1 << 20 // bytes
+	MaxKeys   = 1024    // in a Query
+	MaxAnswer = 4 << 20 // bytes of the values that one Get returns
 )
 
 // Item is a value and what goes with it. Nobody may change its bytes.

@@ -39,6 +39,14 @@ func (s *Store) Get(ctx context.Context, q Query, found []Item) ([]Item, error) 
 	}
 	var reply getReply
 	err := s.withView(ctx, func(ctx context.Context, v *ring.View) (err error) {
+		if len(q.Keys) > 1 {
+			select {
+			case s.gathering <- struct{}{}:
+				defer func() { <-s.gathering }()
+			case <-ctx.Done():
+				return api.Problemf(api.Overloaded, "%d gets of several keys are already waiting for other servers", cap(s.gathering))
+			}
+		}
 		reply, err = s.gather(ctx, v, getRequest{v.Stamp, q, wholeAllowance}, nil)
 		return err
 	})

@@ -24,6 +24,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/memory"
 	"github.com/parterre-kv/parterre/internal/cloudlet/ring"
+	"github.com/parterre-kv/parterre/internal/headroom"
 )
 
 const (
@@ -39,6 +40,8 @@ type Store struct {
 	ring  *ring.Ring
 	shelf *shelf
 	debts debts
+	// gathering has a place for each Get that may hold some answers while it awaits others.
+	gathering chan struct{}
 
 	get    ring.Method[getRequest, getReply]
 	change ring.Method[changeRequest, changeReply]
@@ -54,6 +57,7 @@ type Store struct {
 // reads of this server's memory.
 func New(r *ring.Ring, m *memory.Memory, count func(hits, misses uint64)) *Store {
 	s := &Store{ring: r, shelf: newShelf(m, count), debts: newDebts()}
+	s.gathering = make(chan struct{}, headroom.Budget(64*MaxAnswer, 4*MaxAnswer, 16)/MaxAnswer)
 	s.life, s.end = context.WithCancel(context.Background())
 	s.get = ring.Register(r, "items get", s.serveGet)
 	s.change = ring.Register(r, "items change", s.serveChange)

@@ -1,6 +1,7 @@
 package items
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strconv"
@@ -9,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/block"
 )
 
@@ -70,6 +72,23 @@ func TestAnswersAreBounded(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestGetsThatHoldAnswersAreLimited(t *testing.T) {
+	f := start(t)
+	keys := []string{f.keyOf("bca"), f.keyOf("cab")}
+	for range cap(f.a.gathering) {
+		f.a.gathering <- struct{}{}
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
+	defer cancel()
+	if _, err := f.a.Get(ctx, Query{Keys: [][]byte{[]byte(keys[0]), []byte(keys[1])}}, nil); !api.Is(err, api.Overloaded) {
+		t.Errorf("got %v", err)
+	}
+	f.a.read(keys[0])
+	<-f.a.gathering
+	f.a.read(keys...)
+	f.a.read(keys...)
 }
 
 func TestCASValuesDifferBetweenServersAndRuns(t *testing.T) {

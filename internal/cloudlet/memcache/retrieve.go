@@ -2,6 +2,7 @@ package memcache
 
 import (
 	"context"
+	"slices"
 	"strconv"
 
 	"github.com/parterre-kv/parterre/internal/cloudlet/items"
@@ -19,21 +20,19 @@ func (c *conn) retrieve(ctx context.Context, cmd *command) (string, error) {
 			return "", err
 		}
 		query.Keys = c.keys
-		refusal := c.fetch(ctx, query)
-		if refusal == "" {
-			c.send(cmd)
-		}
-		rest := copy(c.keys, c.keys[len(c.found):])
-		if refusal != "" {
-			rest = 0
-		}
-		// Neither a long line nor a value may outlive its room.
-		clear(c.keys[rest:])
-		clear(c.found)
-		if c.keys = c.keys[:rest]; refusal != "" {
+		if refusal := c.fetch(ctx, query); refusal != "" {
+			c.forget(len(c.keys))
 			return refusal, nil
 		}
+		c.send(cmd)
+		c.forget(len(c.found))
 	}
+}
+
+// forget drops the first keys, and leaves no line or value in use beyond its room.
+func (c *conn) forget(keys int) {
+	c.keys = slices.Delete(c.keys, 0, keys)
+	clear(c.found)
 }
 
 // gatherKeys moves as many keys as one query takes from words to c.keys.
