@@ -64,6 +64,8 @@ var studies = []benchCase{
 	trackingCost("tracking-9-batch", "9 servers: cost of tracking demand, on batches", batches, 9),
 	trackingCost("tracking-9-mixed", "9 servers: cost of tracking demand, on updates and small boxes", mixed, 9),
 
+	forwardedGets(smallItems, 1), forwardedGets(smallItems, 32),
+
 	{"snapshot-1", "1 server: p99 at half of peak load, during a snapshot", []entrant{parterre1.as("alone")}, disturbedBy(snapshots)},
 	{"snapshot-9", "9 servers: p99 at half of peak load, during a snapshot", []entrant{parterre9.as("alone")}, disturbedBy(snapshots)},
 }

@@ -91,6 +91,8 @@
 // hot-spot aims all demand at a sixteenth of the square, with the cuts frozen and
 // then following.
 //
+// forwarded-* are cached-* on three servers, of which the client knows one.
+//
 // tracking-* race Parterre against a build in which the methods that note demand
 // return at once. A difference of 5% takes many rounds to tell from noise.
 package main

@@ -30,28 +30,43 @@ var (
 
 const cacheCallers = 16
 
-// cachedGets races Parterre's memcached port against memcached.
+// cachedGets races one server's memcached port against memcached.
 func cachedGets(size itemSize, keys int) benchCase {
-	name, what := "cached-"+size.name, "get"
-	work := workload{callers: cacheCallers, call: (*caller).get}
-	if keys > 1 {
-		name, what = fmt.Sprintf("%s-x%d", name, keys), fmt.Sprintf("get of %d keys", keys)
-		work.call = func(c *caller, _ context.Context) (int, error) { return keys, c.getMany(keys) }
+	name, what, work := cachedWork(size, keys)
+	return raced("cached-"+name, "1 server: "+what, race{work, nil, []target{against(0.8, size.memcached())}}, size.parterre(1), size.memcached())
+}
+
+// forwardedGets asks one server of three, which owns a third of the keys.
+func forwardedGets(size itemSize, keys int) benchCase {
+	name, what, work := cachedWork(size, keys)
+	return raced("forwarded-"+name, "3 servers, through one: "+what, race{work: work}, size.parterre(3), size.memcached().as("alone"))
+}
+
+func cachedWork(size itemSize, keys int) (name, what string, _ workload) {
+	if keys == 1 {
+		return size.name, "cached get of " + size.name, workload{callers: cacheCallers, call: (*caller).get}
 	}
-	ours := size.entrant("parterre-1", "parterre", func(ctx context.Context, b *bench, s *system, addr string) error {
+	many := func(c *caller, _ context.Context) (int, error) { return keys, c.getMany(keys) }
+	return fmt.Sprintf("%s-x%d", size.name, keys), fmt.Sprintf("cached get of %d keys of %s", keys, size.name), workload{callers: cacheCallers, call: many}
+}
+
+func (size itemSize) memcached() entrant {
+	return size.entrant("memcached", "memcached", launchMemcached)
+}
+
+// parterre gives only the first server a memcached port.
+func (size itemSize) parterre(servers int) entrant {
+	return size.entrant(fmt.Sprint("parterre-", servers), "parterre", func(ctx context.Context, b *bench, s *system, addr string) error {
 		binary, err := b.shippedBinary(ctx)
 		if err != nil {
 			return err
 		}
-		p, err := startParterre(ctx, s, binary, 1, func(int) []string { return []string{"--memcached-listen", addr} })
+		p, err := startParterre(ctx, s, binary, servers, []string{"--memcached-listen", addr})
 		if err != nil {
 			return err
 		}
 		return p.close()
 	})
-	theirs := size.entrant("memcached", "memcached", launchMemcached)
-	title := fmt.Sprintf("1 server: memcached's %s, values of %s", what, size.name)
-	return raced(name, title, race{work, nil, []target{against(0.8, theirs)}}, ours, theirs)
 }
 
 func (size itemSize) entrant(name, family string, launch func(_ context.Context, _ *bench, _ *system, addr string) error) entrant {

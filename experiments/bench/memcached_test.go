@@ -22,7 +22,8 @@ func TestGomemcacheWorksThroughAnyServer(t *testing.T) {
 	must(t, err)
 	s := &system{name: "parterre-3", dir: t.TempDir(), abort: func() {}}
 	defer func() { must(t, s.stop()) }()
-	s.store, err = startParterre(t.Context(), s, binary, 3, func(i int) []string { return []string{"--memcached-listen", addrs[i]} })
+	port := func(i int) []string { return []string{"--memcached-listen", addrs[i]} }
+	s.store, err = startParterre(t.Context(), s, binary, 3, port(0), port(1), port(2))
 	must(t, err)
 	var clients []*memcache.Client
 	for _, addr := range addrs {
@@ -102,5 +103,18 @@ func TestGomemcacheWorksThroughAnyServer(t *testing.T) {
 	must(t, next().FlushAll())
 	for _, key := range keys {
 		missing(key)
+	}
+}
+
+func TestADamagedValueIsAWrongAnswer(t *testing.T) {
+	c, d := &cached{filler: []byte("filler")}, device{number: 3, battery: 5, lat: 30.5}
+	whole := append(appendPacked(nil, d), "filler"...)
+	if got, err := c.decode(3, &memcache.Item{Value: whole}); err != nil || got != d {
+		t.Errorf("got %v, %v", got, err)
+	}
+	for _, item := range []*memcache.Item{nil, {}, {Value: whole[:len(whole)-1]}, {Value: bytes.Replace(whole, []byte("ll"), []byte("LL"), 1)}} {
+		if _, err := c.decode(3, item); !errors.Is(err, errWrongAnswer) {
+			t.Errorf("%v: got %v", item, err)
+		}
 	}
 }

@@ -26,7 +26,7 @@ func parterreBuiltBy(build func(*bench, context.Context) (string, error), server
 		if err != nil {
 			return nil, err
 		}
-		return startParterre(ctx, s, binary, servers, func(int) []string { return nil })
+		return startParterre(ctx, s, binary, servers)
 	}
 	return entrant{name: fmt.Sprintf("parterre-%d", servers), family: "parterre", start: start}
 }
@@ -43,8 +43,8 @@ type parterre struct {
 // parterre is for the cases that run nothing else.
 func (s *system) parterre() *parterre { return s.store.(*parterre) }
 
-// startParterre gives each server its own further flags.
-func startParterre(ctx context.Context, s *system, binary string, servers int, flags func(server int) []string) (store, error) {
+// startParterre gives the first servers further flags, one list each.
+func startParterre(ctx context.Context, s *system, binary string, servers int, flags ...[]string) (store, error) {
 	addrs, err := freeAddrs(3 * servers)
 	if err != nil {
 		return nil, err
@@ -61,7 +61,10 @@ func startParterre(ctx context.Context, s *system, binary string, servers int, f
 		if servers > 1 {
 			args = append(args, "--join", strings.Join(peers, ","), "--expect", strconv.Itoa(servers))
 		}
-		if err := s.launch(&process{args: append(args, flags(i)...), halt: syscall.SIGKILL}); err != nil {
+		if i < len(flags) {
+			args = append(args, flags[i]...)
+		}
+		if err := s.launch(&process{args: args, halt: syscall.SIGKILL}); err != nil {
 			return nil, err
 		}
 	}
