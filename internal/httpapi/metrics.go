@@ -100,6 +100,9 @@ func (r *route) label() string {
 func (c *call) scrape(ctx context.Context) error {
 	fromStore := prometheus.NewRegistry()
 	fromStore.MustRegister(gauges(c.store.Gauges(ctx)))
+	if c.cache != nil {
+		fromStore.MustRegister(cacheGauges(c.cache.Stats()))
+	}
 	c.status = http.StatusOK
 	c.limitReplyTime()
 	promhttp.HandlerFor(prometheus.Gatherers{c.metrics.registry, fromStore}, promhttp.HandlerOpts{}).ServeHTTP(c.w, c.r)
