@@ -25,7 +25,7 @@ func TestTokens(t *testing.T) {
 	token := tokenFor("fleet")
 
 	p := newPage(t, f.origin)
-	p.tolerate("401")
+	p.tolerate("401", "403") // The latter is for the cache.
 	p.do(chromedp.Navigate(f.origin + "/#collection=payroll"))
 	p.awaitText("#sign-in", "needs a token")
 	p.enter("#token", "wrong")

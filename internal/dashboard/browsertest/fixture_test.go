@@ -24,11 +24,16 @@ const twoRegions = 6
 func start(t *testing.T, servers int) *fixture { return startWithSecret(t, servers, "") }
 
 func startWithSecret(t *testing.T, servers int, secret string) *fixture {
+	return startWith(t, servers, func(cfg *cluster.Config) { cfg.Secret = secret })
+}
+
+func startWith(t *testing.T, servers int, adjust func(*cluster.Config)) *fixture {
 	chromium(t)
 	running, err := local.Start(t.Context(), local.Config{
-		Servers: servers, Dir: t.TempDir(), Adjust: func(_ int, cfg *cluster.Config) { cfg.Secret = secret },
+		Servers: servers, Dir: t.TempDir(), Adjust: func(_ int, cfg *cluster.Config) { adjust(cfg) },
 	})
 	must(t, err)
+	secret := running.Settings(0).Secret
 	t.Cleanup(func() { must(t, running.Close()) })
 	c, err := client.New(client.Config{Addrs: running.Addrs(), Token: secret})
 	must(t, err)

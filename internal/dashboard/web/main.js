@@ -1,6 +1,7 @@
 // Starts the page: shows the cluster, asks for a token whenever it wants one, and picks a collection.
 
 import { showCollection } from "./collection.js";
+import { followCache } from "./panels/cache.js";
 import { runDemoControls } from "./panels/demo.js";
 import { showFirstCommands } from "./panels/hints.js";
 import { showServers } from "./panels/servers.js";
@@ -86,6 +87,7 @@ function showCluster() {
     showServers(status);
   };
   void poll("v1/status", signal, gotStatus, showOutage);
+  followCache(signal);
   if ("demo" in document.body.dataset) runDemoControls(signal);
   return new Promise((resolve) => {
     /** @param {Event} event */

@@ -1,4 +1,4 @@
-import { byId, html, onPress, show, svg } from "../util/dom.js";
+import { byId, figure, html, onPress, show, svg } from "../util/dom.js";
 import { count, counted, percent, written } from "../util/format.js";
 import { regionClass } from "../util/palette.js";
 
@@ -73,14 +73,6 @@ export class Regions {
       html("b", { class: "share" }, share === undefined ? "idle" : percent(share)),
     );
   }
-}
-
-/**
- * @param {string} name
- * @param {string} value
- */
-function figure(name, value) {
-  return html("div", {}, html("dt", {}, name), html("dd", {}, value));
 }
 
 /**

@@ -72,6 +72,23 @@
  * @property {string} [regrouping]
  */
 
+/** @typedef {{kind: string, hits: number, misses: number, flushes: number, errors: number, trouble?: string}} Tier */
+
+/**
+ * @typedef {object} CacheServer
+ * @property {string} server
+ * @property {number} budget
+ * @property {number} bytes
+ * @property {number} dirty_bytes
+ * @property {number} blocks
+ * @property {number} items
+ * @property {number} evictions
+ * @property {number} lacking_copy
+ * @property {Tier[]} tiers From its memory down.
+ */
+
+/** @typedef {{servers: CacheServer[], silent?: string[]}} Cache */
+
 /**
  * What the demo offers; see docs/demo.md.
  * @typedef {{note: string, buttons: {action: string, label: string, enabled: boolean}[]}} Controls

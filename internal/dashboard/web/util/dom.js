@@ -31,6 +31,15 @@ const builder =
 export const html = builder("http://www.w3.org/1999/xhtml");
 export const svg = builder("http://www.w3.org/2000/svg");
 
+/**
+ * Returns one entry of a list of figures.
+ * @param {string} name
+ * @param {string} value
+ */
+export function figure(name, value) {
+  return html("div", {}, html("dt", {}, name), html("dd", {}, value));
+}
+
 /** @param {Child[]} children */
 function nodes(children) {
   return children.flatMap((child) => (typeof child === "string" ? new Text(child) : child || []));

@@ -15,6 +15,21 @@ export function counted(n, one, many = `${one}s`) {
   return `${count(n)} ${n === 1 ? one : many}`;
 }
 
+const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+
+/** @param {number} n Written in full below 10,000, and then as 12.3K. */
+export function brief(n) {
+  return n < 10_000 ? count(n) : compact.format(n);
+}
+
+/** @param {number} bytes Rounded to three figures, as the command line does. */
+export function size(bytes) {
+  const units = ["B", "kB", "MB", "GB", "TB"];
+  let n = bytes;
+  for (; n >= 999.5 && units.length > 1; n /= 1000) units.shift();
+  return `${Number(n.toPrecision(3))} ${units[0]}`;
+}
+
 /** @param {number} share */
 export function percent(share) {
   return `${Math.round(100 * share)}%`;
