@@ -93,7 +93,7 @@ have no flags. The exit status is 0 on success, 1 on failure and 2 on a wrong ca
 	}
 	addGroup(root, "Servers:", demoCommand(), serveCommand())
 	addGroup(root, "Records:", putCommand(), getCommand(), deleteCommand(), searchCommand(), watchCommand(), importCommand(), exportCommand())
-	addGroup(root, "Files:", fileCommand())
+	addGroup(root, "Files:", fileCommand(), cacheCommand())
 	addGroup(root, "Devices:", basilCommand())
 	addGroup(root, "Cluster:", clusterCommands()...)
 	addGroup(root, "Backups:", backupCommand(), restoreCommand())
