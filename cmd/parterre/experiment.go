@@ -24,11 +24,12 @@ func experimentCommand() *cobra.Command {
 
 fairness and scale compare partitioning schemes in a simulator. Every scheme gets
 the same operations, and apart from measured times one seed gives one result. quiz
-counts the traffic of real Basil devices.`,
+counts the traffic of real Basil devices, and cloudlet times the cache over
+throttled links.`,
 		Example: `  parterre experiment fairness --runs 2 --out results
   parterre experiment scale --help`,
 	})
-	for _, experiment := range []*cobra.Command{fairnessCommand(), scaleCommand(), quizCommand()} {
+	for _, experiment := range []*cobra.Command{fairnessCommand(), scaleCommand(), quizCommand(), cloudletExperimentCommand()} {
 		experiment.Flags().Bool("json", false, "print the rows of summary.csv as JSON")
 		cmd.AddCommand(experiment)
 	}
@@ -124,7 +125,7 @@ func printSummary(w io.Writer, path string) error {
 			switch name := rows[0][column]; {
 			case json.Valid([]byte(cell)):
 				object[name] = json.RawMessage(cell)
-			case name == "scheme":
+			case name == "scheme", name == "route":
 				object[name] = cell
 			default:
 				object[name] = nil
