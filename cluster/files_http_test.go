@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"mime"
 	"net"
 	"net/http"
@@ -19,6 +20,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/file"
 	"github.com/parterre-kv/parterre/internal/cloudlet/remote"
+	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
 func (f *fixture) download(path string, headers ...string) (*http.Response, string) {
@@ -158,4 +160,32 @@ func stepsAreSafeToRepeat(t *testing.T, f *fixture) {
 	last.Draft.ID = opened.Draft
 	f.wantError("a commit of blocks that are being deleted", failure(steps.Commit(ctx, last)), client.ErrConditionFailed)
 	f.wantFile(d, "f", "latest")
+}
+
+func TestAnUploadDoesNotOutlastItsToken(t *testing.T) {
+	testpace.Waits(t)
+	s := startSecured(t, 1)
+	token, err := s.root.CreateToken(s.ctx, client.Access{Name: "brief", Role: client.RoleWrite})
+	s.check(err)
+	body, send := io.Pipe()
+	req, err := http.NewRequestWithContext(s.ctx, http.MethodPut, "https://"+s.Addrs()[0]+"/v1/domains/d/files/f", body)
+	s.check(err)
+	req.Header.Set("Authorization", "Bearer "+token)
+	answered := make(chan int, 1)
+	go func() {
+		defer close(answered)
+		if resp, err := s.http.Do(req); err == nil {
+			resp.Body.Close()
+			answered <- resp.StatusCode
+		}
+	}()
+	s.check(failure(send.Write(make([]byte, 1<<20))))
+	s.eventually("its first block", func() bool { return s.fileBlocks() > 0 })
+	s.check(s.root.RevokeToken(s.ctx, "brief"))
+	s.eventually("the revocation", func() bool { return errors.Is(failure(s.client(0, token).Collections(s.ctx)), client.ErrDenied) })
+	s.check(send.Close())
+	if status := <-answered; status != http.StatusUnauthorized {
+		t.Errorf("got %d", status)
+	}
+	s.wantError("the file", failure(cloudlet.In(s.root, "d").Stat(s.ctx, "f")), fs.ErrNotExist)
 }

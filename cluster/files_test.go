@@ -252,10 +252,9 @@ func TestTokensReachOnlyTheirDomains(t *testing.T) {
 
 func TestOnlyBlocksThatNoFileNeedsAreDeleted(t *testing.T) {
 	testpace.Waits(t)
-	times := domains.Times{Lease: time.Hour, Grace: time.Hour, Round: pollEvery}
-	f := startWith(t, 1, func(_ int, cfg *cluster.Config) { cluster.SetFileTimes(cfg, times) })
-	retime := func(lease, grace time.Duration) {
-		times.Lease, times.Grace = lease, grace
+	const long, short = time.Hour, time.Millisecond
+	f := start(t, 1)
+	restart := func(times domains.Times) {
 		cluster.SetFileTimes(f.Settings(0), times)
 		f.check(errors.Join(f.Restart(0), f.WaitReady(t.Context())))
 	}
@@ -263,34 +262,33 @@ func TestOnlyBlocksThatNoFileNeedsAreDeleted(t *testing.T) {
 		t.Helper()
 		f.eventually(fmt.Sprint(blocks, " blocks"), func() bool { return f.fileBlocks() == blocks })
 	}
+	// A file has four blocks, of which a draft has sent three.
 	ctx, d, text := t.Context(), f.domain(0, "tidy"), numbered(4<<10)
 	f.saveFile(d, "graced", text)
-	graced := f.openFile(d, "graced", os.O_RDONLY)
+	graced, open := f.openFile(d, "graced", os.O_RDONLY), f.draft(d, "open", create, text)
+	settlesAt(4 + 3)
 	f.check(d.Remove(ctx, "graced"))
 
-	retime(time.Hour, time.Millisecond)
+	restart(domains.Times{Lease: short, Grace: short, Round: long})
 	for _, name := range []string{"removed", "replaced", "patched"} {
 		f.saveFile(d, name, text)
 	}
 	stale := f.openFile(d, "replaced", os.O_RDONLY)
-	open, discarded := f.draft(d, "open", create, text), f.draft(d, "discarded", create, text)
-	settlesAt(4*4 + 2*3)
+	idle, discarded := f.draft(d, "idle", create, text), f.draft(d, "discarded", create, text)
+	settlesAt(4*4 + 3*3)
 	discarded.Discard()
 	f.check(d.Remove(ctx, "removed"))
 	f.saveFile(d, "replaced", "1")
 	patch := f.draft(d, "patched", 0, text[:2<<10])
 	f.check(errors.Join(failure(patch.WriteAt([]byte("X"), 0)), patch.Close()))
-	settlesAt(4 + 1 + 4 + 3)
-	f.check(open.Close())
-	f.wantError("a reader past its grace", failure(io.ReadAll(stale)), cloudlet.ErrChanged)
 
-	retime(time.Second, time.Millisecond)
-	idle := f.draft(d, "idle", create, text)
-	settlesAt(4 + 1 + 4 + 4 + 3)
-	settlesAt(4 + 1 + 4 + 4)
+	restart(domains.Times{Lease: long, Grace: long, Round: pollEvery})
+	settlesAt(4 + 3 + 1 + 4)
+	f.wantError("a reader past its grace", failure(io.ReadAll(stale)), cloudlet.ErrChanged)
 	f.wantError("a writer past its lease", idle.Close(), client.ErrConflict)
-	f.wantFile(d, "patched", "X"+text[1:])
+	f.check(open.Close())
 	f.wantFile(d, "open", text)
+	f.wantFile(d, "patched", "X"+text[1:])
 	if got, err := io.ReadAll(graced); string(got) != text {
 		t.Errorf("a reader within its grace got %d bytes, %v", len(got), err)
 	}

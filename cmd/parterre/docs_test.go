@@ -19,6 +19,7 @@ import (
 var pages = map[string]string{
 	"watch.md": "client/example_watch_test.go",
 	"basil.md": "basil/docs_test.go",
+	"files.md": "cloudlet/docs_test.go",
 }
 
 func readSource(t *testing.T, path string) string {
@@ -64,7 +65,7 @@ func TestDocumentedSessions(t *testing.T) {
 	if _, err := exec.LookPath("curl"); err != nil {
 		t.Skip(err)
 	}
-	for _, page := range []string{"watch.md", "basil.md", "curl.md"} {
+	for _, page := range []string{"watch.md", "basil.md", "curl.md", "cloudlet.md", "files.md"} {
 		t.Run(page, func(t *testing.T) {
 			t.Parallel()
 			dir, addr, typed := t.TempDir(), startServer(t), 0

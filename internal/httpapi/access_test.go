@@ -27,10 +27,13 @@ func (fixedTokens) AmendTokens(context.Context, meta.Command) error { return nil
 func TestWhoMayTakeEachRoute(t *testing.T) {
 	const c = " " + collectionPath
 	open := []string{"GET /healthz", "GET /readyz", "GET /ca.pem", "GET /openapi.json"}
-	overviews := slices.Concat(open, []string{"GET /v1/status", "GET /v1/collections"})
+	overviews := slices.Concat(open, []string{"GET /v1/status", "GET /v1/collections", "GET /v1/domains"})
 	reads := slices.Concat(overviews, []string{"GET" + c, "GET" + c + "/fairness", "GET" + c + "/watch", "GET " + recordPath},
 		[]string{"POST" + c + "/get", "POST" + c + "/search", "POST" + c + "/searches"})
 	writes := slices.Concat(reads, []string{"PUT" + c, "POST" + c + "/batch", "PUT " + recordPath, "PATCH " + recordPath, "DELETE " + recordPath})
+	fileReads := []string{"GET " + domainPath, "GET " + filesPath, "GET " + filePath, "POST " + readStepPath}
+	fileWrites := slices.Concat(fileReads, []string{"PUT " + filePath, "DELETE " + filePath, "POST " + writeStepPath})
+	figures := []string{"GET /metrics", "GET /v1/cache"}
 	var all []string
 	for _, r := range routes {
 		all = append(all, r.label())
@@ -41,15 +44,17 @@ func TestWhoMayTakeEachRoute(t *testing.T) {
 		may []string
 	}{
 		{meta.Token{Name: "nobody"}, open},
-		{meta.Token{Name: "reader", Role: api.RoleRead}, append(slices.Clip(reads), "GET /metrics")},
-		{meta.Token{Name: "writer", Role: api.RoleWrite}, append(slices.Clip(writes), "GET /metrics")},
+		{meta.Token{Name: "reader", Role: api.RoleRead}, slices.Concat(reads, fileReads, figures)},
+		{meta.Token{Name: "writer", Role: api.RoleWrite}, slices.Concat(writes, fileWrites, figures)},
 		{meta.Token{Name: "admin", Role: api.RoleAdmin}, all},
 		{meta.Token{Name: "its reader", Role: api.RoleRead, Collections: fleet}, reads},
 		{meta.Token{Name: "its admin", Role: api.RoleAdmin, Collections: fleet}, append(slices.Clip(writes), "DELETE"+c, "POST"+c+"/repartition")},
 		{meta.Token{Name: "another's admin", Role: api.RoleAdmin, Collections: []string{"Fleet"}}, overviews},
 		{meta.Token{Name: "a namespace's admin", Role: api.RoleAdmin, Namespaces: fleet}, overviews},
+		{meta.Token{Name: "a domain's reader", Role: api.RoleRead, Domains: fleet}, slices.Concat(overviews, fileReads)},
+		{meta.Token{Name: "a domain's admin", Role: api.RoleAdmin, Domains: fleet}, slices.Concat(overviews, fileWrites, []string{"PUT " + domainPath, "DELETE " + domainPath})},
 	}
-	key, fill := secret.New(), strings.NewReplacer("{collection}", "fleet", "{", "", "}", "")
+	key, fill := secret.New(), strings.NewReplacer("{collection}", "fleet", "{domain}", "fleet", "{", "", "}", "")
 	for _, caller := range callers {
 		token := key.Root().Sibling()
 		caller.Hash, caller.Issuer = token.Hash(), token.Issuer()
@@ -100,7 +105,7 @@ func TestAHeldBackBodyDoesNotOutlastItsToken(t *testing.T) {
 	token := key.Root().Sibling()
 	admin := fixedTokens{{Name: "admin", Role: api.RoleAdmin, Hash: token.Hash(), Issuer: token.Issuer()}}
 	for _, route := range routes {
-		if route.is(forAnyone) {
+		if route.is(forAnyone) || route.uploads() { // An upload needs a store, and is tested in package cluster.
 			continue
 		}
 		synctest.Test(t, func(t *testing.T) {

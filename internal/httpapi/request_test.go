@@ -182,7 +182,7 @@ func FuzzRequest(f *testing.F) {
 		r.Method, r.URL = method, u
 		r.Header.Set(name, value)
 		w := httptest.NewRecorder()
-		New(&fakeStore{records: map[string]api.Record{}}, new(access.Gate), slog.New(slog.DiscardHandler)).ServeHTTP(w, r)
+		New(&fakeStore{records: map[string]api.Record{}}, nil, nil, new(access.Gate), slog.New(slog.DiscardHandler)).ServeHTTP(w, r)
 
 		var p api.Problem
 		codec, _ := api.CodecFor(w.Header().Get("Content-Type"))

@@ -102,6 +102,16 @@ func TestClientPullsInNoServer(t *testing.T) {
 	}
 }
 
+func TestCloudletPullsInNoServer(t *testing.T) {
+	for _, path := range list(t, "-deps", module+"cloudlet") {
+		for _, server := range []string{"raft", "bolt", "minio", "internal/rpc", "internal/cloudlet/cache"} {
+			if strings.Contains(path, server) {
+				t.Errorf("cloudlet depends on %s", path)
+			}
+		}
+	}
+}
+
 func TestBasilPullsInNoServer(t *testing.T) {
 	t.Setenv("GOOS", "android")
 	t.Setenv("GOARCH", "arm64")
