@@ -38,7 +38,9 @@ func (t *Tier) search(ctx context.Context, v *ring.View, key string) ([]byte, er
 	var damagedOn []string
 	agreed := true
 	for _, servers := range rounds {
-		replies, errs := t.read.CallEach(ctx, servers, key)
+		within, cancel := context.WithTimeout(ctx, diskWithin)
+		replies, errs := t.read.CallEach(within, servers, key)
+		cancel()
 		for i, reply := range replies {
 			switch name := v.Name(servers[i]); {
 			case errs[i] != nil:

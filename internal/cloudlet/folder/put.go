@@ -17,8 +17,8 @@ import (
 const (
 	// messageBytes is about the most that one call carries.
 	messageBytes = block.MaxSize
-	// storeWithin is how long a server's disk may take before it is passed over.
-	storeWithin = 20 * time.Second
+	// diskWithin is how long another server's disk may take before it is passed over.
+	diskWithin = 20 * time.Second
 )
 
 type storeRequest struct {
@@ -93,7 +93,7 @@ func batches(blocks []block.Block, chosen []int) iter.Seq[[]block.Block] {
 
 func (t *Tier) storeOn(ctx context.Context, v *ring.View, server string, batches iter.Seq[[]block.Block]) error {
 	for batch := range batches {
-		within, cancel := context.WithTimeout(ctx, storeWithin)
+		within, cancel := context.WithTimeout(ctx, diskWithin)
 		_, err := t.store.Call(within, server, storeRequest{stampOf(v), batch})
 		if cancel(); err != nil {
 			return err
