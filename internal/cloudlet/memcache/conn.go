@@ -29,10 +29,8 @@ type conn struct {
 }
 
 func (s *Server) newConn(c net.Conn) *conn {
-	cn := &conn{
-		Server: s, socket: socket{Conn: c, patience: s.limits.Patience, counters: &s.counters, idle: true},
-		lineRoom: share{room: s.room}, valueRoom: share{room: s.room},
-	}
+	cn := &conn{Server: s, lineRoom: share{room: s.room}, valueRoom: share{room: s.room}}
+	cn.socket = socket{Conn: c, quick: quickest(c), patience: s.limits.Patience, counters: &s.counters, idle: true}
 	cn.in = bufio.NewReaderSize(&cn.socket, bufferSize)
 	return cn
 }

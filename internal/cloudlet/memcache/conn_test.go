@@ -101,6 +101,21 @@ func TestGetAllocatesNothing(t *testing.T) {
 	}
 }
 
+func TestSocketsAllocateNothing(t *testing.T) {
+	c := dial(t, start(t, nil).listener.Addr())
+	c.send("set a 0 0 " + block(2*copyBelow, ""))
+	c.expect("STORED|")
+	request, reply := []byte(wire("get a|get b|")), make([]byte, len(wire("VALUE a 0 "+block(2*copyBelow, "")+"END|END|")))
+	if n := testing.AllocsPerRun(200, func() {
+		_, _ = c.Write(request)
+		if _, err := io.ReadFull(c.in, reply); err != nil {
+			t.Fatal(err)
+		}
+	}); n > 0 {
+		t.Errorf("two gets allocate %v times", n)
+	}
+}
+
 func BenchmarkGet(b *testing.B) {
 	ask := asker(b, "get small\r\n")
 	for b.ReportAllocs(); b.Loop(); {

@@ -69,6 +69,23 @@ func TestStalledClientsAreHungUpOn(t *testing.T) {
 	idle.expect("VALUE a 0 " + block(200_000, "") + "END|")
 }
 
+func TestASlowReaderGetsEveryByte(t *testing.T) {
+	s := start(t, nil)
+	c := dial(t, s.listener.Addr())
+	c.send("set a 0 0 " + block(copyBelow-1, ""))
+	c.expect("STORED|")
+	// The replies are more than the sockets hold, so some writes are taken in part.
+	const gets = 10_000
+	c.send("get" + strings.Repeat(" a", gets) + "|")
+	var written uint64
+	eventually(t, "the server held up", func() bool {
+		before := written
+		written = s.counters[bytesWritten].Load()
+		return written > bufferSize && written == before
+	})
+	c.expect(strings.Repeat("VALUE a 0 "+block(copyBelow-1, ""), gets) + "END|")
+}
+
 // fill has slow senders take all of a server's room.
 func fill(t *testing.T, s *Server) (senders []*client) {
 	for range s.limits.Bytes / items.MaxValue {

@@ -19,6 +19,7 @@ const (
 // commands is answered in one write. It gives up on a client that stalls.
 type socket struct {
 	net.Conn
+	quick    io.ReadWriter // the same connection
 	patience time.Duration
 	counters *counters
 
@@ -45,7 +46,7 @@ func (s *socket) Read(p []byte) (int, error) {
 		s.readBy = true
 		_ = s.SetReadDeadline(time.Now().Add(s.patience)) // The read finds out if it is closed.
 	}
-	n, err := s.Conn.Read(p)
+	n, err := s.quick.Read(p)
 	s.counters[bytesRead].Add(uint64(n))
 	return n, err
 }
@@ -90,7 +91,7 @@ func (s *socket) write() (err error) {
 	}
 	s.counters[bytesWritten].Add(uint64(s.unsent()))
 	if len(s.parts) == 0 {
-		_, err = s.Write(s.text)
+		_, err = s.quick.Write(s.text)
 		return err
 	}
 	s.parts = append(s.parts, s.text[s.cut:])
