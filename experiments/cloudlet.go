@@ -10,8 +10,9 @@ import (
 	"github.com/parterre-kv/parterre/experiments/internal/report"
 )
 
-// maxCloudletClients keeps a block over 3G within the time that a client gives a request.
-const maxCloudletClients = 80
+// maxCloudletClients keeps the headers on a link below one block, by which a
+// block that went round it is noticed. Clients that wait long probe their server.
+const maxCloudletClients = 60
 
 // CloudletConfig describes the experiment [Cloudlet]. Start from [DefaultCloudlet].
 type CloudletConfig struct {

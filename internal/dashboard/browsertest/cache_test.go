@@ -67,7 +67,10 @@ func TestTheCacheShowsOnceItIsUsed(t *testing.T) {
 	read(4)
 	p.await("#cache-figures, #cache-tiers", `^Hit ratio 75% .* Memory 12 4 75% 0 0 Folder 4 0 100% 0 0$`)
 
-	p.do(chromedp.EmulateViewport(390, 800))
+	f.write("fleet", at("bus-7", 30, -97))
+	p.do(chromedp.EmulateViewport(390, 800), chromedp.Reload())
+	p.awaitTrue(`document.title === "fleet · Parterre"`) // and not the records of the files
+	p.awaitText("#cache-figures", "75%")
 	p.awaitTrue(`document.documentElement.scrollWidth <= 390`)
 
 	must(t, f.servers.Stop(2))

@@ -27,7 +27,7 @@ function showOutage(problem) {
 }
 
 /**
- * Shows the collection that the address names, or else the first.
+ * Shows the collection that the address names, or else the first. Those of files come last.
  * @param {AbortSignal} signal
  */
 function followCollections(signal) {
@@ -38,9 +38,10 @@ function followCollections(signal) {
   let shown;
   let showing = new AbortController();
 
+  const first = () => names.find((name) => !name.startsWith("files:")) ?? names[0];
   const choose = () => {
     const asked = new URLSearchParams(location.hash.slice(1)).get("collection");
-    const name = names.find((name) => name === asked) ?? names.find((name) => name === shown) ?? names[0];
+    const name = names.find((name) => name === asked) ?? names.find((name) => name === shown) ?? first();
     /** @type {[string, string][]} */
     const options = names.map((name) => [name, written(name)]);
     offer(select, options, name ?? "");
