@@ -30,7 +30,7 @@ type conn struct {
 
 func (s *Server) newConn(c net.Conn) *conn {
 	cn := &conn{Server: s, lineRoom: share{room: s.room}, valueRoom: share{room: s.room}}
-	cn.socket = socket{Conn: c, quick: quickest(c), patience: s.limits.Patience, counters: &s.counters, idle: true}
+	cn.socket = socket{Conn: c, direct: newDirect(c), patience: s.limits.Patience, counters: &s.counters, idle: true}
 	cn.in = bufio.NewReaderSize(&cn.socket, bufferSize)
 	return cn
 }

@@ -2,9 +2,11 @@
 
 package memcache
 
-import (
-	"io"
-	"net"
-)
+import "net"
 
-func quickest(c net.Conn) io.ReadWriter { return c }
+// direct is a short cut on Linux. Here, all goes the plain way.
+type direct struct{ net.Conn }
+
+func newDirect(c net.Conn) *direct { return &direct{c} }
+
+func (*direct) offer([][]byte, int) (taken int) { return 0 }

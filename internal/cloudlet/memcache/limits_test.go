@@ -72,18 +72,18 @@ func TestStalledClientsAreHungUpOn(t *testing.T) {
 func TestASlowReaderGetsEveryByte(t *testing.T) {
 	s := start(t, nil)
 	c := dial(t, s.listener.Addr())
-	c.send("set a 0 0 " + block(copyBelow-1, ""))
-	c.expect("STORED|")
+	c.send("set a 0 0 " + block(100, "") + "set b 0 0 " + block(copyBelow, ""))
+	c.expect("STORED|STORED|")
 	// The replies are more than the sockets hold, so some writes are taken in part.
-	const gets = 10_000
-	c.send("get" + strings.Repeat(" a", gets) + "|")
+	const gets = 1000
+	c.send(strings.Repeat("get"+strings.Repeat(" a b", 10)+"|", gets))
 	var written uint64
 	eventually(t, "the server held up", func() bool {
 		before := written
 		written = s.counters[bytesWritten].Load()
 		return written > bufferSize && written == before
 	})
-	c.expect(strings.Repeat("VALUE a 0 "+block(copyBelow-1, ""), gets) + "END|")
+	c.expect(strings.Repeat(strings.Repeat("VALUE a 0 "+block(100, "")+"VALUE b 0 "+block(copyBelow, ""), 10)+"END|", gets))
 }
 
 // fill has slow senders take all of a server's room.

@@ -19,7 +19,7 @@ const (
 // commands is answered in one write. It gives up on a client that stalls.
 type socket struct {
 	net.Conn
-	quick    io.ReadWriter // the same connection
+	direct   *direct
 	patience time.Duration
 	counters *counters
 
@@ -46,7 +46,7 @@ func (s *socket) Read(p []byte) (int, error) {
 		s.readBy = true
 		_ = s.SetReadDeadline(time.Now().Add(s.patience)) // The read finds out if it is closed.
 	}
-	n, err := s.quick.Read(p)
+	n, err := s.direct.Read(p)
 	s.counters[bytesRead].Add(uint64(n))
 	return n, err
 }
@@ -83,20 +83,23 @@ func (s *socket) flush() error {
 	return s.err
 }
 
-func (s *socket) write() (err error) {
+func (s *socket) write() error {
 	// Moving the deadline at every write would be a good part of a get's cost.
 	if time.Until(s.writeBy) < s.patience {
 		s.writeBy = time.Now().Add(s.patience + s.patience/8)
 		_ = s.SetWriteDeadline(s.writeBy)
 	}
 	s.counters[bytesWritten].Add(uint64(s.unsent()))
-	if len(s.parts) == 0 {
-		_, err = s.quick.Write(s.text)
-		return err
-	}
 	s.parts = append(s.parts, s.text[s.cut:])
-	s.sending = s.parts
-	_, err = s.sending.WriteTo(s.Conn)
+	taken := s.direct.offer(s.parts, s.unsent())
+	if taken == s.unsent() {
+		return nil
+	}
+	for s.sending = s.parts; taken >= len(s.sending[0]); s.sending = s.sending[1:] {
+		taken -= len(s.sending[0])
+	}
+	s.sending[0] = s.sending[0][taken:]
+	_, err := s.sending.WriteTo(s.Conn)
 	return err
 }
 
