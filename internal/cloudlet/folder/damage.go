@@ -3,7 +3,6 @@ package folder
 import (
 	"context"
 	"errors"
-	"io/fs"
 	"slices"
 	"time"
 
@@ -54,21 +53,32 @@ func (t *Tier) scrub(ctx context.Context, key string, now time.Time) {
 // all. A file that has none stays, for whatever an operator can make of it.
 func (t *Tier) mend(ctx context.Context, v *ring.View, all bool) {
 	for _, key := range t.damagedKeys(all) {
-		_, err := t.shelf.read(key)
-		mended := err == nil || errors.Is(err, fs.ErrNotExist) || t.replace(ctx, v, key)
+		if !t.isStillDamaged(key) || t.replace(ctx, v, key) {
+			continue
+		}
 		if ctx.Err() != nil {
 			return
 		}
 		t.mu.Lock()
-		if sought, known := t.damaged[key]; mended {
-			delete(t.damaged, key)
-		} else if known && !sought {
+		if sought, known := t.damaged[key]; known && !sought {
 			t.log.Error("found no good copy of a damaged block", "file", t.shelf.path(key))
 			t.damaged[key] = true
 			t.astray.Store(true) // to try again
 		}
 		t.mu.Unlock()
 	}
+}
+
+// isStillDamaged forgets a block that an operator has replaced or removed. It reads
+// under mu, so that it cannot forget a later finding.
+func (t *Tier) isStillDamaged(key string) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if _, err := t.shelf.read(key); unlessMissing(err) != nil {
+		return true
+	}
+	delete(t.damaged, key)
+	return false
 }
 
 func (t *Tier) damagedKeys(all bool) (keys []string) {

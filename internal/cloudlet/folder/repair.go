@@ -51,7 +51,8 @@ func (t *Tier) repair(ctx context.Context, v *ring.View, scrubbing bool) (settle
 		err = p.settle(ctx, page)
 	}
 	if err != nil {
-		if t.used.Store(true); ctx.Err() == nil && !errors.Is(err, errViewsDiffer) {
+		if ctx.Err() == nil && !errors.Is(err, errViewsDiffer) {
+			t.used.Store(true) // for all that is known
 			t.log.Warn("cannot go through the blocks; it keeps trying", "error", err)
 		}
 		return false
