@@ -44,7 +44,7 @@ func (s *session) fetch(ctx context.Context, f *wire.Fetch) (wire.Reply, error) 
 	case err != nil && e.IsMirror() && len(online) == 0:
 		return wire.Reply{}, err
 	case err != nil:
-		return s.direct(e, online), nil
+		return s.direct(e, online), nil //nolint:nilerr // The holders may give what the edge could not.
 	}
 	if e, err = s.load(ctx, f.ID); err != nil {
 		return wire.Reply{}, err

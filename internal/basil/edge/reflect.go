@@ -121,7 +121,10 @@ func (e *Edge) forgetUnpaired(ctx context.Context) {
 		names = append(names, pair.Name)
 	}
 	q := api.Search{Filter: object.AttrVenue + " NOT IN ?", Params: []api.Value{{Value: object.Set(names)}}}
-	for (e.refresh(ctx) != nil || e.forget(ctx, q, nil) != nil) && pause(ctx, firstRetry) {
+	for e.refresh(ctx) != nil || e.forget(ctx, q, nil) != nil {
+		if !pause(ctx, firstRetry) {
+			return
+		}
 	}
 }
 

@@ -19,21 +19,26 @@ const (
 // takeTurns makes this server the steward whenever the ring says so. The steward
 // sweeps the stock and mirrors the pairs. Two at once only do some work twice.
 func (e *Edge) takeTurns(ctx context.Context) {
-	for {
+	for ctx.Err() == nil {
 		if e.isSteward(ctx) {
-			term, end := context.WithCancel(ctx)
-			var chores sync.WaitGroup
-			chores.Go(func() { e.sweep(term) })
-			chores.Go(func() { e.forgetUnpaired(term) })
-			for _, pair := range e.pairs {
-				chores.Go(func() { e.mirror(term, pair) })
-			}
-			for pause(ctx, e.glance()) && e.isSteward(ctx) {
-			}
-			end()
-			chores.Wait()
+			e.serveTerm(ctx)
 		}
-		if !pause(ctx, e.glance()) {
+		pause(ctx, e.glance())
+	}
+}
+
+func (e *Edge) serveTerm(ctx context.Context) {
+	var chores sync.WaitGroup
+	defer chores.Wait()
+	ctx, end := context.WithCancel(ctx)
+	defer end()
+	chores.Go(func() { e.sweep(ctx) })
+	chores.Go(func() { e.forgetUnpaired(ctx) })
+	for _, pair := range e.pairs {
+		chores.Go(func() { e.mirror(ctx, pair) })
+	}
+	for pause(ctx, e.glance()) {
+		if !e.isSteward(ctx) {
 			return
 		}
 	}
