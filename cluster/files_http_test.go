@@ -23,7 +23,12 @@ import (
 	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
-func (f *fixture) download(path string, headers ...string) (*http.Response, string) {
+type head struct {
+	StatusCode int
+	Header     http.Header
+}
+
+func (f *fixture) download(path string, headers ...string) (head, string) {
 	f.t.Helper()
 	req, err := http.NewRequestWithContext(f.t.Context(), http.MethodGet, "http://"+f.Addrs()[1]+path, nil)
 	f.check(err)
@@ -35,7 +40,7 @@ func (f *fixture) download(path string, headers ...string) (*http.Response, stri
 	defer resp.Body.Close()
 	text, err := io.ReadAll(resp.Body)
 	f.check(err)
-	return resp, string(text)
+	return head{resp.StatusCode, resp.Header}, string(text)
 }
 
 func filesOverHTTP(t *testing.T, f *fixture) {

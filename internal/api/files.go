@@ -16,7 +16,9 @@ const (
 	MaxFileAttrs = 16 << 10 // bytes of names and values
 	MaxListing   = 1000     // files and folders in one reply
 
-	MinBlockSize, DefaultBlockSize, MaxBlockSize = 1 << 10, 256 << 10, 8 << 20
+	MinBlockSize     = 1 << 10
+	DefaultBlockSize = 256 << 10
+	MaxBlockSize     = 8 << 20
 )
 
 // DomainPrefix starts the name of each collection that holds a domain's files.
