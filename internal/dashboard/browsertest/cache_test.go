@@ -94,7 +94,9 @@ func TestATiersTroubleShowsAsText(t *testing.T) {
 	go func() { stored <- f.store(ctx, "goal.mp4") }()
 	defer func() {
 		giveUp()
-		<-stored
+		if <-stored == nil {
+			t.Error("a file was synced without its tier")
+		}
 	}()
 	p.await("#cache-troubles", `^The lower tier fails for s1: .*<img src=x> unpaid`)
 	p.await("#cache-figures, #cache-tiers", `Dirty 1[.\d]* MB Memory 0 0 – 0 0 S3 0 0 – 0 [1-9]\d*$`)
