@@ -14,7 +14,6 @@ import (
 // case says. This runs all of the cases, with small blocks and quick links.
 func TestTheCloudletsCasesAreWhatTheyClaim(t *testing.T) {
 	const quick = 1000 * throttle.Mbit
-	t.Parallel()
 	c, done := DefaultCloudlet(), 0.0
 	c.Out, c.Clients, c.Runs, c.Progress = t.TempDir(), []int{5}, 1, func(share float64) { done = share }
 	c.table = campus.Table{Block: 16 << 10, Servers: 3, WiFi: quick, LAN: quick, Mobile: quick, Uplink: quick, Disk: quick}

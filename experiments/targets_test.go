@@ -10,7 +10,6 @@ func TestParterreIsFairerThanThePaperForNoMoreMoves(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it replays two million operations")
 	}
-	t.Parallel() // with the cloudlet's test, which mostly waits
 	c := experiments.DefaultFairness()
 	c.Out, c.Schemes, c.Runs = t.TempDir(), []string{"parterre", "quantiles-gk"}, 2
 	outcomes, err := experiments.Fairness(t.Context(), c)
