@@ -9,7 +9,7 @@ import (
 
 func init() {
 	rawcall.Do = func(ctx context.Context, client any, raw rawcall.Request, decode func(api.Codec, []byte) error) error {
-		req := &request{method: raw.Method, path: raw.Path, query: raw.Query, bulky: raw.Bulky, impatient: raw.Impatient}
+		req := &request{method: raw.Method, path: raw.Path, query: raw.Query, header: raw.Header, bulky: raw.Bulky, impatient: raw.Impatient}
 		if raw.Refusal != nil {
 			return errorOf(api.Explain(raw.Refusal))
 		}

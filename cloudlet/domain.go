@@ -75,15 +75,12 @@ func (d *Domain) Describe(ctx context.Context) (Description, error) {
 
 // Drop deletes the domain, or fails with [client.ErrConflict] unless it is empty. It
 // is for admins.
-func (d *Domain) Drop(ctx context.Context) error { return d.delete(ctx, "") }
-
-// delete takes "not found" for success if an earlier attempt may have been the cause.
-func (d *Domain) delete(ctx context.Context, below string) error {
-	req := d.remote.Request(http.MethodDelete, below)
+func (d *Domain) Drop(ctx context.Context) error {
+	req := d.remote.Request(http.MethodDelete, "")
 	req.Changes = true
 	_, err := remote.Ask[struct{}](ctx, d.remote.Client, req)
 	if failure, ok := errors.AsType[*client.Error](err); ok && failure.MayHaveHappened && failure.Is(client.ErrNotFound) {
-		return nil
+		return nil // An earlier attempt did it.
 	}
 	return err
 }

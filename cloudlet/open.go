@@ -4,11 +4,13 @@ import (
 	"context"
 	"fmt"
 	"io/fs"
+	"net/http"
 	"net/url"
 	"os"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/file"
+	"github.com/parterre-kv/parterre/internal/cloudlet/remote"
 )
 
 // window is how many bytes one writer keeps until it knows that they are durable.
@@ -26,7 +28,7 @@ func (d *Domain) Create(ctx context.Context, name string) (*File, error) {
 	return d.OpenFile(ctx, name, os.O_RDWR|os.O_CREATE|os.O_TRUNC)
 }
 
-// OpenFile takes the flags of [os.OpenFile], but for O_SYNC.
+// OpenFile takes the flags of [os.OpenFile], but for O_SYNC. O_RDONLY goes with no other.
 //
 // A sync fails with [ErrChanged] if another writer's has come since this file's
 // last, or since it was opened. The exception is the first with O_TRUNC, which
@@ -90,9 +92,16 @@ func (d *Domain) Stat(ctx context.Context, name string) (Info, error) {
 
 // Remove deletes a file. A folder goes with its last file.
 func (d *Domain) Remove(ctx context.Context, name string) error {
-	err := api.CheckFileName(name)
-	if err == nil {
-		err = d.delete(ctx, "/files/"+url.PathEscape(name))
+	for {
+		// It names a version, so that a retry cannot take a later one.
+		opened, err := d.lookUp(ctx, name)
+		if err == nil {
+			req := d.remote.Request(http.MethodDelete, "/files/"+url.PathEscape(name))
+			req.Changes, req.Header = true, http.Header{"If-Match": {fmt.Sprintf(`"%d"`, opened.File.Version)}}
+			_, err = remote.Ask[struct{}](ctx, d.remote.Client, req)
+		}
+		if codeOf(err) != api.ConditionFailed {
+			return pathError("remove", name, err)
+		}
 	}
-	return pathError("remove", name, err)
 }

@@ -52,6 +52,8 @@ func filesOverHTTP(t *testing.T, f *fixture) {
 	if f.wantFile(d, "clips/goal.MP4", text); string(r.Attrs) != `{"minute":12}` {
 		t.Errorf("got %s", r.text)
 	}
+	whole, _ := f.download(path)
+	modified := whole.Header.Get("Last-Modified")
 	for _, c := range []struct {
 		headers []string
 		status  int
@@ -64,7 +66,11 @@ func filesOverHTTP(t *testing.T, f *fixture) {
 		{[]string{"Range", "bytes=4990-", "If-Range", old}, 200, text},
 		{[]string{"Range", "bytes=0-0" + strings.Repeat(",1-1", 16)}, 200, text},
 		{[]string{"Range", "lines=1-2"}, 200, text},
-		{[]string{"If-None-Match", tag}, 304, ""},
+		{[]string{"Range", "bytes=-0,-1"}, 206, text[4999:]},
+		{[]string{"Range", "bytes=4990-", "If-Range", modified}, 200, text},
+		{[]string{"If-Unmodified-Since", modified}, 200, text},
+		{[]string{"If-Match", old + ", " + tag}, 200, text},
+		{[]string{"If-None-Match", strings.Trim(tag, `"`)}, 304, ""},
 	} {
 		resp, body := f.download(path, c.headers...)
 		if resp.StatusCode != c.status || body != c.body || resp.Header.Get("ETag") != tag || body != "" && resp.Header.Get("Content-Type") != "video/mp4" {
@@ -75,10 +81,18 @@ func filesOverHTTP(t *testing.T, f *fixture) {
 		t.Errorf("two ranges gave %d, %q", resp.StatusCode, body)
 	}
 	f.refused("GET "+path, "", "bad_range", "5000 bytes", "Range", "bytes=5000-")
+	f.refused("GET "+path, "", "bad_range", "5000 bytes", "Range", "bytes=-0")
 	f.refused("GET "+path, "", "condition_failed", "is at version", "If-Match", old)
 	f.refused("PUT "+path, "late", "condition_failed", "is at version", "If-Match", old)
 	f.refused("DELETE "+path, "", "condition_failed", "is at version", "If-Match", old)
-	f.ok("DELETE "+path, "", "If-Match", tag)
+	f.ok("DELETE "+path, "", "If-Match", tag, "Idempotency-Key", "once")
+	f.ok("PUT "+path, "")
+	f.ok("DELETE "+path, "", "If-Match", tag, "Idempotency-Key", "once")
+	f.refused("DELETE "+path, "", "condition_failed", "is at version", "If-Match", tag, "Idempotency-Key", "another")
+	if resp, _ := f.download(path, "Range", "bytes=-5"); resp.StatusCode != 200 {
+		t.Errorf("the end of an empty file, which outlasts a repeated delete, gave %d", resp.StatusCode)
+	}
+	f.ok("DELETE "+path, "")
 	f.refused("GET "+path, "", "not_found", "no file")
 
 	for _, name := range []string{"page.html", "picture.svg", `a"; b=é`} {

@@ -243,6 +243,7 @@ func TestTokensReachOnlyTheirDomains(t *testing.T) {
 		"another's records":      failure(cloudlet.In(reader, "curated").Collection().Get(s.ctx, "f")),
 		"a write among admins":   failure(cloudlet.In(writer, "curated").Create(s.ctx, "g")),
 		"a writer's declaration": failure(cloudlet.In(writer, "curated").Declare(s.ctx, cloudlet.Settings{Writers: cloudlet.WritersAll})),
+		"its attributes":         failure(cloudlet.In(writer, "curated").Collection().Declare(s.ctx, client.Spec{Axis: "size"})),
 		"a collection":           failure(writer.Collection("open").Put(s.ctx, "a", nil)),
 		"the whole cache":        failure(cloudlet.Stats(s.ctx, admin)),
 	} {

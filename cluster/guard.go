@@ -14,10 +14,7 @@ import (
 // guard is the store as the plain routes see it: the collections of Basil and of files
 // may be read, but changed only under their own rules. It does not embed the store,
 // so that no new route gets through without a decision here.
-type guard struct {
-	store *store.Store
-	files *domains.Service
-}
+type guard struct{ store *store.Store }
 
 func mayChange(collection string) error {
 	var p *api.Problem
@@ -62,9 +59,6 @@ func (g guard) Collections(ctx context.Context) (api.Collections, error) {
 }
 
 func (g guard) Declare(ctx context.Context, name string, spec api.Spec) (api.Collection, error) {
-	if domains.Owns(name) && !isPrivate(name) {
-		return g.files.DeclareAttributes(ctx, name, spec)
-	}
 	return unless(mayChange(name), func() (api.Collection, error) { return g.store.Declare(ctx, name, spec) })
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/access"
 	"github.com/parterre-kv/parterre/internal/basil/edge"
+	"github.com/parterre-kv/parterre/internal/cloudlet/domains"
 	"github.com/parterre-kv/parterre/internal/dashboard"
 	"github.com/parterre-kv/parterre/internal/httpapi"
 	"github.com/parterre-kv/parterre/internal/store"
@@ -23,10 +24,10 @@ const drainFor = 2 * time.Second
 // serveHTTP returns a function that stops serving. Requests in progress get a
 // moment to finish, and are then failed with an answer rather than cut off,
 // unless the stop is abrupt.
-func (s parts) serveHTTP(listener net.Listener, requests guard, devices *edge.Edge, fail context.CancelCauseFunc) (stop func(abruptly bool)) {
-	clients, gate := s.guardPort(listener, requests.store)
+func (s parts) serveHTTP(listener net.Listener, requests *store.Store, files *domains.Service, devices *edge.Edge, fail context.CancelCauseFunc) (stop func(abruptly bool)) {
+	clients, gate := s.guardPort(listener, requests)
 	devices.SetGate(gate)
-	routes := httpapi.New(requests, s.cloud.blocks, requests.files, gate, s.log)
+	routes := httpapi.New(guard{requests}, s.cloud.blocks, files, gate, s.log)
 	handler := withDevices(routes, devices)
 	if s.controls != nil {
 		handler = httpapi.WithControls(handler, s.controls, gate)

@@ -34,7 +34,7 @@ func (s parts) run(ctx context.Context, clients net.Listener, cfg node.Config) e
 	requests := store.New()
 	devices := s.newEdge(requests)
 	files := domains.New(requests, s.cloud.blocks, cfg.Roster.ClusterID, cmp.Or(s.config.fileTimes, domains.Standard()), s.log)
-	stopHTTP := s.serveHTTP(clients, guard{requests, files}, devices, fail)
+	stopHTTP := s.serveHTTP(clients, requests, files, devices, fail)
 	cfg.Drain = func() bool { return !s.cloud.holds() }
 
 	n, err := form(ctx, cfg)

@@ -206,5 +206,6 @@ func saveAs(target, name string, save func(io.Writer) error) (string, error) {
 		}
 		return target, cmp.Or(save(device), device.Close())
 	}
-	return target, disk.WriteWhole(target, true, save)
+	resolved, _ := filepath.EvalSymlinks(target) // It fails for a new file.
+	return target, disk.WriteWhole(cmp.Or(resolved, target), true, save)
 }

@@ -6,10 +6,13 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/internal/api"
 )
 
 func restoreCommand() *cobra.Command {
@@ -68,6 +71,10 @@ func (c *call) restore(ctx context.Context, file io.ReadSeeker, opts client.Rest
 		return fmt.Errorf("%w\nThe restore is unfinished. Run the same command again to finish it", err)
 	case err != nil:
 		return err
+	}
+	ofFiles := func(name string) bool { return strings.HasPrefix(name, api.DomainPrefix) }
+	if slices.ContainsFunc(opts.Collections, ofFiles) && !slices.Contains(opts.Collections, api.DomainSettings) {
+		c.notef("The domains' writers and block sizes were not restored. If any were declared, restore --collection %s too.", api.DomainSettings)
 	}
 	if err := c.printBackup(restored, restored.BackupInfo, "Restored"); err != nil || c.json {
 		return err

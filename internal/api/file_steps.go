@@ -46,6 +46,7 @@ type FileBlock struct {
 	Draft   uint64 `json:"draft"`
 	Pass    uint64 `json:"pass"`
 	Index   int64  `json:"index"`
+	Size    int    `json:"size,omitempty"` // that a reader expects
 	Data    []byte `json:"data,omitempty"`
 	Receipt string `json:"receipt,omitempty"`
 }

@@ -11,10 +11,11 @@ import (
 
 // Limits of files.
 const (
-	MaxFileName  = 512
-	MaxFileSize  = 1 << 40
-	MaxFileAttrs = 16 << 10 // bytes of names and values
-	MaxListing   = 1000     // files and folders in one reply
+	MaxFileName   = 512
+	MaxFileSize   = 1 << 40
+	MaxFileBlocks = 1 << 22
+	MaxFileAttrs  = 16 << 10 // bytes of names and values
+	MaxListing    = 1000     // files and folders in one reply
 
 	MinBlockSize     = 1 << 10
 	DefaultBlockSize = 256 << 10
@@ -23,6 +24,9 @@ const (
 
 // DomainPrefix starts the name of each collection that holds a domain's files.
 const DomainPrefix = "files:"
+
+// DomainSettings is the private collection with a record for each domain that was declared.
+const DomainSettings = DomainPrefix + ":domains"
 
 // The attributes that every file's record has.
 const (

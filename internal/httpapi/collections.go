@@ -4,8 +4,10 @@ import (
 	"context"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/cloudlet/domains"
 	"github.com/parterre-kv/parterre/internal/openapi"
 )
 
@@ -54,6 +56,10 @@ func (c *call) fairness(ctx context.Context) error {
 }
 
 func (c *call) declare(ctx context.Context) error {
+	if domain, ok := strings.CutPrefix(c.collection, api.DomainPrefix); ok && !domains.Hides(c.collection) {
+		c.domain = domain
+		return inDomain(step((*domains.Domain).DeclareAttributes))(c, ctx)
+	}
 	spec, err := decode[api.Spec](c)
 	if err != nil {
 		return err

@@ -143,6 +143,6 @@ func (c *call) removeFile(ctx context.Context, d *domains.Domain) error {
 	if err != nil {
 		return err
 	}
-	was, err := d.Remove(ctx, c.id, api.Commit{IfVersion: op.IfVersion, IfAbsent: op.IfAbsent, IfPresent: op.IfPresent})
+	was, err := d.Remove(ctx, c.id, api.Commit{IfVersion: op.IfVersion, IfAbsent: op.IfAbsent, IfPresent: op.IfPresent}, c.r.Header.Get("Idempotency-Key"))
 	return reply(c, was, err)
 }

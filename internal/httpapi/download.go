@@ -35,21 +35,9 @@ var mediaTypes = map[string]string{
 
 // download sends one version of a file, or ranges of it.
 func (c *call) download(ctx context.Context, d *domains.Domain) error {
-	want, err := readIfMatch(c.r.Header)
-	if err != nil {
-		return err
-	}
 	opened, err := d.Open(ctx, api.OpenFile{Name: c.id})
 	if err != nil || opened.File == nil {
 		return cmp.Or(err, d.NoFile(c.id))
-	}
-	if err := file.CheckConditions(c.id, api.Commit{IfVersion: want.IfVersion}, opened.File); err != nil {
-		return err
-	}
-	c.w.Header().Set("ETag", etag(opened.File.Version))
-	if isCached(c.r.Header, opened.File.Version) {
-		c.start(http.StatusNotModified)
-		return nil
 	}
 	s, done := c.prepareStream()
 	defer done()
@@ -59,16 +47,12 @@ func (c *call) download(ctx context.Context, d *domains.Domain) error {
 	}
 	body := &fileBody{call: c, file: f, header: describeFile(opened.File)}
 	defer body.close()
-	if err := c.reserveReply(ctx, f.ReadBuffer()); err != nil {
-		return err
-	}
 	return body.serve()
 }
 
 func describeFile(f *api.File) http.Header {
 	header := http.Header{}
 	header.Set("ETag", etag(f.Version))
-	header.Set("Last-Modified", f.Modified.Format(http.TimeFormat))
 	header.Set("Cache-Control", "no-cache")
 	if known, ok := mediaTypes[strings.ToLower(path.Ext(f.Name))]; ok {
 		header.Set("Content-Type", known)
@@ -91,24 +75,48 @@ type fileBody struct {
 	err  error
 }
 
-func (b *fileBody) serve() error {
-	c, size := b.call, b.file.Info().Size
-	r := c.r.WithContext(c.r.Context())
-	r.Header = http.Header{"If-Range": c.r.Header["If-Range"]}
-	if ranges := c.r.Header.Get("Range"); strings.HasPrefix(ranges, "bytes=") && strings.Count(ranges, ",") < maxRanges {
-		r.Header.Set("Range", ranges)
+// forServeContent returns the request with only those of its conditions and ranges
+// that http.ServeContent gets right for a file.
+func forServeContent(r *http.Request, size int64) *http.Request {
+	header := http.Header{"If-Unmodified-Since": r.Header["If-Unmodified-Since"]}
+	for _, name := range []string{ifMatch, ifNoneMatch, "If-Range"} {
+		if tags, given := joined(r.Header, name); given && strings.Trim(tags, "0123456789") == "" {
+			header.Set(name, `"`+tags+`"`) // Shells eat quotes.
+		} else if given {
+			header.Set(name, tags)
+		}
 	}
-	// No time is given, since one in whole seconds cannot tell two versions apart.
-	http.ServeContent(b, r, "", time.Time{}, io.NewSectionReader(b, 0, size))
+	// A date, in whole seconds, cannot tell two versions apart.
+	dated := header["If-Range"] != nil && !strings.HasPrefix(header.Get("If-Range"), `"`)
+	list, ranged := strings.CutPrefix(r.Header.Get("Range"), "bytes=")
+	if ranged && !dated && r.Method == http.MethodGet && size > 0 && strings.Count(list, ",") < maxRanges {
+		ranges := strings.Split(list, ",")
+		for i, text := range ranges {
+			if length, suffix := strings.CutPrefix(strings.TrimSpace(text), "-"); suffix && strings.Trim(length, " 0") == "" {
+				ranges[i] = fmt.Sprint(size, "-") // The last 0 bytes are no range.
+			}
+		}
+		header.Set("Range", "bytes="+strings.Join(ranges, ","))
+	}
+	r = r.WithContext(r.Context())
+	r.Header = header
+	return r
+}
+
+func (b *fileBody) serve() error {
+	c, info := b.call, b.file.Info()
+	http.ServeContent(b, forServeContent(c.r, info.Size), "", info.Modified, io.NewSectionReader(b, 0, info.Size))
 
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	switch {
 	case b.err != nil:
 		return b.err
+	case b.status == http.StatusPreconditionFailed:
+		return refuse(api.ConditionFailed, "file %s is at version %d, of %s", record.Quote(info.Name), info.Version, info.Modified.Format(time.RFC3339))
 	case b.status == http.StatusRequestedRangeNotSatisfiable:
-		c.w.Header().Set("Content-Range", fmt.Sprint("bytes */", size))
-		return refuse(api.BadRange, "the file has %d bytes, and so no range %s", size, record.Quote(r.Header.Get("Range")))
+		c.w.Header().Set("Content-Range", fmt.Sprint("bytes */", info.Size))
+		return refuse(api.BadRange, "the file has %d bytes, and so no range %s", info.Size, record.Quote(c.r.Header.Get("Range")))
 	}
 	b.start()
 	return nil
@@ -119,6 +127,11 @@ func (b *fileBody) ReadAt(p []byte, offset int64) (int, error) {
 	defer b.mu.Unlock()
 	if b.file == nil {
 		return 0, fs.ErrClosed
+	}
+	if b.call.heldForFile == 0 { // Only a reply with bytes takes room.
+		if b.err = b.call.holdFile(b.file, b.file.Info().Size); b.err != nil {
+			return 0, b.err
+		}
 	}
 	n, err := b.file.ReadAt(p, offset)
 	if err != nil && !errors.Is(err, io.EOF) {

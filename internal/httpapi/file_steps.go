@@ -11,8 +11,8 @@ import (
 
 var readSteps = map[string]domainHandler{
 	api.StepOpen:       step((*domains.Domain).Open),
-	api.StepRead:       blockStep((*domains.Domain).Read),
-	api.StepGetBlock:   blockStep((*domains.Domain).GetBlock),
+	api.StepRead:       blockStep((*domains.Domain).Read, func(b api.FileBlock) int { return b.Size }),
+	api.StepGetBlock:   blockStep((*domains.Domain).GetBlock, func(api.BlockData) int { return 0 }),
 	api.StepListBlocks: step((*domains.Domain).ListBlocks),
 }
 
@@ -46,23 +46,24 @@ func step[Request, Reply any](do func(*domains.Domain, context.Context, Request)
 	}
 }
 
-// blockStep takes room for a block of the usual size before it reads, so that a crowd
+// blockStep takes room for the block that is expected before it reads, so that a crowd
 // waits its turn, and then for the size that the block turns out to have.
-func blockStep[Request any](read func(*domains.Domain, context.Context, Request) (api.BlockData, error)) domainHandler {
+func blockStep[Request any](read func(*domains.Domain, context.Context, Request) (api.BlockData, error), expected func(Request) int) domainHandler {
+	const copies = 3 // from its owner, out of that message, and into the reply
 	return func(c *call, ctx context.Context, d *domains.Domain) error {
 		req, err := decode[Request](c)
 		if err != nil {
 			return err
 		}
-		for room := int64(api.DefaultBlockSize); ; {
-			if err := c.reserveReply(ctx, 2*room); err != nil {
+		for room := int64(min(max(expected(req), api.DefaultBlockSize), api.MaxBlockSize)); ; {
+			if err := c.reserveReply(ctx, copies*room); err != nil {
 				return err
 			}
 			b, err := read(d, ctx, req)
 			if err != nil || int64(len(b.Data)) <= room {
 				return reply(c, b, err)
 			}
-			if room = int64(len(b.Data)); c.growReply(2 * room) {
+			if room = int64(len(b.Data)); c.growReply(copies * room) {
 				return reply(c, b, nil)
 			}
 		}

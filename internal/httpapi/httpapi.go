@@ -72,6 +72,7 @@ type handler struct {
 	requests  budget
 	bodyBytes budget
 	headers   budget
+	fileBytes budget
 	replies   *replyBudget
 
 	watchesEnded context.Context
@@ -89,6 +90,7 @@ func New(store Store, cache Cache, files *domains.Service, gate *access.Gate, lo
 func newHandler(store Store, log *slog.Logger, l limits) *handler {
 	h := &handler{store: store, log: log, limits: l, replies: newReplyBudget(l.replyBytes), gate: new(access.Gate), started: time.Now()}
 	h.requests.limit, h.bodyBytes.limit, h.headers.limit = l.requests, l.bodyBytes, l.headerBytes
+	h.fileBytes.limit = l.fileBytes
 	h.metrics = newMetrics(store, &h.requests, &h.bodyBytes, h.replies)
 	h.watchesEnded, h.endWatches = context.WithCancel(context.Background())
 	return h
@@ -119,6 +121,7 @@ type call struct {
 	admitted    bool  // holds one of handler.requests
 	heldBytes   int64 // of handler.bodyBytes
 	headerBytes int64 // of handler.headers
+	heldForFile int64 // of handler.fileBytes
 
 	room       replyRoom
 	replyCodec api.Codec

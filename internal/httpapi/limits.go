@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/cloudlet/file"
 	"github.com/parterre-kv/parterre/internal/headroom"
 )
 
@@ -18,6 +19,7 @@ type limits struct {
 	bodyBytes   int64         // of the requests in flight, as sent and as decoded
 	headerBytes int64         // of the long headers of requests and watches
 	replyBytes  int64         // of the usual replies in flight, and again of the large ones
+	fileBytes   int64         // that uploads and downloads hold
 	queue       time.Duration // for a search to wait for room
 	receive     time.Duration // for a body to arrive
 	send        time.Duration // for a reply to leave
@@ -33,6 +35,7 @@ var defaultLimits = limits{
 	bodyBytes:   16 * api.MaxRequest,
 	headerBytes: 256 << 20,
 	replyBytes:  16 * api.MaxPageBytes,
+	fileBytes:   1 << 30,
 	queue:       5 * time.Second,
 	receive:     30 * time.Second,
 	send:        time.Minute,
@@ -52,6 +55,7 @@ func (l limits) withinMemoryLimit() limits {
 	l.bodyBytes = int64(headroom.Budget(int(l.bodyBytes), api.MaxRequest*3/2, 16))
 	l.headerBytes = int64(headroom.Budget(int(l.headerBytes), 8<<20, 32))
 	l.replyBytes = int64(headroom.Budget(int(l.replyBytes), largeReply, 16))
+	l.fileBytes = int64(headroom.Budget(int(l.fileBytes), 2*api.MaxBlockSize, 8))
 	return l
 }
 
@@ -117,11 +121,12 @@ func (c *call) releaseHeader() { c.headers.give(c.headerBytes) }
 
 func (c *call) release() {
 	c.bodyBytes.give(c.heldBytes)
+	c.fileBytes.give(c.heldForFile)
 	c.shrinkReply(0)
 	if c.admitted {
 		c.requests.give(1)
 	}
-	c.body, c.heldBytes, c.admitted = nil, 0, false
+	c.body, c.heldBytes, c.heldForFile, c.admitted = nil, 0, 0, false
 }
 
 func tooLarge() error {
@@ -184,6 +189,21 @@ func (c *call) hold(bytes int64) error {
 		return refuse(api.Overloaded, "this server is at its limit of %d bytes of request bodies in flight", c.limits.bodyBytes)
 	}
 	c.heldBytes += bytes
+	return nil
+}
+
+// holdFile finds room for a transfer, for all of its time. Once a quarter of the budget
+// is taken, new ones are frugal, so that the rest serves many more.
+func (c *call) holdFile(f *file.File, size int64) error {
+	frugal, bytes := f.Buffers()
+	if c.fileBytes.used.Load()+min(bytes, size) > c.limits.fileBytes/4 {
+		f.Frugal()
+		bytes = frugal
+	}
+	if bytes = min(bytes, size); !c.fileBytes.take(bytes) {
+		return refuse(api.Overloaded, "this server is at its limit of %d bytes for uploads and downloads", c.limits.fileBytes)
+	}
+	c.heldForFile = bytes
 	return nil
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/cloudlet/file"
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
@@ -189,5 +190,34 @@ func TestLargestDocumentFitsTheBudget(t *testing.T) {
 	err = api.UnmarshalMetered(api.JSON, body, new(api.Batch), func(bytes int64) error { perOp += bytes; return nil })
 	if most := api.MaxRequest + api.MaxBatch*(perOp+resultBytes); err != nil || perOp == 0 || most > defaultLimits.bodyBytes {
 		t.Errorf("a batch may be charged %d bytes of %d (%v)", most, defaultLimits.bodyBytes, err)
+	}
+}
+
+type writableStore struct{ file.Store }
+
+func (writableStore) Begin(context.Context, api.OpenFile) (api.OpenedFile, error) {
+	return api.OpenedFile{BlockSize: 1 << 10}, nil
+}
+
+func TestTransfersTurnFrugalBeforeTheyAreRefused(t *testing.T) {
+	h := newHandler(&fakeStore{}, nil, limits{fileBytes: 100 << 10})
+	var calls []*call
+	var held []int64
+	for {
+		f, err := file.Writer(t.Context(), writableStore{}, "f", file.Options{Window: 8 << 10})
+		if err != nil {
+			t.Fatal(err)
+		}
+		c := &call{handler: h}
+		if err := c.holdFile(f, api.MaxFileSize); api.Is(err, api.Overloaded) {
+			break
+		}
+		calls, held = append(calls, c), append(held, c.heldForFile>>10)
+	}
+	for _, c := range calls {
+		c.release()
+	}
+	if len(held) != 2+40 || held[1] != 10 || held[2] != 2 || h.fileBytes.used.Load() != 0 {
+		t.Errorf("they held %v KiB, and %d bytes are still held", held, h.fileBytes.used.Load())
 	}
 }

@@ -87,7 +87,7 @@ func parsePart(text string) (*int, error) {
 func (c *call) readHeaders() error {
 	header := c.r.Header
 	for _, name := range []string{"If-Unmodified-Since", "Content-Range"} {
-		if header[name] != nil {
+		if header[name] != nil && (!c.route.is(transfers) || c.route.is(writes)) {
 			return refuse(api.BadRequest, "the %s header is not supported", name)
 		}
 	}

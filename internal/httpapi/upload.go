@@ -41,7 +41,11 @@ func (c *call) upload(_ context.Context, d *domains.Domain) error {
 		return notApplied(err)
 	}
 	defer f.Close()
-	if err := f.SetAttrs(attrs); err != nil {
+	size := c.r.ContentLength
+	if size < 0 {
+		size = api.MaxFileSize
+	}
+	if err := cmp.Or(f.SetAttrs(attrs), c.holdFile(f, 2*size)); err != nil {
 		return notApplied(err)
 	}
 	if err := c.receive(f); err != nil {
@@ -68,10 +72,9 @@ func (c *call) fileAttrs() (attrs api.Attrs, _ error) {
 	return attrs, nil
 }
 
-// receive copies the body. The budget is charged as bytes arrive, up to what a writer holds.
+// receive copies the body.
 func (c *call) receive(f *file.File) error {
 	control, piece := http.NewResponseController(c.w), make([]byte, uploadPiece)
-	most := int64(uploadWindow + 2*f.BlockSize())
 	for size, due := int64(0), int64(0); c.bodyUnread; {
 		if size >= due {
 			due = size + uploadPiece
@@ -87,7 +90,7 @@ func (c *call) receive(f *file.File) error {
 		case err != nil:
 			return refuse(api.BadRequest, "the body broke off after %d bytes: %v", size+int64(n), err)
 		}
-		if err := cmp.Or(c.checkRevoked(), c.hold(min(size+int64(n), most)-c.heldBytes)); err != nil {
+		if err := c.checkRevoked(); err != nil {
 			return err
 		}
 		began := time.Now()

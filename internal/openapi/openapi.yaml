@@ -526,7 +526,9 @@ paths:
       tags: [files]
       x-role: write
       summary: Delete a file
-      description: Those who are reading it have two minutes to finish.
+      description: >-
+        Those who are reading it have two minutes to finish. With `If-Match` and an `Idempotency-Key`,
+        a repeat succeeds too, and gives only the name and the version.
       parameters:
         - $ref: "#/components/parameters/timeout"
         - $ref: "#/components/parameters/ifMatch"

@@ -4,6 +4,7 @@ package rawcall
 
 import (
 	"context"
+	"net/http"
 	"net/url"
 
 	"github.com/parterre-kv/parterre/internal/api"
@@ -13,6 +14,7 @@ import (
 type Request struct {
 	Method, Path string // the path is escaped
 	Query        url.Values
+	Header       http.Header
 	Body         []byte // msgpack
 	// Refusal, if set, fails the call before it is sent.
 	Refusal error

@@ -37,6 +37,7 @@ type link struct {
 	filled  sync.Cond // queue is not empty, or err is set
 	emptied sync.Cond // queue was taken, or err is set
 	queue   []byte
+	first   int    // bytes of the first frame in queue, which alone may be over the limit
 	taken   uint64 // bytes ever taken from queue; final once err is set
 	err     error  // why the link ended
 }
@@ -93,7 +94,7 @@ func (l *link) send(f frame) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for {
-		if _, err := l.enqueue(f, l.limits.queuedBytes); !errors.Is(err, errQueueFull) {
+		if _, err := l.enqueue(f, l.limits.queuedBytes); err == nil || l.err != nil {
 			return
 		}
 		l.emptied.Wait()
@@ -103,7 +104,7 @@ func (l *link) send(f frame) {
 // notify queues a small frame at once, or ends a link whose peer does not read.
 func (l *link) notify(f frame) {
 	l.mu.Lock()
-	_, err := l.enqueue(f, l.limits.queuedBytes+noticeRoom)
+	_, err := l.enqueue(f, max(l.limits.queuedBytes, l.first)+noticeRoom)
 	l.mu.Unlock()
 	if err != nil {
 		l.end(err)
@@ -116,6 +117,9 @@ func (l *link) enqueue(f frame, limit int) (offset uint64, err error) {
 	}
 	if len(l.queue) > 0 && len(l.queue)+f.size() > limit {
 		return 0, errQueueFull
+	}
+	if len(l.queue) == 0 {
+		l.first = f.size()
 	}
 	offset = l.taken + uint64(len(l.queue))
 	l.queue = f.appendTo(l.queue)

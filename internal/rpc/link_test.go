@@ -230,6 +230,21 @@ func TestRepliesWaitForAClientThatReadsSlowly(t *testing.T) {
 	})
 }
 
+func TestAFrameOverTheQueuesLimitLeavesRoomForNotices(t *testing.T) {
+	conn, _ := net.Pipe()
+	l := newLink(conn, limits{queuedBytes: 1})
+	if _, err := l.trySend(frame{kind: kindReply, body: make([]byte, 2*noticeRoom)}); err != nil {
+		t.Fatal(err)
+	}
+	if l.notify(frame{kind: kindBeat}); l.ended() {
+		t.Fatalf("a beat ended the link: %v", l.err)
+	}
+	l.notify(frame{kind: kindRefused, body: make([]byte, noticeRoom)})
+	if l.send(frame{kind: kindReply}); !l.ended() { // It must not wait for room in a link that ended for lack of it.
+		t.Error("notices have no limit")
+	}
+}
+
 func TestRepliesThatWaitHaveABudget(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		small := patient()

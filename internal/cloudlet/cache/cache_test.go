@@ -2,6 +2,7 @@ package cache
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"sync"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/block"
+	"github.com/parterre-kv/parterre/internal/cloudlet/ring"
 )
 
 func blocksHeld(s api.CacheStats) int { return s.Blocks }
@@ -171,6 +173,17 @@ func TestDeleteAllPagesThroughStoredAndDirtyBlocks(t *testing.T) {
 	f.check(f.servers[1].DeleteAll(t.Context(), "test/", func(key string) bool { return slices.Contains(kept[:2], key) }))
 	if keys, err := f.servers[0].List(t.Context(), "", "", 10); !slices.Equal(keys, kept) {
 		t.Errorf("%s are left (%v)", keys, err)
+	}
+}
+
+func TestADeleteIsUnfinishedWhileAServerIsSilent(t *testing.T) {
+	f := start(t, 2)
+	f.sync(f.put(f.ownedBy(0)))
+	f.kill(1)
+	for range 2 {
+		if err := f.servers[0].DeleteAll(t.Context(), "test/", nil); !errors.Is(err, ring.ErrSilent) || len(f.tier.blocks) > 0 {
+			t.Errorf("got %v, with %d blocks left", err, len(f.tier.blocks))
+		}
 	}
 }
 

@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -11,7 +12,7 @@ import (
 )
 
 // Delete removes up to block.MaxList blocks from memory and from the lower tier.
-// After an error, call it again.
+// After an error, call it again. While a server is silent it does what it can, and fails.
 func (c *Cache) Delete(ctx context.Context, keys []string) error {
 	if len(keys) > block.MaxList {
 		return api.Problemf(api.OverLimit, "at most %d blocks can be deleted at a time", block.MaxList)
@@ -26,33 +27,38 @@ func (c *Cache) Delete(ctx context.Context, keys []string) error {
 	}
 	// The first drop keeps dirty blocks from landing later. The second removes what
 	// was read back in between.
-	if err := c.dropEverywhere(ctx, keys); err != nil {
-		return err
-	}
-	if err := c.lower.Delete(ctx, keys); err != nil {
-		return api.Problemf(api.Unavailable, "the lower tier (%s) failed: %v", c.lower, err)
-	}
-	return c.dropEverywhere(ctx, keys)
-}
-
-// dropEverywhere asks every server, since any may have stood in for an owner.
-func (c *Cache) dropEverywhere(ctx context.Context, keys []string) error {
-	v, err := c.ring.Wait(ctx)
+	silent, err := c.dropEverywhere(ctx, keys)
 	if err != nil {
 		return err
 	}
-	_, errs := c.drop.CallEach(ctx, v.IDs(), keys)
-	return firstAnswered(errs)
+	if err := c.lower.Delete(ctx, keys); err != nil {
+		return c.failed(err)
+	}
+	_, err = c.dropEverywhere(ctx, keys)
+	return cmp.Or(err, silent)
 }
 
-// firstAnswered returns the first error, other than those of silent servers.
-func firstAnswered(errs []error) error {
+// dropEverywhere asks every server, since any may have stood in for an owner.
+func (c *Cache) dropEverywhere(ctx context.Context, keys []string) (silent, other error) {
+	v, err := c.ring.Wait(ctx)
+	if err != nil {
+		return nil, err
+	}
+	_, errs := c.drop.CallEach(ctx, v.IDs(), keys)
+	return sortOut(errs)
+}
+
+// sortOut returns the first error of a silent server, and the first other one. A silent
+// server may only be paused, and may yet write out blocks that nobody else knows of.
+func sortOut(errs []error) (silent, other error) {
 	for _, err := range errs {
-		if err != nil && !errors.Is(err, ring.ErrSilent) {
-			return err
+		if errors.Is(err, ring.ErrSilent) {
+			silent = cmp.Or(silent, err)
+		} else {
+			other = cmp.Or(other, err)
 		}
 	}
-	return nil
+	return silent, other
 }
 
 func (c *Cache) dropHere(ctx context.Context, keys []string) (struct{}, error) {
@@ -67,17 +73,20 @@ func (c *Cache) dropHere(ctx context.Context, keys []string) (struct{}, error) {
 // DeleteAll removes the blocks whose keys start with prefix, but for those that
 // keep, unless it is nil, holds for.
 func (c *Cache) DeleteAll(ctx context.Context, prefix string, keep func(key string) bool) error {
-	for after := ""; ; {
-		keys, err := c.List(ctx, prefix, after, block.MaxList)
-		if err != nil || len(keys) == 0 {
-			return err
+	var unsure error
+	for after, more := "", true; more; {
+		keys, silent, err := c.list(ctx, prefix, after, block.MaxList)
+		if unsure = cmp.Or(unsure, silent); err != nil || len(keys) == 0 {
+			return cmp.Or(err, unsure)
 		}
-		more := len(keys) == block.MaxList
-		if after = keys[len(keys)-1]; keep != nil {
+		if after, more = keys[len(keys)-1], len(keys) == block.MaxList; keep != nil {
 			keys = slices.DeleteFunc(keys, keep)
 		}
-		if err := c.Delete(ctx, keys); err != nil || !more {
+		if err := c.Delete(ctx, keys); errors.Is(err, ring.ErrSilent) {
+			unsure = err
+		} else if err != nil {
 			return err
 		}
 	}
+	return unsure
 }

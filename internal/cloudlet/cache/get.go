@@ -98,7 +98,7 @@ func (c *Cache) fetch(key string, f *fetch) {
 	f.found.Depth++
 	<-c.fetches.places
 	if c.tally.read(f.found.Depth, f.err); f.err != nil && !api.Is(f.err, api.NotFound) {
-		f.err = api.Problemf(api.Unavailable, "the block is not in memory, and the lower tier (%s) failed: %v", c.lower, f.err)
+		f.err = c.failed(f.err)
 	}
 
 	c.fetches.mu.Lock()

@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -16,26 +17,31 @@ type listRequest struct {
 
 // List is block.Tier's, and includes the blocks that are still dirty.
 func (c *Cache) List(ctx context.Context, prefix, after string, limit int) ([]string, error) {
-	if limit < 1 || limit > block.MaxList {
-		return nil, api.Problemf(api.OverLimit, "a list has from 1 to %d blocks, not %d", block.MaxList, limit)
-	}
-	if err := block.CheckPrefix(prefix); err != nil {
+	keys, silent, err := c.list(ctx, prefix, after, limit)
+	if err = cmp.Or(err, silent); err != nil {
 		return nil, err
+	}
+	return keys, nil
+}
+
+func (c *Cache) list(ctx context.Context, prefix, after string, limit int) (keys []string, silent, other error) {
+	if limit < 1 || limit > block.MaxList {
+		return nil, nil, api.Problemf(api.OverLimit, "a list has from 1 to %d blocks, not %d", block.MaxList, limit)
 	}
 	v, err := c.ring.Wait(ctx)
-	if err != nil {
-		return nil, err
+	if err = cmp.Or(block.CheckPrefix(prefix), err); err != nil {
+		return nil, nil, err
 	}
 	// Blocks move down, so none slips between two looks that go the same way.
 	lists, errs := c.dirty.CallEach(ctx, v.IDs(), listRequest{prefix, after, limit})
-	if err := firstAnswered(errs); err != nil {
-		return nil, err
+	if silent, other = sortOut(errs); other != nil {
+		return nil, nil, other
 	}
 	stored, err := c.lower.List(ctx, prefix, after, limit)
 	if err != nil {
-		return nil, api.Problemf(api.Unavailable, "the lower tier (%s) failed: %v", c.lower, err)
+		return nil, nil, c.failed(err)
 	}
-	return firstOf(append(slices.Concat(lists...), stored...), limit), nil
+	return firstOf(append(slices.Concat(lists...), stored...), limit), silent, nil
 }
 
 func (c *Cache) dirtyHere(_ context.Context, req listRequest) ([]string, error) {

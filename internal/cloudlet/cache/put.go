@@ -86,7 +86,7 @@ func (c *Cache) putHere(ctx context.Context, req putRequest) (Receipt, error) {
 		return c.receipt(), nil
 	}
 	if err := c.write(ctx, []block.Block{req.Block}); err != nil {
-		return "", api.Problemf(api.Unavailable, "the lower tier (%s) failed: %v", c.lower, err)
+		return "", c.failed(err)
 	}
 	if req.Manner == prefetch {
 		c.memory.Offer(req.Block)
@@ -158,6 +158,17 @@ func inTime(ctx context.Context) (context.Context, context.CancelFunc) {
 		left = min(left, time.Until(deadline))
 	}
 	return context.WithTimeout(ctx, left-min(left/10, 100*time.Millisecond))
+}
+
+// failed is the error of a call of the lower tier. Each tier adds to it, so only the
+// end of a long one, which has the cause, is kept.
+func (c *Cache) failed(err error) error {
+	const longest = 400
+	cause := err.Error()
+	if len(cause) > longest {
+		cause = "…" + strings.ToValidUTF8(cause[len(cause)-longest:], "")
+	}
+	return api.Problemf(api.Unavailable, "the lower tier (%s) failed: %s", c.lower, cause)
 }
 
 // late is the error of a wait for the lower tier.

@@ -13,8 +13,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/record"
 )
 
-// changeTime bounds the change of a file's record. It is well within Times.Grace, so
-// the change has landed or failed before its draft can come due.
+// changeTime bounds one call's change of a file's record.
 const changeTime = 30 * time.Second
 
 // Commit makes a draft the file's next version. A repeat has the first one's answer.
@@ -28,7 +27,7 @@ func (d *Domain) Commit(ctx context.Context, req api.Commit) (api.File, error) {
 	if err := api.CheckFileAttrs(req.Attrs); err != nil {
 		return api.File{}, unapplied(err)
 	}
-	c := commit{Domain: d, req: req, layout: layout}
+	c := commit{d, req, layout}
 	for {
 		if info, err := c.try(ctx); !errors.Is(err, errOvertaken) {
 			return info, err
@@ -38,61 +37,6 @@ func (d *Domain) Commit(ctx context.Context, req api.Commit) (api.File, error) {
 
 var errOvertaken = errors.New("a record changed between its reading and its writing")
 
-type commit struct {
-	*Domain
-	req    api.Commit
-	layout file.Layout
-	// failedAt is the version of the draft's record, if this call wrote it and then
-	// surely did not write the file's.
-	failedAt uint64
-}
-
-func (c *commit) try(ctx context.Context) (api.File, error) {
-	name := c.req.Draft.Name
-	dr, err := c.loadDraft(ctx, c.req.Draft)
-	if err != nil {
-		return api.File{}, err
-	}
-	v, err := c.current(ctx, name)
-	switch {
-	case err != nil:
-		return api.File{}, err
-	case v.info != nil && v.draft == c.req.Draft.ID:
-		if dr != nil && !dr.Ended {
-			c.end(ctx, dr, *v.info)
-		}
-		return *v.info, nil
-	case dr == nil || dr.Ended && dr.Version == 0:
-		return api.File{}, expired(name)
-	case dr.Version != 0:
-		return c.describe(dr.Version, time.Unix(0, dr.Modified)), nil
-	case dr.Dropped != nil && dr.Base != v.number() && dr.version != c.failedAt:
-		// To go on could bring back a version whose blocks are being deleted.
-		p := api.Problemf(api.ConditionFailed, "another writer has changed file %s, before or after an earlier try of this sync", record.Quote(name))
-		p.Outcome = api.Unknown
-		return api.File{}, p
-	}
-	if err := c.check(ctx, v); err != nil {
-		return api.File{}, unapplied(err)
-	}
-
-	dropped := v.layout.Without(&c.layout)
-	dropped.BlockSize = cmp.Or(dropped.BlockSize, c.layout.BlockSize)
-	dr.Dropped, dr.Base = dropped.Encode(), v.number()
-	if err := c.saveDraft(ctx, dr, c.times.Lease); err != nil {
-		return api.File{}, overtaken(err)
-	}
-	now := time.Now()
-	version, err := c.write(ctx, c.collection, following(v.number(), c.op(now)))
-	if err != nil {
-		c.failedAt = dr.version
-		return api.File{}, overtaken(err)
-	}
-	info := c.describe(version, now)
-	c.end(ctx, dr, info)
-	return info, nil
-}
-
 func overtaken(err error) error {
 	if api.Is(err, api.ConditionFailed) {
 		return errOvertaken
@@ -100,12 +44,61 @@ func overtaken(err error) error {
 	return err
 }
 
+type commit struct {
+	*Domain
+	req    api.Commit
+	layout file.Layout
+}
+
+func (c *commit) try(ctx context.Context) (api.File, error) {
+	name := c.req.Draft.Name
+	v, err := c.current(ctx, name)
+	if err != nil {
+		return api.File{}, err
+	}
+	if v.info != nil && v.draft == c.req.Draft.ID {
+		_ = c.conclude(ctx, v)
+		return *v.info, nil
+	}
+	// An earlier try that had landed and been replaced by now is in the draft.
+	dr, err := c.loadDraft(ctx, c.req.Draft)
+	switch {
+	case err != nil:
+		return api.File{}, err
+	case dr == nil || dr.Ended && dr.Version == 0:
+		return api.File{}, expired(name)
+	case dr.Version != 0:
+		return c.describe(dr.Version, time.Unix(0, dr.Modified)), nil
+	}
+	if err := c.check(ctx, v); err != nil {
+		return api.File{}, unapplied(err)
+	}
+	if err := c.conclude(ctx, v); err != nil {
+		return api.File{}, err
+	}
+
+	first := dr.Dropped == nil
+	dropped := v.layout.Without(&c.layout)
+	dropped.BlockSize = cmp.Or(dropped.BlockSize, c.layout.BlockSize)
+	dr.Dropped = dropped.Encode()
+	if err := c.saveDraft(ctx, dr, c.times.Lease); err != nil {
+		return api.File{}, overtaken(err)
+	}
+	next, err := c.replace(ctx, v)
+	if err != nil {
+		if first && surelyFailed(err) {
+			dr.Dropped = nil
+			_ = c.saveDraft(ctx, dr, c.times.Lease) // If this fails, the draft only lingers.
+		}
+		return api.File{}, overtaken(err)
+	}
+	_ = c.end(ctx, dr, next) // If this fails, whoever replaces the version does it.
+	return *next.info, nil
+}
+
 // check says why the commit may not follow a version.
 func (c *commit) check(ctx context.Context, v version) error {
 	name := c.req.Draft.Name
-	if _, err := c.mayWrite(ctx); err != nil {
-		return err
-	}
 	if err := file.CheckConditions(name, c.req, v.info); err != nil {
 		return err
 	}
@@ -115,60 +108,52 @@ func (c *commit) check(ctx context.Context, v version) error {
 	if v.info != nil {
 		return nil
 	}
-	if err := c.provide(ctx); err != nil {
-		return err
-	}
 	return c.checkFree(ctx, name)
 }
 
-func (c *commit) op(now time.Time) api.Op {
-	name := c.req.Draft.Name
-	return api.Op{
+// replace writes the file's record. It asks for leave only now that the draft shows
+// the commit; see Drop.
+func (c *commit) replace(ctx context.Context, v version) (version, error) {
+	_, err := c.mayWrite(ctx)
+	if err == nil && v.info == nil {
+		err = c.provide(ctx)
+	}
+	if err != nil {
+		return v, unapplied(err)
+	}
+	name, now := c.req.Draft.Name, time.Now()
+	number, err := c.write(ctx, c.collection, following(v.number(), api.Op{
 		Op: api.Put, ID: name, Value: new(pack.Marshal(fileFormat, &fileValue{c.req.Draft.ID, c.req.Layout})),
 		Attrs: append(slices.Clone(c.req.Attrs),
 			api.Attr{Name: api.AttrName, Value: record.StringValue(name)},
 			api.Attr{Name: api.AttrSize, Value: record.IntValue(c.layout.Size)},
 			api.Attr{Name: api.AttrModified, Value: record.TimeValue(now)}),
-	}
+	}))
+	return version{new(c.describe(number, now)), c.layout, c.req.Draft.ID}, err
 }
 
 func (c *commit) describe(version uint64, modified time.Time) api.File {
 	return api.File{Name: c.req.Draft.Name, Version: version, Size: c.layout.Size, Modified: modified.UTC(), Attrs: append(api.Attrs{}, c.req.Attrs...)}
 }
 
-// end has the draft come due soon. If that fails, it does when its lease is over.
-func (c *commit) end(ctx context.Context, dr *draft, info api.File) {
-	kept := c.layout.Of(dr.ID)
-	dr.Ended, dr.Kept, dr.Version, dr.Modified = true, kept.Encode(), info.Version, info.Modified.UnixNano()
-	_ = c.saveDraft(ctx, dr, c.times.Grace)
+// conclude sees that the draft of a version knows that it was committed. That comes
+// before the version goes, or a repeat of its commit could bring it back without its blocks.
+func (d *Domain) conclude(ctx context.Context, v version) error {
+	for v.info != nil {
+		dr, err := d.loadDraft(ctx, api.Draft{Name: v.info.Name, ID: v.draft})
+		if dr != nil && !dr.Ended {
+			err = d.end(ctx, dr, v)
+		}
+		if !api.Is(err, api.ConditionFailed) {
+			return unapplied(err)
+		}
+	}
+	return nil
 }
 
-// Remove deletes a file, if the conditions hold, and returns it as it was.
-func (d *Domain) Remove(ctx context.Context, name string, conditions api.Commit) (api.File, error) {
-	ctx, cancel := context.WithTimeout(ctx, changeTime)
-	defer cancel()
-	if _, err := d.mayWrite(ctx); err != nil {
-		return api.File{}, err
-	}
-	for {
-		v, err := d.current(ctx, name)
-		if err == nil {
-			err = file.CheckConditions(name, conditions, v.info)
-		}
-		if err == nil && v.info == nil {
-			err = d.NoFile(name)
-		}
-		if err == nil {
-			dr := d.newDraft(name)
-			dr.Ended, dr.Dropped = true, v.layout.Encode()
-			err = d.saveDraft(ctx, dr, d.times.Grace)
-		}
-		if err != nil {
-			return api.File{}, unapplied(err)
-		}
-		_, err = d.write(ctx, d.collection, api.Op{Op: api.Delete, ID: name, IfVersion: v.number()})
-		if !api.Is(err, api.ConditionFailed) && !api.Is(err, api.NotFound) {
-			return *v.info, err
-		}
-	}
+// end notes the version that a draft has become, and has it come due soon.
+func (d *Domain) end(ctx context.Context, dr *draft, v version) error {
+	kept := v.layout.Of(dr.ID)
+	dr.Ended, dr.Kept, dr.Version, dr.Modified = true, kept.Encode(), v.info.Version, v.info.Modified.UnixNano()
+	return d.saveDraft(ctx, dr, d.times.Grace)
 }

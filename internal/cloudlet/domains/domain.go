@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/pack"
@@ -42,13 +43,17 @@ var settingsFormat = pack.Format{Name: "domain", Version: 1}
 type stored struct {
 	BlockSize int
 	Writers   string
+	// Closing, in Unix milliseconds, is until when a drop keeps commits out.
+	Closing int64
 }
+
+func (s stored) closing() bool { return time.Now().UnixMilli() < s.Closing }
 
 // settings returns the usual ones, at version 0, unless others were declared.
 func (d *Domain) settings(ctx context.Context) (s stored, version uint64, _ error) {
 	r, err := d.get(ctx, settings, d.name)
 	if r == nil {
-		return stored{api.DefaultBlockSize, api.WritersAll}, 0, err
+		return stored{BlockSize: api.DefaultBlockSize, Writers: api.WritersAll}, 0, err
 	}
 	if s, err = pack.Unmarshal[stored](settingsFormat, r.Value); err != nil {
 		return s, 0, api.Problemf(api.Internal, "cannot read the settings of domain %s: %v", d.name, err)
@@ -80,28 +85,39 @@ func (d *Domain) Declare(ctx context.Context, spec api.DomainSpec) (api.Domain, 
 	if err := d.provide(ctx); err != nil {
 		return api.Domain{}, err
 	}
+	s, err := d.amend(ctx, func(s *stored) error {
+		s.BlockSize, s.Writers = cmp.Or(spec.BlockSize, s.BlockSize), cmp.Or(spec.Writers, s.Writers)
+		return d.unlessClosing(*s)
+	})
+	return api.Domain{Name: d.name, BlockSize: s.BlockSize, Writers: s.Writers}, err
+}
+
+// amend changes the settings, and again if another server came between.
+func (d *Domain) amend(ctx context.Context, change func(*stored) error) (stored, error) {
 	for {
 		s, version, err := d.settings(ctx)
 		if err == nil {
-			s = stored{cmp.Or(spec.BlockSize, s.BlockSize), cmp.Or(spec.Writers, s.Writers)}
+			err = change(&s)
+		}
+		if err == nil {
 			_, err = d.write(ctx, settings, following(version, api.Op{Op: api.Put, ID: d.name, Value: new(pack.Marshal(settingsFormat, &s))}))
 		}
 		if !api.Is(err, api.ConditionFailed) {
-			return api.Domain{Name: d.name, BlockSize: s.BlockSize, Writers: s.Writers}, err
+			return s, err
 		}
 	}
 }
 
-// DeclareAttributes adds to the collection of a domain, which it makes first.
-func (s *Service) DeclareAttributes(ctx context.Context, collection string, spec api.Spec) (api.Collection, error) {
-	d, err := s.Domain(strings.TrimPrefix(collection, api.DomainPrefix), false)
+// DeclareAttributes adds to the domain's collection, which it makes first.
+func (d *Domain) DeclareAttributes(ctx context.Context, spec api.Spec) (api.Collection, error) {
+	_, err := d.mayWrite(ctx)
 	if err == nil {
 		err = d.provide(ctx)
 	}
 	if err != nil {
 		return api.Collection{}, err
 	}
-	return s.records.Declare(ctx, collection, spec)
+	return d.records.Declare(ctx, d.collection, spec)
 }
 
 // following makes op depend on a version, or on there being none.
@@ -126,27 +142,6 @@ func (d *Domain) provide(ctx context.Context) error {
 	return err
 }
 
-// Drop deletes a domain that is empty.
-func (d *Domain) Drop(ctx context.Context) (api.Domain, error) {
-	was, err := d.Describe(ctx)
-	if err != nil {
-		return was, err
-	}
-	if some, err := d.hasFiles(ctx, ""); some || err != nil {
-		return was, cmp.Or(err, refuse(api.Conflict, "domain %s has files; remove them first", record.Quote(d.name)))
-	}
-	if kept, err := d.ListBlocks(ctx, api.ListBlocks{Limit: 1}); len(kept.Keys) > 0 || err != nil {
-		return was, cmp.Or(err, refuse(api.Conflict, "domain %s has the blocks of another cluster", record.Quote(d.name)))
-	}
-	if _, err := d.records.Drop(ctx, d.collection); err != nil {
-		return was, err
-	}
-	if _, err = d.write(ctx, settings, api.Op{Op: api.Delete, ID: d.name}); api.Is(err, api.NotFound) || api.Is(err, api.CollectionNotFound) {
-		err = nil
-	}
-	return was, err
-}
-
 // mayWrite returns the settings, if they let the caller change the domain's files.
 func (d *Domain) mayWrite(ctx context.Context) (stored, error) {
 	switch s, _, err := d.settings(ctx); {
@@ -157,6 +152,6 @@ func (d *Domain) mayWrite(ctx context.Context) (stored, error) {
 	case s.Writers == api.WritersAdmins && !d.admin:
 		return s, refuse(api.Denied, "only admins may write in domain %s", record.Quote(d.name))
 	default:
-		return s, nil
+		return s, d.unlessClosing(s)
 	}
 }

@@ -28,8 +28,8 @@ type Records interface {
 }
 
 const (
-	settings = api.DomainPrefix + ":domains" // has a record for each domain that was declared
-	drafts   = api.DomainPrefix + ":drafts"  // and this one for each draft
+	settings = api.DomainSettings
+	drafts   = api.DomainPrefix + ":drafts"
 
 	maxDomains = 256
 )
@@ -72,7 +72,12 @@ func New(records Records, blocks *cache.Cache, cluster func() string, times Time
 
 // write applies one op.
 func (s *Service) write(ctx context.Context, collection string, op api.Op) (version uint64, err error) {
-	results, err := s.records.Write(ctx, collection, []api.Op{op}, api.WriteOptions{})
+	return s.writeOnce(ctx, collection, op, "")
+}
+
+// writeOnce is write under a request key, unless that is empty.
+func (s *Service) writeOnce(ctx context.Context, collection string, op api.Op, key string) (version uint64, err error) {
+	results, err := s.records.Write(ctx, collection, []api.Op{op}, api.WriteOptions{Key: key})
 	switch {
 	case err != nil:
 		return 0, err
@@ -109,6 +114,10 @@ func (s *Service) exists(ctx context.Context, collection string) (bool, error) {
 // refuse returns the problem of a write that surely did not happen.
 func refuse(code api.Code, format string, args ...any) error {
 	return unapplied(api.Problemf(code, format, args...))
+}
+
+func surelyFailed(err error) bool {
+	return api.Is(err, api.ConditionFailed) || api.Explain(err).Outcome == api.NotApplied
 }
 
 func unapplied(err error) error {

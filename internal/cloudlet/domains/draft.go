@@ -23,10 +23,11 @@ type draft struct {
 	// Ended is set once it can take no block and no commit.
 	Ended bool
 
-	// Dropped, an encoded layout, is set before a commit is tried. It has the blocks
-	// of version Base that the commit leaves out.
+	// Dropped, an encoded layout, is set while a commit may land, and after it has. It
+	// has the blocks of the version before that the commit leaves out. Those before
+	// the index Deleted are gone.
 	Dropped []byte
-	Base    uint64
+	Deleted int64
 	// Kept has the draft's own blocks that are in Version, once that is known to be committed.
 	Kept     []byte
 	Version  uint64
@@ -38,7 +39,12 @@ type draft struct {
 
 var draftFormat = pack.Format{Name: "file draft", Version: 1}
 
-const attrDue = "due"
+const (
+	attrDue        = "due"
+	attrCommitting = "committing" // the domain, while a commit may land
+)
+
+func (dr *draft) committing() bool { return dr.Dropped != nil && !dr.Ended }
 
 func draftID(domain string, d api.Draft) string { return file.KeysOf(domain, d.Name).Draft(d.ID) }
 
@@ -78,15 +84,17 @@ func (s *Service) saveDraft(ctx context.Context, dr *draft, after time.Duration)
 		if there, err := s.exists(ctx, drafts); err != nil {
 			return err
 		} else if !there {
-			if _, err := s.records.Declare(ctx, drafts, api.Spec{Attributes: map[string]string{attrDue: "time"}, Repartition: api.Manual}); err != nil {
+			if _, err := s.records.Declare(ctx, drafts, api.Spec{Attributes: map[string]string{attrDue: "time", attrCommitting: "string"}, Repartition: api.Manual}); err != nil {
 				return err
 			}
 		}
 	}
 	due := time.Now().Add(after)
-	version, err := s.write(ctx, drafts, following(dr.version, api.Op{
-		Op: api.Put, ID: dr.id(), Attrs: api.Attrs{{Name: attrDue, Value: record.TimeValue(due)}}, Value: new(pack.Marshal(draftFormat, dr)),
-	}))
+	attrs := api.Attrs{{Name: attrDue, Value: record.TimeValue(due)}}
+	if dr.committing() {
+		attrs = append(attrs, api.Attr{Name: attrCommitting, Value: record.StringValue(dr.Domain)})
+	}
+	version, err := s.write(ctx, drafts, following(dr.version, api.Op{Op: api.Put, ID: dr.id(), Attrs: attrs, Value: new(pack.Marshal(draftFormat, dr))}))
 	if err == nil {
 		dr.due, dr.version = due, version
 	}
@@ -163,10 +171,11 @@ func (d *Domain) Settle(ctx context.Context, req api.Settle) (settled api.Settle
 	return settled, unapplied(err)
 }
 
-// Abandon ends a draft, so that its blocks go soon.
+// Abandon ends a draft, so that its blocks go soon. One whose commit may yet land is
+// left to its lease.
 func (d *Domain) Abandon(ctx context.Context, wanted api.Draft) (struct{}, error) {
 	dr, err := d.loadDraft(ctx, wanted)
-	if dr != nil && !dr.Ended {
+	if dr != nil && !dr.Ended && !dr.committing() {
 		dr.Ended = true
 		err = d.saveDraft(ctx, dr, d.times.Grace)
 	}

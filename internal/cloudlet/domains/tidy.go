@@ -25,19 +25,24 @@ const (
 // It deletes only what a draft answers for, and never sweeps the lower tier. So a
 // bucket can be shared, and records that are missing cost no bytes.
 func (s *Service) Tidy(ctx context.Context, onDuty func(context.Context) bool) {
-	for {
+	for failing := false; ; {
 		select {
 		case <-time.After(s.times.Round):
 		case <-ctx.Done():
 			return
 		}
-		if err := s.tidyDue(ctx, onDuty); err != nil && ctx.Err() == nil {
-			s.log.Debug("cannot delete the blocks of old files yet", "error", err)
+		switch tidied, err := s.tidyDue(ctx, onDuty); {
+		case err == nil:
+			failing = failing && !tidied
+		case tidied && !failing && ctx.Err() == nil && !api.Is(err, api.ConditionFailed):
+			failing = true
+			s.log.Warn("cannot delete the blocks of old files yet, and will keep trying", "error", err)
 		}
 	}
 }
 
-func (s *Service) tidyDue(ctx context.Context, onDuty func(context.Context) bool) error {
+// tidyDue reports whether any draft was due.
+func (s *Service) tidyDue(ctx context.Context, onDuty func(context.Context) bool) (some bool, _ error) {
 	search := api.Search{
 		Filter: attrDue + " <= ?", Params: []api.Value{{Value: record.TimeValue(time.Now())}},
 		Limit: new(tidyPage), Bytes: listPageBytes, Passive: true,
@@ -45,15 +50,16 @@ func (s *Service) tidyDue(ctx context.Context, onDuty func(context.Context) bool
 	for {
 		page, err := s.dueDrafts(ctx, search, onDuty)
 		if err != nil {
-			return err
+			return some, err
 		}
+		some = some || len(page.Records) > 0
 		var group errgroup.Group
 		group.SetLimit(tidySideBySide)
 		for i := range page.Records {
 			group.Go(func() error { return s.tidy(ctx, &page.Records[i]) })
 		}
 		if err := group.Wait(); err != nil || page.Cursor == "" {
-			return err
+			return some, err
 		}
 		search.Cursor = page.Cursor
 	}
@@ -117,15 +123,25 @@ func (s *Service) deleteBlocks(ctx context.Context, dr *draft) error {
 	keys, unused := file.KeysOf(dr.Domain, dr.Name), dropped.Without(&v.layout)
 	var batch []string
 	for index, layer := range unused.Stored() {
-		if batch = append(batch, keys.Block(layer, index)); len(batch) == block.MaxList {
-			if err := s.blocks.Delete(ctx, batch); err != nil {
-				return err
-			}
-			batch = nil
+		if index < dr.Deleted {
+			continue
+		}
+		if batch = append(batch, keys.Block(layer, index)); len(batch) < block.MaxList {
+			continue
+		}
+		if err := s.blocks.Delete(ctx, batch); err != nil {
+			return err
+		}
+		batch, dr.Deleted = nil, index+1
+		if err := s.saveDraft(ctx, dr, s.times.Grace); err != nil {
+			return err
 		}
 	}
 	if err := s.blocks.Delete(ctx, batch); err != nil {
 		return err
+	}
+	if dr.Kept != nil && kept.OnePass() {
+		return nil // No block was written twice, so all were committed.
 	}
 	// Those that were committed are left to the draft that drops them.
 	return s.blocks.DeleteAll(ctx, keys.Draft(dr.ID), func(key string) bool { return keys.In(&kept, key) || keys.In(&v.layout, key) })

@@ -49,7 +49,7 @@ func Decode(data []byte, maxRuns int) (Layout, error) {
 		return int64(n)
 	}
 	l := Layout{BlockSize: int(number(api.MaxBlockSize)), Size: number(api.MaxFileSize)}
-	ok = ok && l.BlockSize >= api.MinBlockSize
+	ok = ok && l.BlockSize >= api.MinBlockSize && l.Size <= l.MaxSize()
 	var last run
 	for ok && len(data) > 0 {
 		r := run{first: last.first + number(l.Blocks()-last.first)}

@@ -38,13 +38,15 @@ type File struct {
 	info   api.File // as it was opened, or last committed
 	layout Layout   // with every block that has been sent
 	recent recent
+	frugal bool
 
 	// The rest is a writer's.
-	next    api.Commit // the next commit; it has a layout once it has been tried
-	changed bool       // since the last one
-	layer   Layer      // that blocks go to; zero between drafts
-	edited  map[int64][]byte
-	outbox  outbox
+	next        api.Commit // the next commit; it has a layout once it has been tried
+	changed     bool       // since the last one
+	layer       Layer      // that blocks go to; zero between drafts
+	unusedSince time.Time  // when the draft began, until it has a block
+	edited      map[int64][]byte
+	outbox      outbox
 }
 
 func newFile(ctx context.Context, store Store, name string) *File {
@@ -134,8 +136,19 @@ func (f *File) Info() api.File {
 	return info
 }
 
-// BlockSize returns the bytes of a whole block.
-func (f *File) BlockSize() int { return f.layout.BlockSize }
+// Buffers returns about the most bytes that one who reads or writes the file in order
+// holds: after Frugal, and without it.
+func (f *File) Buffers() (frugal, usual int64) {
+	size := int64(f.layout.BlockSize)
+	if f.outbox.window > 0 {
+		return 2 * size, int64(f.outbox.window) + 2*size
+	}
+	return min(f.layout.Size, size), min(f.layout.Size, int64(f.mostAhead()+1)*size)
+}
+
+// Frugal trades speed for memory: the file reads nothing ahead, and has one block at a
+// time on its way to the lower tier.
+func (f *File) Frugal() { f.frugal, f.outbox.window = true, 1 }
 
 // abandonTime bounds a courtesy: a draft that is not given up expires by itself.
 const abandonTime = 2 * time.Second

@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/pack"
@@ -27,6 +29,9 @@ func TestAFileIsLikeASliceOfBytesWhateverFails(t *testing.T) {
 			s.faults = rand.New(rand.NewPCG(seed, 1))
 		}
 		f := s.writer(Options{})
+		if seed%3 == 2 {
+			f.Frugal()
+		}
 		var content, committed []byte
 		place := func(most int) int { // often at the edge of a block
 			return max(0, random.IntN(most+1)/blockSize*blockSize+[]int{-1, 0, 0, 1, random.IntN(blockSize)}[random.IntN(5)])
@@ -103,16 +108,31 @@ func TestALogThatIsSyncedAtEveryBlockKeepsASmallLayout(t *testing.T) {
 
 func TestLimitsAreNamed(t *testing.T) {
 	f := newStore(t).writer(Options{})
-	if _, err := f.WriteAt([]byte("ab"), api.MaxFileSize-1); !api.Is(err, api.TooLarge) {
+	if _, err := f.WriteAt([]byte("ab"), 4<<30-1); !api.Is(err, api.TooLarge) {
 		t.Errorf("past the largest size: %v", err)
 	}
+	f.layout.BlockSize = 16 << 10
 	var err error
 	for i := int64(0); err == nil; i++ {
-		_, err = f.WriteAt([]byte("a"), i<<30)
+		_, err = f.WriteAt([]byte("a"), i<<26)
 	}
 	if !api.Is(err, api.OverLimit) {
 		t.Errorf("with too many holes: %v", err)
 	}
+}
+
+func TestAWriterThatWaitedLongTakesAFreshDraftUnlessItsOwnHasBlocks(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore(t)
+		f := s.writer(Options{})
+		for i := range 2 {
+			<-time.After(25 * time.Hour)
+			write(t, f, make([]byte, 2*blockSize), i*2*blockSize)
+		}
+		if persist(t, f.Commit); s.commit.Draft.ID != 2 {
+			t.Errorf("it committed draft %d", s.commit.Draft.ID)
+		}
+	})
 }
 
 func TestWithoutLeavesWhatACommitDrops(t *testing.T) {

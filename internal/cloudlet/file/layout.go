@@ -5,6 +5,8 @@ import (
 	"iter"
 	"slices"
 	"sort"
+
+	"github.com/parterre-kv/parterre/internal/api"
 )
 
 // Layer is one pass of one draft over a file. It has each block at most once, so a
@@ -28,6 +30,9 @@ type Layout struct {
 	Size      int64
 	runs      []run // in order; neighbours differ, and all before the first and from the last on is a hole
 }
+
+// MaxSize returns the most bytes that the file may have.
+func (l *Layout) MaxSize() int64 { return min(api.MaxFileSize, int64(l.BlockSize)*api.MaxFileBlocks) }
 
 // Blocks returns how many blocks the file has.
 func (l *Layout) Blocks() int64 { return (l.Size + int64(l.BlockSize) - 1) / int64(l.BlockSize) }
@@ -94,6 +99,11 @@ func (l *Layout) where(others []run, keep func(int64, Layer) bool) Layout {
 // Only reports whether every block that is no hole is from the given draft.
 func (l *Layout) Only(draft uint64) bool {
 	return !slices.ContainsFunc(l.runs, func(r run) bool { return r.layer != Layer{} && r.layer.Draft != draft })
+}
+
+// OnePass reports whether every block is from the first pass of its draft.
+func (l *Layout) OnePass() bool {
+	return !slices.ContainsFunc(l.runs, func(r run) bool { return r.layer.Pass > 0 })
 }
 
 // Stored yields the index and layer of each block that is no hole.

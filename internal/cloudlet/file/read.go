@@ -13,12 +13,12 @@ import (
 // as it has read in a row, within these limits.
 const aheadBlocks, aheadBytes = 8, 1 << 20
 
-// ReadBuffer returns the most bytes that a reader of the file holds.
-func (f *File) ReadBuffer() int64 {
-	return min(f.layout.Size, int64((f.mostAhead()+1)*f.layout.BlockSize))
+func (f *File) mostAhead() int {
+	if f.frugal {
+		return 0
+	}
+	return max(1, min(aheadBlocks, aheadBytes/f.layout.BlockSize))
 }
-
-func (f *File) mostAhead() int { return max(1, min(aheadBlocks, aheadBytes/f.layout.BlockSize)) }
 
 // recent is the block that was last read, and those after it that have been asked for.
 type recent struct {
@@ -119,7 +119,7 @@ func (f *File) lookAhead(index int64, more int) {
 func (f *File) fetch(index int64, layer Layer) *fetch {
 	ctx, cancel := context.WithCancel(f.ctx)
 	started := &fetch{index: index, layer: layer, cancel: cancel, done: make(chan struct{})}
-	wanted := api.FileBlock{Name: f.info.Name, Draft: layer.Draft, Pass: layer.Pass, Index: index}
+	wanted := api.FileBlock{Name: f.info.Name, Draft: layer.Draft, Pass: layer.Pass, Index: index, Size: f.layout.length(index)}
 	f.calls.Go(func() {
 		defer close(started.done)
 		defer cancel()

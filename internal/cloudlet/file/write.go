@@ -3,6 +3,7 @@ package file
 import (
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/record"
@@ -20,8 +21,8 @@ const (
 // WriteAt is io.WriterAt's. After an error, the file is as if only the first n
 // bytes had been given, and may be used further.
 func (f *File) WriteAt(p []byte, offset int64) (n int, _ error) {
-	if offset > api.MaxFileSize-int64(len(p)) {
-		return 0, api.Problemf(api.TooLarge, "a file may have at most %d TiB", api.MaxFileSize>>40)
+	if offset > f.layout.MaxSize()-int64(len(p)) {
+		return 0, api.Problemf(api.TooLarge, "a file with blocks of %d bytes may have at most %d GiB", f.layout.BlockSize, f.layout.MaxSize()>>30)
 	}
 	if err := f.resolve(); err != nil {
 		return 0, err
@@ -158,16 +159,20 @@ func (f *File) send(index int64) error {
 		f.layer.Pass++
 	}
 	f.layout.set(index, f.layer)
+	f.unusedSince = time.Time{}
 	f.post(api.FileBlock{Name: f.info.Name, Draft: f.layer.Draft, Pass: f.layer.Pass, Index: index, Data: f.edited[index]})
 	delete(f.edited, index)
 	return nil
 }
 
+// unusedFor is how long a draft without blocks is trusted not to have expired.
+const unusedFor = time.Hour
+
 // begin opens a draft, unless one is open.
 func (f *File) begin() (opened api.OpenedFile, err error) {
-	if f.layer.Draft == 0 {
+	if f.layer.Draft == 0 || !f.unusedSince.IsZero() && time.Since(f.unusedSince) > unusedFor {
 		opened, err = f.store.Begin(f.ctx, api.OpenFile{Name: f.info.Name})
-		f.layer = Layer{Draft: opened.Draft}
+		f.layer, f.unusedSince = Layer{Draft: opened.Draft}, time.Now().Round(0) // by the wall, since a laptop sleeps
 	}
 	return opened, err
 }
