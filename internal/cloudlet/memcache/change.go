@@ -11,7 +11,7 @@ import (
 
 // change returns the reply, or an error if the client failed to send its value.
 func (c *conn) change(ctx context.Context, cmd *command) (string, error) {
-	if cmd.hasBlock {
+	if cmd.block == sized {
 		if refusal, err := c.readValue(ctx, cmd); refusal != "" || err != nil {
 			return refusal, err
 		}
@@ -29,10 +29,10 @@ func (c *conn) readValue(ctx context.Context, cmd *command) (refusal string, err
 	switch {
 	case cmd.blockSize > items.MaxValue:
 		c.counters.add(storesTooLarge, 1)
-		return c.refuseValue(ctx, cmd, tooLarge)
+		return c.refuseValue(ctx, cmd, tooLarge), nil
 	case !c.valueRoom.await(ctx, cmd.blockSize):
 		c.counters.add(storesWithoutRoom, 1)
-		return c.refuseValue(ctx, cmd, noRoomToStore)
+		return c.refuseValue(ctx, cmd, noRoomToStore), nil
 	}
 	cmd.change.Value = make([]byte, cmd.blockSize)
 	if _, err := io.ReadFull(c.in, cmd.change.Value); err != nil {
@@ -43,19 +43,22 @@ func (c *conn) readValue(ctx context.Context, cmd *command) (refusal string, err
 		return "", err
 	}
 	if c.counters.add(stores, 1); string(end) != "\r\n" {
-		refusal = badBlock
+		cmd.block = unbounded
+		return badBlock, nil
 	}
-	return refusal, c.skipBlock(&command{hasBlock: true})
+	cmd.block = absent
+	_, err = c.in.Discard(len(end))
+	return "", err
 }
 
-// refuseValue passes over a value. After a set, the old one is out of date all the same.
-func (c *conn) refuseValue(ctx context.Context, cmd *command, refusal string) (string, error) {
+// refuseValue removes the old value if the command is a set, since that is out of date all the same.
+func (c *conn) refuseValue(ctx context.Context, cmd *command, refusal string) string {
 	if cmd.change.Verb == items.Set {
 		if _, err := c.store.Change(ctx, items.Change{Verb: items.Delete, Key: cmd.change.Key}); err != nil {
-			refusal = serverError(err)
+			return serverError(err)
 		}
 	}
-	return refusal, c.skipBlock(cmd)
+	return refusal
 }
 
 func replyTo(verb items.Verb, result items.Result) string {

@@ -21,7 +21,7 @@ type conn struct {
 	socket socket
 	in     *bufio.Reader
 	// The room that the command in hand has taken.
-	lineRoom, valueRoom share
+	lineRoom, spareLineRoom, valueRoom share
 
 	// These are kept from one retrieval to the next, so that it allocates nothing.
 	keys  [][]byte
@@ -29,7 +29,7 @@ type conn struct {
 }
 
 func (s *Server) newConn(c net.Conn) *conn {
-	cn := &conn{Server: s, lineRoom: share{room: s.room}, valueRoom: share{room: s.room}}
+	cn := &conn{Server: s, lineRoom: share{room: s.rooms.lines}, spareLineRoom: share{room: s.rooms.spareLines}, valueRoom: share{room: s.rooms.values}}
 	cn.socket = socket{Conn: c, direct: newDirect(c), patience: s.limits.Patience, counters: &s.counters, idle: true}
 	cn.in = bufio.NewReaderSize(&cn.socket, bufferSize)
 	return cn
@@ -74,6 +74,7 @@ func (c *conn) next(ctx context.Context) error {
 		err = c.run(ctx, &cmd)
 	}
 	c.lineRoom.release()
+	c.spareLineRoom.release()
 	if unsent := c.letGo(); err == nil {
 		err = unsent
 	}
@@ -84,7 +85,6 @@ func (c *conn) run(ctx context.Context, cmd *command) (err error) {
 	reply := cmd.reply
 	switch cmd.action {
 	case answer:
-		err = c.skipBlock(cmd)
 	case retrieve:
 		reply, err = c.retrieve(ctx, cmd)
 	case change:
@@ -96,8 +96,18 @@ func (c *conn) run(ctx context.Context, cmd *command) (err error) {
 	case hangUp:
 		err = errHangUp
 	}
-	if err == nil && !cmd.noreply { // Not even an error, which would be taken for the next reply.
+	if err != nil {
+		return err
+	}
+	if cmd.block == unbounded {
 		c.socket.line(reply)
+		return errHangUp
+	}
+	if !cmd.noreply { // Not even an error, which would be taken for the next reply.
+		c.socket.line(reply)
+	}
+	if cmd.block == sized { // The refusal goes out before this waits for the client.
+		_, err = c.in.Discard(cmd.blockSize + len("\r\n"))
 	}
 	return err
 }
@@ -131,23 +141,26 @@ func (c *conn) readLongLine(ctx context.Context, start []byte) ([]byte, error) {
 	if parse(start).action != retrieve {
 		return refuse(longLine)
 	}
-	if !c.lineRoom.await(ctx, longestLine) {
-		return refuse(noRoomToRead)
-	}
 	for line := bytes.Clone(start); ; {
 		more, err := c.in.ReadSlice('\n')
-		if len(line)+len(more) > longestLine {
+		switch length := len(line) + len(more); {
+		case length > longestLine:
 			return refuse(longLine)
+		case !c.growLine(ctx, length):
+			return refuse(noRoomToRead)
 		}
 		if line = append(line, more...); !errors.Is(err, bufio.ErrBufferFull) {
+			c.spareLineRoom.resize(min(c.spareLineRoom.bytes, len(line)))
 			return line, err
 		}
 	}
 }
 
-func (c *conn) skipBlock(cmd *command) (err error) {
-	if cmd.hasBlock {
-		_, err = c.in.Discard(cmd.blockSize + len("\r\n"))
+// growLine finds room for a line that may get longer still.
+func (c *conn) growLine(ctx context.Context, length int) bool {
+	if c.spareLineRoom.bytes > 0 || c.lineRoom.resize(length) {
+		return true
 	}
-	return err
+	defer c.lineRoom.release()
+	return c.spareLineRoom.await(ctx, longestLine)
 }

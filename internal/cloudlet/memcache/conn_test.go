@@ -74,10 +74,7 @@ func FuzzConn(f *testing.F) {
 		if whole != bytewise && time.Since(began) < time.Second { // Or an item may have expired.
 			t.Errorf("at once it gets %s, and byte by byte %s", brief(whole), brief(bytewise))
 		}
-		if !s.room.free.TryAcquire(int64(s.limits.Bytes)) {
-			t.Fatal("not all of the room was given back")
-		}
-		s.room.free.Release(int64(s.limits.Bytes))
+		s.wantRoomsEmpty(t)
 	})
 }
 

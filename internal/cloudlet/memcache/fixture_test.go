@@ -6,6 +6,7 @@ import (
 	"net"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -45,11 +46,36 @@ func start(t testing.TB, adjust func(*Limits)) *Server {
 		s.Close()
 		store.Close()
 		r.Close()
-		if !s.room.free.TryAcquire(int64(limits.Bytes)) {
-			t.Error("not all of the room was given back")
-		}
+		s.wantRoomsEmpty(t)
 	})
 	return s
+}
+
+func (s *Server) wantRoomsEmpty(t testing.TB) {
+	for _, r := range []room{s.rooms.lines, s.rooms.spareLines, s.rooms.values} {
+		if !r.has(r.size) {
+			t.Error("not all of the room was given back")
+		}
+	}
+}
+
+// has is false for any size while somebody waits.
+func (r room) has(bytes int) bool {
+	free := r.free.TryAcquire(int64(bytes))
+	if free {
+		r.free.Release(int64(bytes))
+	}
+	return free
+}
+
+// occupy takes room, as other clients would.
+func (r room) occupy(t testing.TB, bytes int) (leave func()) {
+	if !r.free.TryAcquire(int64(bytes)) {
+		t.Fatalf("there is no room for %d bytes", bytes)
+	}
+	leave = sync.OnceFunc(func() { r.free.Release(int64(bytes)) })
+	t.Cleanup(leave)
+	return leave
 }
 
 type client struct {

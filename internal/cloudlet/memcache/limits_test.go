@@ -88,27 +88,23 @@ func TestASlowReaderGetsEveryByte(t *testing.T) {
 
 // fill has slow senders take all of a server's room.
 func fill(t *testing.T, s *Server) (senders []*client) {
-	for range s.limits.Bytes / items.MaxValue {
+	for range s.limits.ValueBytes / items.MaxValue {
 		c := dial(t, s.listener.Addr())
 		c.send("set slow 0 0 1048576|")
 		senders = append(senders, c)
 	}
-	eventually(t, "the room taken", func() bool {
-		free := s.room.free.TryAcquire(1)
-		if free {
-			s.room.free.Release(1)
-		}
-		return !free
-	})
+	eventually(t, "the room taken", func() bool { return !s.rooms.values.has(1) })
 	return senders
 }
 
 func TestOnlyLargeCommandsNeedRoom(t *testing.T) {
-	s := start(t, func(l *Limits) { l.Bytes, l.Wait = 5<<20, time.Millisecond })
+	s := start(t, func(l *Limits) { l.ValueBytes, l.Wait = 5<<20, time.Millisecond })
 	c := dial(t, s.listener.Addr())
 	c.send("set large 0 0 " + block(50_000, ""))
 	c.expect("STORED|")
 	fill(t, s)
+	s.rooms.lines.occupy(t, s.rooms.lines.size)
+	s.rooms.spareLines.occupy(t, s.rooms.spareLines.size)
 	c.send("set a 1 0 1|5|get a large|get a|set a 0 0 " + block(50_000, "") + "get a|get" + strings.Repeat(" a", bufferSize) + "|")
 	if got, want := c.rest(), "STORED|"+noRoomToReply+"|"+hit+"END|"+noRoomToStore+"|END|"+noRoomToRead+"|"; got != wire(want) {
 		t.Errorf("got %s, want %s", brief(got), want)
@@ -116,15 +112,63 @@ func TestOnlyLargeCommandsNeedRoom(t *testing.T) {
 }
 
 func TestLargeCommandsWaitForRoom(t *testing.T) {
-	s := start(t, func(l *Limits) { l.Bytes, l.Wait = 5<<20, patience })
+	s := start(t, func(l *Limits) { l.ValueBytes, l.Wait = 5<<20, patience })
 	c := dial(t, s.listener.Addr())
 	c.send("set a 0 0 " + block(50_000, ""))
 	c.expect("STORED|")
 	senders := fill(t, s)
 	c.send("get a|")
-	eventually(t, "the get wait", func() bool { return !s.room.free.TryAcquire(0) })
+	eventually(t, "the get wait", func() bool { return !s.rooms.values.has(0) })
 	for _, sender := range senders {
 		_ = sender.Close()
 	}
 	c.expect("VALUE a 0 " + block(50_000, "") + "END|")
+}
+
+func TestLongGetsDoNotLockEachOtherOut(t *testing.T) {
+	// The lines come to more than their rooms hold, and none is finished until all have begun.
+	const clients, keys = 100, 1200
+	s := start(t, func(l *Limits) { l.ValueBytes, l.LineBytes = items.MaxAnswer, 2*longestLine })
+	key := strings.Repeat("k", 40)
+	var all []*client
+	for range clients {
+		all = append(all, dial(t, s.listener.Addr()))
+	}
+	all[0].send("set " + key + " 0 0 " + block(20, ""))
+	all[0].expect("STORED|")
+	for _, c := range all {
+		c.send("get" + strings.Repeat(" "+key, keys))
+	}
+	eventually(t, "a line wait", func() bool { return !s.rooms.spareLines.has(0) })
+	for _, c := range all {
+		c.send("|")
+	}
+	for _, c := range all {
+		c.expect(strings.Repeat("VALUE "+key+" 0 "+block(20, ""), keys) + "END|")
+	}
+}
+
+func TestAGetTakesOnlyTheRoomThatItNeeds(t *testing.T) {
+	const size = 50_000
+	s := start(t, nil)
+	lines, spare, values := s.rooms.lines, s.rooms.spareLines, s.rooms.values
+	c := dial(t, s.listener.Addr())
+	c.send("set a 0 0 " + block(size, ""))
+	c.expect("STORED|")
+	line := "get a" + strings.Repeat(" ", size-len("get a\r\n")) + "|"
+	values.occupy(t, values.size-size)
+	for _, used := range []room{lines, spare} {
+		leave := values.occupy(t, 1)
+		c.send(line)
+		eventually(t, "the get wait for its value's room", func() bool { return !values.has(0) })
+		if !used.has(used.size-size) || used.has(used.size-size+1) {
+			t.Errorf("a line of %d bytes does not hold just that", size)
+		}
+		leave()
+		c.expect("VALUE a 0 " + block(size, "") + "END|")
+		c.stats("") // The get has let go by then.
+		if used == lines {
+			lines.occupy(t, lines.size)
+		}
+	}
 }

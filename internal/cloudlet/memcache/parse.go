@@ -37,14 +37,21 @@ const (
 	hangUp
 )
 
+// blockState says what is unread of a command's value, which must never be taken for commands.
+type blockState uint8
+
+const (
+	absent    blockState = iota
+	sized                // command.blockSize bytes, which are passed over if the command is refused
+	unbounded            // Nobody can tell where it ends, so the connection does.
+)
+
 // command is what one line asks for. It refers to the line's bytes.
 type command struct {
-	action  action
-	reply   string
-	noreply bool
-	// A data block of blockSize bytes follows the line. It is passed over even
-	// if the line is refused, so that a value is never taken for commands.
-	hasBlock  bool
+	action    action
+	reply     string
+	noreply   bool
+	block     blockState
 	blockSize int
 
 	change  items.Change
@@ -97,7 +104,7 @@ func parse(line []byte) command {
 	case "quit":
 		return command{action: hangUp}
 	case "ms":
-		return command{reply: noMeta}.before(split(rest).word[1])
+		return command{reply: noMeta, block: unbounded}
 	case "mg", "md", "ma", "mn", "me":
 		return command{reply: noMeta}
 	}
@@ -136,8 +143,12 @@ func parseStore(verb items.Verb, rest []byte) command {
 		required++
 	}
 	c := args.keyed(verb, required, required+1)
-	if args.count <= required+1 { // With more, the fourth need not be the size.
-		c = c.before(args.word[3])
+	c.block = unbounded
+	// With a word more or less, as from a key that has a space or is empty, the fourth is not the size.
+	if args.count == required || args.count == required+1 && args.noreply() {
+		if size, ok := items.ParseNumber(args.word[3]); ok && size <= math.MaxInt32-2 {
+			c.block, c.blockSize = sized, int(size)
+		}
 	}
 	if c.action != change {
 		return c
@@ -148,7 +159,7 @@ func parseStore(verb items.Verb, rest []byte) command {
 	if verb == items.Swap {
 		c.change.CAS, casOK = items.ParseNumber(args.word[4])
 	}
-	if !c.hasBlock || !flagsOK || flags > math.MaxUint32 || !exptimeOK || !casOK {
+	if c.block != sized || !flagsOK || flags > math.MaxUint32 || !exptimeOK || !casOK {
 		return c.refused(badLine)
 	}
 	c.change.Flags, c.exptime = uint32(flags), exptime
@@ -224,14 +235,6 @@ func parseVerbosity(rest []byte) command {
 
 func (c command) refused(reply string) command {
 	c.action, c.reply = answer, reply
-	return c
-}
-
-// before notes the data block that follows, if size is one.
-func (c command) before(size []byte) command {
-	if n, ok := items.ParseNumber(size); ok && n <= math.MaxInt32-2 {
-		c.hasBlock, c.blockSize = true, int(n)
-	}
 	return c
 }
 

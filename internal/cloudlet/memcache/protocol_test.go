@@ -61,11 +61,10 @@ var common = []exchange{
 	{"noreply", "set b 0 0 1 noreply|1|add b 0 0 1 noreply|x|append b 0 0 1 noreply|0|incr b 2 noreply|decr b 1 noreply|" +
 		"cas b 0 0 1 0 noreply|x|touch b 0 noreply|delete a 0 noreply|verbosity 0 noreply|get a b|flush_all noreply|get b|", "VALUE b 0 2|11|END|END|"},
 	{"noreply hides errors", "incr a x noreply|delete a 1 noreply|flush_all x noreply|verbosity noreply|get a|", hit + "END|"},
-	{"unknown", "|GET a|get|gat|delete|incr a|touch a|set a 0 0|verbosity|stats x|flush_all 0 x y|delete a b c d|", strings.Repeat("ERROR|", 12)},
+	{"unknown", "|GET a|get|gat|delete|incr a|touch a|verbosity|stats x|flush_all 0 x y|delete a b c d|", strings.Repeat("ERROR|", 11)},
 	{"bad delete", "delete a 1|delete a noreply x|get a|", badDelete + "|" + badDelete + "|" + hit + "END|"},
 	{"long key", "delete k" + longestKey + "|incr k" + longestKey + " 1|touch k" + longestKey + " 1|", strings.Repeat(badLine+"|", 3)},
-	{"bad size", "set a 0 0 x|set a 0 0 -1|set a 0 0 2147483647|verbosity x|", strings.Repeat(badLine+"|", 4)},
-	{"bad block", "set a 0 0 1|xyzget a|", badBlock + "|" + hit + "END|"},
+	{"bad level", "verbosity x|", badLine + "|"},
 	{"a set too large drops the old value", "set a 0 0 " + block(items.MaxValue+1, "") + "get a|", tooLarge + "|END|"},
 	{"even with noreply", "set a 0 0 " + block(items.MaxValue+1, " noreply") + "get a|", "END|"},
 	{"a replace does not", "replace a 0 0 " + block(items.MaxValue+1, "") + "get a|", tooLarge + "|" + hit + "END|"},
@@ -79,9 +78,9 @@ var own = []exchange{
 	{"a distant date", "set a 0 9223372036854775807 1|x|get a|", "STORED|VALUE a 0 1|x|END|"},
 	{"a long key among others", "get a k" + longestKey + "|get k" + longestKey + " a|", badLine + "|" + badLine + "|"},
 	{"a refused line's value is no command",
-		"set k" + longestKey + " 0 0 9|flush_all|set a 4294967296 0 9|flush_all|add a 0 x 9|flush_all|cas a 0 0 9 x|flush_all|cas a 0 0 9|flush_all|get a|",
-		strings.Repeat(badLine+"|", 4) + "ERROR|" + hit + "END|"},
-	{"meta", "mg a v|ms a 9 T0|flush_all|mn|get a|", strings.Repeat(noMeta+"|", 3) + hit + "END|"},
+		"set k" + longestKey + " 0 0 9|flush_all|set a 4294967296 0 9|flush_all|add a 0 x 9|flush_all|cas a 0 0 9 x|flush_all|get a|",
+		strings.Repeat(badLine+"|", 4) + hit + "END|"},
+	{"meta", "mg a v|mn|get a|", strings.Repeat(noMeta+"|", 2) + hit + "END|"},
 	{"version", "version|", "VERSION 1.6.0 Parterre|"},
 	{"no list of keys", "stats cachedump 1 0|", "CLIENT_ERROR stats cachedump is not supported|"},
 	{"long line", strings.Repeat("x", bufferSize) + "|get a|", longLine + "|"},
@@ -106,6 +105,46 @@ func TestExchanges(t *testing.T) {
 	addr := start(t, nil).listener.Addr()
 	play(t, addr, common)
 	play(t, addr, own)
+}
+
+func TestAValueOfUnknownSizeEndsTheConnection(t *testing.T) {
+	addr := start(t, nil).listener.Addr()
+	owner := dial(t, addr)
+	owner.send("set a 1 0 1|5|")
+	owner.expect("STORED|")
+	for line, want := range map[string]string{
+		"set my key 0 3600 5":       badLine,
+		"set my key 0 20 5":         badLine,
+		"set my key 0 0 11":         badLine,
+		"set my 1 0 0 11":           badLine,
+		"cas my key 0 0 11 7":       badLine,
+		"set my key 0 0 11 noreply": unknownCommand,
+		"append my own key 0 0 11":  unknownCommand,
+		"set  0 0 11":               unknownCommand,
+		"cas  0 0 11 0":             unknownCommand,
+		"set a 0 0 x":               badLine,
+		"set a 0 0 -1 noreply":      badLine,
+		"set a 0 0 2147483647":      badLine,
+		"set a 0 0 0":               badBlock,
+		"ms my 0 11":                noMeta,
+	} {
+		c := dial(t, addr)
+		c.send(line + "|xxflush_all|flush_all|quit|")
+		if got := c.rest(); got != wire(want+"|") {
+			t.Errorf("%s: got %s, want %s", line, brief(got), want)
+		}
+	}
+	owner.send("get a|")
+	owner.expect(hit + "END|")
+}
+
+func TestARefusalDoesNotWaitForTheValue(t *testing.T) {
+	addr := start(t, nil).listener.Addr()
+	for line, want := range map[string]string{"set a x 0 5|": badLine, "set a 0 0 2000000|": tooLarge} {
+		c := dial(t, addr)
+		c.send(line)
+		c.expect(want + "|")
+	}
 }
 
 func TestMemcachedAgrees(t *testing.T) {

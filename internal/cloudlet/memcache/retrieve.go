@@ -48,25 +48,26 @@ func (c *conn) gatherKeys(words []byte) (rest []byte) {
 
 // fetch sets c.found to the items of the first keys, and takes room for them.
 func (c *conn) fetch(ctx context.Context, query items.Query) (refusal string) {
-	var err error
-	if c.found, err = c.store.Get(ctx, query, c.found[:0]); err != nil {
-		return serverError(err)
+	for waited := false; ; waited = true {
+		var err error
+		if c.found, err = c.store.Get(ctx, query, c.found[:0]); err != nil {
+			return serverError(err)
+		}
+		size := 0
+		for i := range c.found {
+			size += len(c.found[i].Value)
+		}
+		if c.valueRoom.resize(size) {
+			return ""
+		}
+		if waited { // They grew meanwhile, and may again.
+			size = items.MaxAnswer
+		}
+		clear(c.found) // To hold them while waiting would be to take the room.
+		if !c.valueRoom.await(ctx, size) {
+			return noRoomToReply
+		}
 	}
-	size := 0
-	for i := range c.found {
-		size += len(c.found[i].Value)
-	}
-	if c.valueRoom.take(size) {
-		return ""
-	}
-	clear(c.found) // To hold them while waiting would be to take the room.
-	if !c.valueRoom.await(ctx, items.MaxAnswer) {
-		return noRoomToReply
-	}
-	if c.found, err = c.store.Get(ctx, query, c.found[:0]); err != nil {
-		return serverError(err)
-	}
-	return ""
 }
 
 func (c *conn) send(cmd *command) {

@@ -10,8 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/items"
 	"github.com/parterre-kv/parterre/internal/headroom"
@@ -26,9 +24,10 @@ const acceptRetry = 50 * time.Millisecond
 // Limits bounds what clients may take of a server.
 type Limits struct {
 	Connections int
-	// Bytes is the room for large values and long lines on their way in or out.
-	// It must hold items.MaxAnswer and a line of 1 MiB.
-	Bytes int
+	// ValueBytes is the room for large values on their way in or out. It must hold items.MaxAnswer.
+	ValueBytes int
+	// LineBytes is the room for long lines. It must hold two of 1 MiB.
+	LineBytes int
 	// Wait is how long a command may wait for room.
 	Wait time.Duration
 	// Patience is how long a client may take to send a command that it has begun,
@@ -44,7 +43,8 @@ const connectionBytes = 64 << 10
 func Standard(descriptors int) Limits {
 	return Limits{
 		Connections: max(1, min(descriptors/8, headroom.Budget(4096*connectionBytes, 128*connectionBytes, 16)/connectionBytes)),
-		Bytes:       headroom.Budget(64<<20, 8<<20, 32),
+		ValueBytes:  headroom.Budget(64<<20, 8<<20, 32),
+		LineBytes:   headroom.Budget(16<<20, 4<<20, 128),
 		Wait:        5 * time.Second,
 		Patience:    30 * time.Second,
 	}
@@ -56,7 +56,7 @@ type Server struct {
 	store      *items.Store
 	cacheStats func() api.CacheStats
 	limits     Limits
-	room       room
+	rooms      rooms
 	started    time.Time
 
 	connections atomic.Int64
@@ -70,7 +70,7 @@ type Server struct {
 func Serve(l net.Listener, store *items.Store, cacheStats func() api.CacheStats, limits Limits) *Server {
 	s := &Server{
 		listener: l, store: store, cacheStats: cacheStats, limits: limits, started: time.Now(),
-		room: room{semaphore.NewWeighted(int64(limits.Bytes)), limits.Wait},
+		rooms: newRooms(limits),
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
