@@ -3,6 +3,7 @@ package items
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/ring"
@@ -10,8 +11,9 @@ import (
 )
 
 type changeRequest struct {
-	Stamp  uint64 // of the caller's view
-	Change Change
+	Stamp   uint64 // of the caller's view
+	Change  Change
+	Tickets []ticket // of each server that it has come through
 }
 
 type changeReply struct {
@@ -28,12 +30,12 @@ type route struct {
 // Change carries out a command at the item's owner. After an error, it may or may not have been.
 func (s *Store) Change(ctx context.Context, c Change) (result Result, err error) {
 	if v := s.view(); v != nil && v.Owner([]byte(c.Key)) == v.Self {
-		if result, err = s.shelf.change(v, c, false); !errors.Is(err, errOtherView) {
+		if result, err = s.shelf.change(v, c, nil, false); !errors.Is(err, errOtherView) {
 			return result, err
 		}
 	}
 	err = s.withView(ctx, func(ctx context.Context, v *ring.View) error {
-		reply, err := s.routeChange(ctx, v, c)
+		reply, err := s.routeChange(ctx, v, c, nil)
 		result = reply.Result
 		return err
 	})
@@ -45,7 +47,7 @@ func (s *Store) Change(ctx context.Context, c Change) (result Result, err error)
 func (s *Store) serveChange(ctx context.Context, req changeRequest) (reply changeReply, err error) {
 	err = errOtherView
 	if v := s.view(); v != nil && (v.Stamp == req.Stamp || v.Owner([]byte(req.Change.Key)) == v.Self) {
-		reply, err = s.routeChange(ctx, v, req.Change)
+		reply, err = s.routeChange(ctx, v, req.Change, req.Tickets)
 	}
 	if errors.Is(err, errOtherView) {
 		return changeReply{Route: route{OtherView: true}}, nil
@@ -53,16 +55,19 @@ func (s *Store) serveChange(ctx context.Context, req changeRequest) (reply chang
 	return reply, err
 }
 
-func (s *Store) routeChange(ctx context.Context, v *ring.View, c Change) (reply changeReply, err error) {
+func (s *Store) routeChange(ctx context.Context, v *ring.View, c Change, tickets []ticket) (reply changeReply, err error) {
 	order := v.Order(c.Key)
 	for i, server := range order {
 		if server == v.Self {
-			reply.Result, err = s.shelf.change(v, c, i > 0)
+			reply.Result, err = s.shelf.change(v, c, tickets, i > 0)
 			reply.Route.StoodIn = i > 0
 		} else if err = s.pay(server); errors.Is(err, ring.ErrSilent) {
 			continue
 		} else if err == nil {
-			reply, err = s.change.Call(ctx, server, changeRequest{v.Stamp, c})
+			reply, err = s.change.Call(ctx, server, changeRequest{v.Stamp, c, append(slices.Clip(tickets), s.debts.ticket())})
+			if mayRunYet(err) {
+				s.debts.incur(order[:i+1]...)
+			}
 		}
 		switch {
 		case reply.Route.OtherView:
@@ -78,4 +83,10 @@ func (s *Store) routeChange(ctx context.Context, v *ring.View, c Change) (reply 
 		break
 	}
 	return reply, err
+}
+
+// mayRunYet reports whether a call was sent, and given up on before it had ended.
+func mayRunYet(err error) bool {
+	gaveUp := errors.Is(err, ring.ErrSilent) || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled)
+	return gaveUp && !errors.Is(err, rpc.ErrNotSent)
 }

@@ -3,6 +3,7 @@ package items
 import (
 	"context"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -16,6 +17,7 @@ const payAgainAfter = 200 * time.Millisecond
 
 // debts has the servers whose items may be out of date, as far as this one knows.
 type debts struct {
+	run      uint64
 	incurred chan struct{}
 	payments singleflight.Group
 
@@ -26,7 +28,7 @@ type debts struct {
 }
 
 func newDebts() debts {
-	return debts{incurred: make(chan struct{}, 1), latest: make(map[string]uint64)}
+	return debts{run: rand.Uint64(), incurred: make(chan struct{}, 1), latest: make(map[string]uint64)}
 }
 
 func (d *debts) incur(servers ...string) {
@@ -39,6 +41,12 @@ func (d *debts) incur(servers ...string) {
 		d.count++
 		d.latest[server] = d.count
 	}
+}
+
+func (d *debts) ticket() ticket {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return ticket{d.run, d.count}
 }
 
 // to returns 0 if nothing is owed.
@@ -80,7 +88,7 @@ func (s *Store) pay(server string) error {
 			}
 			ctx, cancel := context.WithTimeout(s.life, callTime)
 			defer cancel()
-			_, err := s.drop.Call(ctx, server, struct{}{})
+			_, err := s.drop.Call(ctx, server, ticket{s.debts.run, debt})
 			if err == nil {
 				s.shelf.dropStandIns()
 				s.debts.clear(server, debt)

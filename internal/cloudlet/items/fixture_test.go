@@ -43,6 +43,8 @@ type server struct {
 	members atomic.Value // their ids, as one string
 	reads   atomic.Int64 // of its memory, each for any number of keys
 	sent    atomic.Int64 // gets and changes, to other servers
+	// trap takes the next change that it sends, in place of the network.
+	trap atomic.Pointer[chan []byte]
 }
 
 func start(t *testing.T) *fixture {
@@ -69,7 +71,7 @@ func (f *fixture) add(id string) *server {
 		Self: id, Listener: l,
 		Dial: func(_ context.Context, to string) (net.Conn, error) {
 			c, err := f.dial(id, to)
-			return tapped{c, &s.sent}, err
+			return tapped{c, s}, err
 		},
 		Servers: func() (servers []ring.Server) {
 			for _, id := range []string{"a", "b", "c"} {
@@ -101,12 +103,40 @@ func (f *fixture) dial(from, to string) (net.Conn, error) {
 
 type tapped struct {
 	net.Conn
-	sent *atomic.Int64
+	from *server
 }
 
 func (c tapped) Write(p []byte) (int, error) {
-	defer c.sent.Add(int64(bytes.Count(p, []byte("items change")) + bytes.Count(p, []byte("items get"))))
+	if bytes.Contains(p, []byte("items change")) {
+		if trap := c.from.trap.Swap(nil); trap != nil {
+			*trap <- bytes.Clone(p)
+			return len(p), c.Close()
+		}
+	}
+	defer c.from.sent.Add(int64(bytes.Count(p, []byte("items change")) + bytes.Count(p, []byte("items get"))))
 	return c.Conn.Write(p)
+}
+
+// delayChange has a server's next change go unanswered. It reaches the other at deliver.
+func (f *fixture) delayChange(from, to *server) (deliver func()) {
+	trap := make(chan []byte, 1)
+	from.trap.Store(&trap)
+	return func() {
+		c, err := f.dial(from.id, to.id)
+		if err != nil {
+			f.t.Fatal(err)
+		}
+		defer c.Close()
+		_, err = c.Write(<-trap)
+		for reply, in := []byte(nil), make([]byte, 512); !bytes.Contains(reply, []byte("Route")); {
+			if err != nil {
+				f.t.Fatal(err)
+			}
+			var n int
+			n, err = c.Read(in)
+			reply = append(reply, in[:n]...)
+		}
+	}
 }
 
 // cut breaks the given links, and mends all others.

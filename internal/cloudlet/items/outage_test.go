@@ -94,6 +94,41 @@ func TestAnUnknownOutcomeIsNotRepeated(t *testing.T) {
 	want(key, "2", f.b)
 }
 
+func TestAChangeThatWasGivenUpOnDoesNotLandLater(t *testing.T) {
+	for name, route := range map[string]struct {
+		cuts []string
+		via  int
+	}{
+		"after a stand-in took it":                 {[]string{"ab"}, 0},
+		"after it went another way":                {nil, 0},
+		"at a server that would have passed it on": {[]string{"ac"}, 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := start(t)
+			key := f.keyOf("abc")
+			f.cut(route.cuts...)
+			deliver := f.delayChange(f.c, f.all()[route.via])
+			f.c.set(key, "old")
+			f.heal()
+			f.c.set(key, "new")
+			deliver()
+			want(key, "new", f.all()...)
+		})
+	}
+}
+
+func TestFencesOnlyRiseAndAreBounded(t *testing.T) {
+	f := &newShelf(nil, nil).fences
+	for run := range uint64(maxFences) {
+		f.raise(ticket{run, 5})
+	}
+	f.raise(ticket{0, 3}) // a drop that was itself delayed
+	f.raise(ticket{maxFences, 5})
+	if !f.shutOut(ticket{0, 4}) || f.shutOut(ticket{0, 5}) || f.shutOut(ticket{1, 4}) || len(f.debts) != maxFences {
+		t.Errorf("of %d fences, the first two are at %d and %d", len(f.debts), f.debts[0], f.debts[1])
+	}
+}
+
 func TestAFlushThatMissesAServerFailsAndCatchesUp(t *testing.T) {
 	f := start(t)
 	missed, reached := f.keyOf("abc"), f.keyOf("bac")

@@ -30,11 +30,15 @@ type shelf struct {
 	// Items are dropped all at once, by raising a floor to lastCAS.
 	floor, standInFloor atomic.Uint64
 	delayedFlush        *time.Timer
+	fences              fences
 }
 
 func newShelf(m *memory.Memory, count func(hits, misses uint64)) *shelf {
 	start := rand.Uint64N(1 << 62) // Some clients read a signed number.
-	return &shelf{memory: m, count: count, born: time.Now(), littered: make(chan struct{}, 1), firstCAS: start, lastCAS: start}
+	return &shelf{
+		memory: m, count: count, born: time.Now(), littered: make(chan struct{}, 1),
+		firstCAS: start, lastCAS: start, fences: fences{debts: make(map[uint64]uint64)},
+	}
 }
 
 func (s *shelf) alive(it *Item) bool {
@@ -68,11 +72,12 @@ func (s *shelf) get(q Query, room allowance, found []Item) []Item {
 	return found
 }
 
-// change carries out a command that was routed here by the view v.
-func (s *shelf) change(v *ring.View, c Change, standIn bool) (Result, error) {
+// change carries out a command that was routed here by the view v, with a ticket
+// from each server on its way.
+func (s *shelf) change(v *ring.View, c Change, tickets []ticket, standIn bool) (Result, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if v.Stamp != s.view.Load().Stamp {
+	if v.Stamp != s.view.Load().Stamp || slices.ContainsFunc(tickets, s.fences.shutOut) {
 		return Result{}, errOtherView
 	}
 	it := s.memory.Item([]byte(c.Key), s.alive)
@@ -179,6 +184,14 @@ func (s *shelf) flush(after time.Duration) {
 func (s *shelf) dropAll() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.raise(&s.floor)
+}
+
+// dropFor drops all items, and any that the sender's earlier changes would still bring.
+func (s *shelf) dropFor(sender ticket) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.fences.raise(sender)
 	s.raise(&s.floor)
 }
 

@@ -9,6 +9,8 @@
 //     tries the owner itself first, so one broken link makes no second copy.
 //   - Whoever stood in, or used a stand-in, owes the owner a drop of all its items,
 //     and sends it nothing else until that is paid.
+//   - Whoever gives up on a change that it has sent owes a drop to each server that
+//     the change may reach. After the drop, they refuse it.
 //   - When the members change, each keeps only what it owned before and owns still.
 //     One that is no longer a member is owed a drop, in case it returns.
 package items
@@ -46,7 +48,7 @@ type Store struct {
 	get    ring.Method[getRequest, getReply]
 	change ring.Method[changeRequest, changeReply]
 	flush  ring.Method[time.Duration, struct{}]
-	drop   ring.Method[struct{}, struct{}]
+	drop   ring.Method[ticket, struct{}]
 
 	life    context.Context
 	end     context.CancelFunc
@@ -65,8 +67,8 @@ func New(r *ring.Ring, m *memory.Memory, count func(hits, misses uint64)) *Store
 		s.shelf.flush(after)
 		return struct{}{}, nil
 	})
-	s.drop = ring.Register(r, "items drop", func(context.Context, struct{}) (struct{}, error) {
-		s.shelf.dropAll()
+	s.drop = ring.Register(r, "items drop", func(_ context.Context, sender ticket) (struct{}, error) {
+		s.shelf.dropFor(sender)
 		return struct{}{}, nil
 	})
 	s.workers.Go(s.followRing)
@@ -145,7 +147,8 @@ func (s *Store) sweep() {
 	}
 }
 
-// errOtherView means that nothing was done, since the members have just changed.
+// errOtherView means that nothing was done, since the members have just changed
+// or a drop overtook the command.
 var errOtherView = errors.New("the servers do not agree yet on who is in the cluster")
 
 // A change of members reaches all servers within a fraction of a second.
