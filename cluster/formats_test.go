@@ -10,10 +10,13 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/parterre-kv/parterre/basil"
 	"github.com/parterre-kv/parterre/client"
+	"github.com/parterre-kv/parterre/cloudlet"
 	"github.com/parterre-kv/parterre/cluster"
+	"github.com/parterre-kv/parterre/internal/cloudlet/domains"
 )
 
 // Each sample in testdata is the folders of a server and of a device, as one
@@ -56,7 +59,10 @@ func TestWriteSamples(t *testing.T) {
 		t.Skip("it runs with -write-samples")
 	}
 	for kind, snapshotBytes := range map[string]int64{"log": 0, "snapshot": 1} {
-		f := startWith(t, 1, func(_ int, cfg *cluster.Config) { cluster.SetSnapshotBytes(cfg, snapshotBytes) })
+		f := startWith(t, 1, func(_ int, cfg *cluster.Config) {
+			cluster.SetSnapshotBytes(cfg, snapshotBytes)
+			cluster.SetFileTimes(cfg, domains.Times{Lease: time.Hour, Round: time.Hour}) // Its drafts stay, and are due.
+		})
 		c := f.client(0)
 		f.ok("PUT fleet", `{"attributes":{"f":"float","i":"int","on":"bool","s":"string","seen":"time","tags":"set","x":"int"},"repartition":"manual"}`)
 		w := f.watch(0, "fleet", "x = 59")
@@ -77,6 +83,10 @@ func TestWriteSamples(t *testing.T) {
 		for i := 6; i > 1; i-- {
 			f.check(c.Remove(t.Context(), fmt.Sprint("s", i)))
 		}
+		files := f.domain(0, "clips")
+		f.saveFile(files, "match/goal", numbered(3000))
+		patch := f.draft(files, "match/goal", 0, "patched")
+		f.check(errors.Join(patch.SetAttrs(client.Attrs{"minute": client.Int(12)}), patch.Close()))
 		d := f.sampleDevice()
 		f.nextPhoto(d, sampleObject)
 		f.check(d.Close())
@@ -119,6 +129,7 @@ func TestEverySampleOpensWhole(t *testing.T) {
 			}
 			defer archive.Close()
 			f := startWith(t, 1, func(_ int, cfg *cluster.Config) {
+				cluster.SetFileTimes(cfg, domains.Times{Lease: time.Hour, Grace: time.Hour, Round: pollEvery})
 				if err := os.CopyFS(filepath.Dir(cfg.Dir), archive); err != nil {
 					t.Fatal(err)
 				}
@@ -139,6 +150,13 @@ func TestEverySampleOpensWhole(t *testing.T) {
 			token, err := os.ReadFile(filepath.Join(f.dir, "token"))
 			f.check(err)
 			f.watch(0, "fleet", "x = 59", "after="+string(token)).expect("enter "+id(59), "ready")
+
+			files := cloudlet.In(f.client(0), "clips")
+			f.wantFile(files, "match/goal", "patched"+numbered(3000)[7:])
+			if described, err := files.Describe(t.Context()); described.BlockSize != 1<<10 || len(f.names(files.Find(t.Context(), client.Eq("minute", 12)))) != 1 {
+				t.Errorf("the domain is %+v (%v), or its file has lost its attribute", described, err)
+			}
+			f.eventually("the patch's draft deleting the block that it dropped", func() bool { return f.fileBlocks() == 3 })
 
 			d := f.sampleDevice()
 			if o := f.nextPhoto(d, "later"); o.Size != int64(len("later")) {
