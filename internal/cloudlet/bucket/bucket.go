@@ -66,6 +66,8 @@ func New(cfg Config) (*Tier, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the S3 endpoint: %w", err)
 	}
+	// Left alone, the library turns each of Amazon's hosts into its dual-stack twin.
+	s3.SetS3EnableDualstack(strings.Contains(endpoint.Host, ".dualstack."))
 	return &Tier{
 		s3: s3, transport: transport, bucket: bucket, prefix: prefix, secrets: hider(cfg), uploads: make(chan struct{}, putsAtOnce),
 		place: "s3://" + strings.TrimSuffix(bucket+"/"+prefix, "/"),

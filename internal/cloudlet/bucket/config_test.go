@@ -1,8 +1,12 @@
 package bucket
 
 import (
+	"context"
+	"errors"
+	"net"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestBadSettingsAreRefusedAtOnce(t *testing.T) {
@@ -33,4 +37,18 @@ func TestBadSettingsAreRefusedAtOnce(t *testing.T) {
 	refused("line break", func(cfg *Config) { cfg.SecretKey += "\n" })
 	refused("line break", func(cfg *Config) { cfg.SessionToken = "a\nb" })
 	refused("eu-west-1", func(cfg *Config) { cfg.Region = "eu west" })
+}
+
+// With a region given, signing a URL sends nothing.
+func TestAmazonIsReachedAtTheHostThatWasGiven(t *testing.T) {
+	for _, host := range []string{"s3.eu-west-1.amazonaws.com", "s3.dualstack.eu-west-1.amazonaws.com"} {
+		tier, err := New(Config{Path: "blocks", Endpoint: "https://" + host, Region: "eu-west-1", AccessKey: accessKey, SecretKey: secretKey})
+		if err != nil {
+			t.Fatal(err)
+		}
+		tier.transport.DialContext = func(context.Context, string, string) (net.Conn, error) { return nil, errors.New("it dialled") }
+		if u, err := tier.s3.PresignedGetObject(t.Context(), "blocks", "a.0", time.Minute, nil); err != nil || u.Host != "blocks."+host {
+			t.Errorf("%s: got %v, %v", host, u, err)
+		}
+	}
 }
