@@ -15,8 +15,9 @@ import (
 	"github.com/parterre-kv/parterre/internal/cloudlet/ring"
 )
 
-// S3Config says how to reach a bucket. Nothing is taken from the environment, from
-// files or from a metadata service.
+// S3Config says how to reach a bucket. No credential is taken from the environment,
+// from files or from a metadata service. Connections do obey HTTP_PROXY, HTTPS_PROXY,
+// NO_PROXY and SSL_CERT_FILE.
 type S3Config struct {
 	// Endpoint is a URL such as "http://10.0.0.9:9000". If empty, it is Amazon's.
 	Endpoint string
@@ -32,14 +33,39 @@ type tier struct {
 	// holds is only for a server that is leaving. It reports whether blocks remain
 	// on its disk, and from the first call has them passed on.
 	holds func() bool
-	close func()
+	// obstacle says what keeps them there, or returns "".
+	obstacle func() string
+	close    func()
 }
 
 func holdsNothing() bool { return false }
 
-// openTier calls nobody, so a server starts while its tier is down. No error
-// repeats the tier's whole text, in case a credential has been put there.
+func noObstacle() string { return "" }
+
+// obstacle says what keeps a leaving server from passing on its blocks, or returns "".
+func (c *cloud) obstacle() string {
+	if stats := c.blocks.Stats(); stats.DirtyBytes > 0 {
+		return stats.Tiers[1].Trouble
+	}
+	return c.tier.obstacle()
+}
+
+// openTier calls nobody, so a server starts while its tier is down.
 func openTier(cfg Config, r *ring.Ring, log *slog.Logger) (tier, error) {
+	t, err := chooseTier(cfg, r, log)
+	if err != nil {
+		return tier{}, err
+	}
+	if t.Tier, err = recordTier(filepath.Join(cfg.Dir, tierFile), t.Lower); err != nil {
+		t.close()
+		return tier{}, err
+	}
+	log.Info("keeping blocks", "tier", t.String())
+	return t, nil
+}
+
+// chooseTier repeats the tier's whole text in no error, in case a credential has been put there.
+func chooseTier(cfg Config, r *ring.Ring, log *slog.Logger) (tier, error) {
 	blocks := filepath.Join(cfg.Dir, "blocks")
 	path, isBucket := strings.CutPrefix(cfg.Cache.Tier, "s3://")
 	target, isCluster := strings.CutPrefix(cfg.Cache.Tier, "parterre://")
@@ -68,7 +94,8 @@ func openFolder(r *ring.Ring, cfg folder.Config) (tier, error) {
 	if err != nil {
 		return tier{}, err
 	}
-	return tier{cache.Lower{Tier: f, Kind: api.TierFolder, LackingCopy: f.LackingCopy}, func() bool { return !f.Drain() }, f.Close}, nil
+	lower := cache.Lower{Tier: f, Kind: api.TierFolder, LackingCopy: f.LackingCopy, Repairing: f.Repairing}
+	return tier{lower, func() bool { return !f.Drain() }, f.Obstacle, f.Close}, nil
 }
 
 func openBucket(path string, s3 S3Config) (tier, error) {
@@ -78,7 +105,7 @@ func openBucket(path string, s3 S3Config) (tier, error) {
 	if err != nil {
 		return tier{}, err
 	}
-	return tier{cache.Lower{Tier: b, Kind: api.TierS3, Place: b.Place()}, holdsNothing, b.Close}, nil
+	return tier{cache.Lower{Tier: b, Kind: api.TierS3, Place: b.Place()}, holdsNothing, noObstacle, b.Close}, nil
 }
 
 func openCluster(target, token string) (tier, error) {
@@ -91,7 +118,7 @@ func openCluster(target, token string) (tier, error) {
 		return tier{}, fmt.Errorf("the cache's tier: %w", err)
 	}
 	// Each server may reach that cluster by other addresses.
-	return tier{cache.Lower{Tier: c, Kind: api.TierCluster, Place: "domain " + domain}, holdsNothing, c.Close}, nil
+	return tier{cache.Lower{Tier: c, Kind: api.TierCluster, Place: "domain " + domain}, holdsNothing, noObstacle, c.Close}, nil
 }
 
 // checkNoBlocks keeps a change of tier from making every stored block seem lost.
@@ -101,7 +128,7 @@ func checkNoBlocks(dir string) error {
 		return fmt.Errorf("look for blocks of the folder tier: %w", err)
 	case inUse:
 		return fmt.Errorf("%s holds blocks, which another tier would not find; start with --cache-tier folder, "+
-			"or stop every server, copy what each has there to the bucket's prefix under the same names, and move those folders away", dir)
+			"or stop every server, copy what each has there to the bucket's prefix under the same names, move those folders away, and delete the file %s beside each", dir, tierFile)
 	}
 	return nil
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/johannesboyne/gofakes3/backend/s3mem"
 
 	"github.com/parterre-kv/parterre/cluster"
+	"github.com/parterre-kv/parterre/internal/cloudlet/block"
 	"github.com/parterre-kv/parterre/internal/cloudlet/folder"
 	"github.com/parterre-kv/parterre/internal/cloudlet/remote"
 	"github.com/parterre-kv/parterre/internal/cloudlet/tiertest"
@@ -132,8 +133,36 @@ func TestBlocksMoveFromTheFolderToABucket(t *testing.T) {
 		resp.Body.Close()
 	}
 	f.check(os.Rename(dir, dir+".moved"))
+	record := filepath.Join(f.dir, "s1", "tier")
+	refused := func(cache cluster.CacheConfig, says string) {
+		t.Helper()
+		cfg := *f.Settings(0)
+		cfg.Cache = cache
+		s, err := cluster.Start(cfg)
+		if err == nil {
+			s.Close()
+		}
+		if text := fmt.Sprint(err); !strings.Contains(text, says) || !strings.Contains(text, record) {
+			t.Errorf("with the tier %q, want %q, got %v", cache.Tier, says, err)
+		}
+	}
+	refused(settings, `in the tier "folder"`)
+	f.check(os.Remove(record))
+
+	// A tier that was never used binds nobody.
+	mistyped := cluster.CacheConfig{Tier: "s3://blocks/vneue", S3: settings.S3}
+	f.Settings(0).Cache = mistyped
 	f.check(f.Restart(0))
+	f.Settings(0).Cache = settings
 	f.wantClips(3)
+
+	f.check(f.Stop(0))
+	refused(cluster.CacheConfig{}, "s3://blocks/venue")
+	refused(mistyped, "s3://blocks/venue")
+	f.check(os.WriteFile(record, block.Seal("tier", []byte{2}), 0o600))
+	refused(settings, "tier file format 2 was written by a newer release")
+	f.check(os.WriteFile(record, nil, 0o600))
+	refused(settings, "cannot read which tier")
 }
 
 func TestATierIsCheckedButNotCalledAtTheStart(t *testing.T) {

@@ -92,6 +92,9 @@ func cacheTroubles(usage cloudlet.Usage) (troubles []string) {
 				troubles = append(troubles, fmt.Sprintf("%s: the lower tier (%s) fails: %s", word(s.Server), plain(tier.Kind), plain(tier.Trouble)))
 			}
 		}
+		if s.Repairing {
+			troubles = append(troubles, word(s.Server)+": checking and repairing the copies of its blocks; take no other server down yet")
+		}
 		if s.LackingCopy > 0 {
 			troubles = append(troubles, fmt.Sprintf("%s: no other server is known to have %s of its folder", word(s.Server), count(s.LackingCopy, "block")))
 		}

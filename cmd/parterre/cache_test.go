@@ -16,7 +16,7 @@ func TestCacheSumsTiersAndTellsOfTrouble(t *testing.T) {
 		{Server: "s2", Budget: 2e6, Tiers: []cloudlet.TierUsage{
 			{Kind: "memory", Hits: 7, Misses: 1, Flushes: 1}, {Kind: "cluster", Hits: 1, Flushes: 1, Errors: 6, Trouble: "gone\x1b[2J"},
 		}},
-		{Server: "s3", Budget: 2e6, LackingCopy: 1, Tiers: []cloudlet.TierUsage{{Kind: "memory"}, {Kind: "folder"}}},
+		{Server: "s3", Budget: 2e6, LackingCopy: 1, Repairing: true, Tiers: []cloudlet.TierUsage{{Kind: "memory"}, {Kind: "folder"}}},
 	}})
 	const want = `SERVER  USED    BUDGET  DIRTY  BLOCKS  ITEMS  EVICTIONS
 s1      1.5 kB  2 MB    500 B  3       4      5
@@ -30,6 +30,7 @@ folder   0     0       -          0        0
 below    2     0       100.0%     0        0
 
 s2: the lower tier (cluster) fails: "gone\x1b[2J"
+s3: checking and repairing the copies of its blocks; take no other server down yet
 s3: no other server is known to have 1 block of its folder
 s4: no answer, so these figures leave it out
 `

@@ -21,12 +21,18 @@ func removeCommand() *cobra.Command {
 		Short: "Take a server out of the cluster",
 		Long: `Take a server out of the cluster, and wait until its data has moved to the others.
 Reads and writes go on meanwhile. A running server then stops by itself; one that
-is down can be removed too. If the command is interrupted, the removal goes on.`,
+is down can be removed too. If the command is interrupted, the removal goes on.
+If it takes long, 'parterre status' says what the server is waiting for.
+
+A server that is down passes nothing on, and its folder may have the only copy of
+some blocks. Keep its 'blocks' until 'parterre cache' shows no server repairing and
+your files can be read.`,
 		Example:           "  parterre remove s4",
 		Args:              takes(1, 1),
 		ValidArgsFunction: first(fromServer(serverNames)),
 	}
 	return clientCommand(cmd, func(ctx context.Context, c *call, args []string) error {
+		wasDown := isDown(ctx, c.client, args[0])
 		if err := c.client.Remove(ctx, args[0]); err != nil {
 			return hintOn(client.ErrNotFound, err, "'parterre status' lists the servers.")
 		}
@@ -34,8 +40,23 @@ is down can be removed too. If the command is interrupted, the removal goes on.`
 			return c.printJSON(api.Removal{Name: args[0]})
 		}
 		fmt.Fprintf(c.stdout, "Server %s has left the cluster.\n", plain(args[0]))
+		if wasDown {
+			fmt.Fprintln(c.stdout, "It was down, so it may have the only copy of some blocks. Keep 'blocks' in its data\n"+
+				"folder until 'parterre cache' shows no server repairing and your files can be read.")
+		}
 		return nil
 	})
+}
+
+// isDown leaves any error to the call that follows.
+func isDown(ctx context.Context, c *client.Client, name string) bool {
+	status, _ := c.Status(ctx)
+	for _, s := range status.Servers {
+		if s.Name == name {
+			return !s.Up
+		}
+	}
+	return false
 }
 
 func checkCommand() *cobra.Command {

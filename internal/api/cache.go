@@ -20,6 +20,9 @@ type CacheStats struct {
 	Evictions  uint64 `json:"evictions"`
 	// LackingCopy counts the blocks in its folder that no other server is known to have.
 	LackingCopy int `json:"lacking_copy"`
+	// Repairing is set until it has seen each block of its folder on the servers that
+	// should have it. Meanwhile LackingCopy may be too low.
+	Repairing bool `json:"repairing"`
 	// Tiers starts with its memory, and goes down as far as it has seen.
 	Tiers []TierStats `json:"tiers"`
 }

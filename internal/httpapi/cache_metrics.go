@@ -23,6 +23,7 @@ var (
 	cacheBlocks     = ofCache("blocks", "Blocks in memory.")
 	cacheItems      = ofCache("items", "Items of memcached clients in memory.")
 	cacheLacking    = ofCache("blocks_lacking_copy", "Blocks in this server's folder that no other server is known to have.")
+	cacheRepairing  = ofCache("repairing", "1 until this server has seen each block of its folder on the servers that should have it.")
 	cacheEvictions  = ofCache("evictions_total", "Blocks and items that were dropped to make room.")
 
 	tierHits    = ofTier("hits_total", "Reads that a tier answered. Level 0 is memory.")
@@ -52,6 +53,7 @@ func (g cacheGauges) Collect(out chan<- prometheus.Metric) {
 	gauge(cacheBlocks, int64(g.Blocks))
 	gauge(cacheItems, int64(g.Items))
 	gauge(cacheLacking, int64(g.LackingCopy))
+	gauge(cacheRepairing, oneIf(g.Repairing))
 	counter(cacheEvictions, g.Evictions)
 	for level, tier := range g.Tiers {
 		labels := []string{strconv.Itoa(level), tier.Kind}
@@ -59,10 +61,13 @@ func (g cacheGauges) Collect(out chan<- prometheus.Metric) {
 		counter(tierMisses, tier.Misses, labels...)
 		counter(tierFlushes, tier.Flushes, labels...)
 		counter(tierErrors, tier.Errors, labels...)
-		var failing int64
-		if tier.Trouble != "" {
-			failing = 1
-		}
-		gauge(tierFailing, failing, labels...)
+		gauge(tierFailing, oneIf(tier.Trouble != ""), labels...)
 	}
+}
+
+func oneIf(holds bool) int64 {
+	if holds {
+		return 1
+	}
+	return 0
 }

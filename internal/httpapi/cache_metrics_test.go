@@ -20,7 +20,7 @@ func (c fixedCache) Survey(context.Context) (api.Cache, error) {
 func TestEveryFigureOfTheCacheIsASeries(t *testing.T) {
 	f := serve(t, defaultLimits)
 	f.handler.cache = fixedCache{api.CacheStats{
-		Budget: 100, Bytes: 70, DirtyLimit: 50, DirtyBytes: 20, Blocks: 3, Items: 4, Evictions: 5, LackingCopy: 6,
+		Budget: 100, Bytes: 70, DirtyLimit: 50, DirtyBytes: 20, Blocks: 3, Items: 4, Evictions: 5, LackingCopy: 6, Repairing: true,
 		Tiers: []api.TierStats{
 			{Kind: api.TierMemory, Hits: 11, Misses: 12, Flushes: 13},
 			{Kind: api.TierCluster, Errors: 14, Trouble: "no answer from venue-b"},
@@ -31,7 +31,7 @@ func TestEveryFigureOfTheCacheIsASeries(t *testing.T) {
 	page := f.do("GET /metrics", "")
 	for _, series := range []string{
 		"budget_bytes 100", "bytes 70", "dirty_limit_bytes 50", "dirty_bytes 20",
-		"blocks 3", "items 4", "evictions_total 5", "blocks_lacking_copy 6",
+		"blocks 3", "items 4", "evictions_total 5", "blocks_lacking_copy 6", "repairing 1",
 		`hits_total{level="0",tier="memory"} 11`, `misses_total{level="0",tier="memory"} 12`, `flushes_total{level="0",tier="memory"} 13`,
 		`errors_total{level="1",tier="cluster"} 14`, `tier_failing{level="1",tier="cluster"} 1`, `tier_failing{level="0",tier="memory"} 0`,
 		`hits_total{level="2",tier="below"} 15`, `hits_total{level="3",tier="below"} 16`,

@@ -40,9 +40,14 @@ type Config struct {
 	// reports whether all that the server holds beside its replicas has been passed
 	// on, and the server stays a member until then. It must not block.
 	Drain func() (done bool)
+	// DrainObstacle, unless nil, says what holds that up, or returns "". It must not block.
+	DrainObstacle func() string
 }
 
 const defaultReplaceAfter = 5 * time.Minute
+
+// ErrDraining is wrapped when the wait for a removal ends while the server has blocks left.
+var ErrDraining = errors.New("it has blocks to pass on")
 
 // ErrRemoved reports that the server is no longer a member of its cluster.
 var ErrRemoved = errors.New("this server has been removed from its cluster; to join again, it needs an empty data folder")

@@ -184,5 +184,9 @@ func (n *Node) Remove(ctx context.Context, name string) error {
 	if err := n.petition(ctx, petition{Leave: s.ID}); err != nil {
 		return err
 	}
-	return n.until(ctx, &n.copy.changed, func() bool { return n.cluster().Server(s.ID) == nil })
+	err := n.until(ctx, &n.copy.changed, func() bool { return n.cluster().Server(s.ID) == nil })
+	if left := n.cluster().Server(s.ID); err != nil && left != nil && left.Draining {
+		return fmt.Errorf("%w: %w", ErrDraining, err)
+	}
+	return err
 }

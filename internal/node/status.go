@@ -29,6 +29,7 @@ type pulse struct {
 	Growth      float64
 	Damaged     []uint64 // seats whose replicas it has given up
 	Drain       seating.Drain
+	Obstacle    string // to its drain
 }
 
 type replicaPulse struct {
@@ -41,6 +42,9 @@ type replicaPulse struct {
 func (n *Node) pulse() *pulse {
 	p := &pulse{Revision: n.catalog().Revision(), Failing: n.seats.failing.Load() > 0, Short: n.room.Short(), OutOfMemory: n.room.MemoryShort()}
 	p.Growth, p.Damaged, p.Drain = n.room.Growth(), n.seats.givenUp(), n.drain()
+	if p.Drain == seating.Draining && n.cfg.DrainObstacle != nil {
+		p.Obstacle = n.cfg.DrainObstacle()
+	}
 	for _, r := range n.seats.all() {
 		term, index := r.Progress()
 		p.Replicas = append(p.Replicas, replicaPulse{r.group.Serial, r.Serial, r.leads(), term, index, r.Members()})
@@ -56,6 +60,16 @@ func (n *Node) drain() seating.Drain {
 		return seating.Draining
 	}
 	return seating.Drained
+}
+
+func (p *pulse) trouble() string {
+	switch {
+	case p.Failing:
+		return "it cannot run a replica; its log says why"
+	case p.Obstacle != "":
+		return "it cannot pass on its blocks, and so cannot leave: " + p.Obstacle
+	}
+	return p.Short
 }
 
 func (p *pulse) leads(group uint64) bool {
@@ -97,9 +111,7 @@ func (n *Node) status(ctx context.Context) api.Status {
 			shown.Addr = cards[j].Addr
 		}
 		if shown.Up {
-			if shown.Trouble = responses[i].Pulse.Short; responses[i].Pulse.Failing {
-				shown.Trouble = "it cannot run a replica; its log says why"
-			}
+			shown.Trouble = responses[i].Pulse.trouble()
 		} else {
 			down = append(down, s.ID)
 		}

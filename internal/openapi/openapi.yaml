@@ -1531,7 +1531,7 @@ components:
         group: {type: integer, description: -1 while it is in none.}
         up: {type: boolean}
         state: {type: string, enum: [member, joining, leaving, lost]}
-        trouble: {type: string, description: "What it is short of, or that a replica cannot run."}
+        trouble: {type: string, description: "What it is short of, that a replica cannot run, or what keeps it from leaving."}
     Group:
       description: One Raft group.
       type: object
@@ -1682,7 +1682,7 @@ components:
     CacheStats:
       description: One server's share. Its counts begin at the server's start.
       type: object
-      required: [server, budget, bytes, dirty_limit, dirty_bytes, blocks, items, evictions, lacking_copy, tiers]
+      required: [server, budget, bytes, dirty_limit, dirty_bytes, blocks, items, evictions, lacking_copy, repairing, tiers]
       properties:
         server: {type: string}
         budget: {type: integer, format: int64, description: "The bound on `bytes`."}
@@ -1693,6 +1693,7 @@ components:
         items: {type: integer, description: Of memcached clients.}
         evictions: {type: integer, format: int64}
         lacking_copy: {type: integer, description: The blocks in its folder that no other server is known to have.}
+        repairing: {type: boolean, description: "True until it has seen each block of its folder on the servers that should have it. Meanwhile `lacking_copy` may be too low."}
         tiers: {type: array, items: {$ref: "#/components/schemas/TierStats"}, description: From its memory down.}
     TierStats:
       description: What one server has asked of one tier.

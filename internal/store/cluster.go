@@ -18,6 +18,9 @@ func (s *Store) Remove(ctx context.Context, name string) error {
 	if errors.Is(err, node.ErrNoServer) {
 		return notApplied(api.Problemf(api.NotFound, "there is no server %s", record.Quote(name)))
 	}
+	if errors.Is(err, node.ErrDraining) {
+		return clusterProblem(err, "the server is still leaving; the cluster's status says if something holds it up")
+	}
 	return clusterProblem(err, "the server is still leaving, which needs a majority of every group")
 }
 

@@ -33,8 +33,9 @@ type Lower struct {
 	// Place tells it from others of its kind, and holds no credential. Servers that
 	// disagree on it refuse each other's blocks.
 	Place string
-	// LackingCopy, if set, gives api.CacheStats.LackingCopy.
+	// LackingCopy and Repairing, if set, give those of api.CacheStats. They do not block.
 	LackingCopy func() int
+	Repairing   func() bool
 }
 
 func (l Lower) String() string { return strings.TrimSpace(l.Kind + " " + l.Place) }

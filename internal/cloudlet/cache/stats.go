@@ -99,6 +99,7 @@ func (c *Cache) Stats() api.CacheStats {
 	if c.lower.LackingCopy != nil {
 		stats.LackingCopy = c.lower.LackingCopy()
 	}
+	stats.Repairing = c.lower.Repairing != nil && c.lower.Repairing()
 	return stats
 }
 

@@ -33,6 +33,14 @@ func (t *Tier) readOwn(key string) ([]byte, error) {
 	return data, err
 }
 
+// forgetDamage is called under mu.
+func (t *Tier) forgetDamage(key string) {
+	if t.damaged[key] {
+		t.unmendable.Add(-1)
+	}
+	delete(t.damaged, key)
+}
+
 func (t *Tier) isDamaged(key string) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -63,6 +71,7 @@ func (t *Tier) mend(ctx context.Context, v *ring.View, all bool) {
 		if sought, known := t.damaged[key]; known && !sought {
 			t.log.Error("found no good copy of a damaged block", "file", t.shelf.path(key))
 			t.damaged[key] = true
+			t.unmendable.Add(1)
 			t.astray.Store(true) // to try again
 		}
 		t.mu.Unlock()
@@ -77,7 +86,7 @@ func (t *Tier) isStillDamaged(key string) bool {
 	if _, err := t.shelf.read(key); unlessMissing(err) != nil {
 		return true
 	}
-	delete(t.damaged, key)
+	t.forgetDamage(key)
 	return false
 }
 

@@ -34,7 +34,7 @@ func (t *Tier) Delete(ctx context.Context, keys []string) error {
 	}
 	return t.underOneView(ctx, func(v *ring.View) error {
 		id, servers := rand.Uint64(), v.IDs()
-		stamps, errs := t.ban.CallEach(ctx, servers, banRequest{id, keys})
+		stamps, errs := t.ban.CallEach(ctx, servers, banRequest{id, slices.Clone(keys)})
 		var banning []string
 		agreed := true
 		for i, server := range servers {
@@ -70,8 +70,8 @@ func (t *Tier) serveBan(_ context.Context, req banRequest) (stamp, error) {
 	return t.stamp(), nil
 }
 
-func (t *Tier) serveRemove(_ context.Context, id uint64) (none, error) {
-	keys, err := t.removeBanned(id)
+func (t *Tier) serveRemove(ctx context.Context, id uint64) (none, error) {
+	keys, err := t.removeBanned(ctx, id)
 	if err = cmp.Or(err, t.shelf.sync(keys)); err != nil {
 		return none{}, t.trouble(api.Unavailable, "cannot delete blocks", err)
 	}
@@ -81,17 +81,19 @@ func (t *Tier) serveRemove(_ context.Context, id uint64) (none, error) {
 	return none{}, nil
 }
 
-func (t *Tier) removeBanned(id uint64) (keys []string, err error) {
+func (t *Tier) removeBanned(ctx context.Context, id uint64) (keys []string, err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	b, ok := t.bans[id]
 	if !ok {
 		return nil, errors.New("it has restarted or stalled meanwhile")
 	}
-	delete(t.bans, id)
+	if delete(t.bans, id); ctx.Err() != nil { // Its caller may have put them again since.
+		return nil, ctx.Err()
+	}
 	for key := range b.keys {
 		err = cmp.Or(err, t.shelf.remove(key))
-		delete(t.damaged, key)
+		t.forgetDamage(key)
 	}
 	return slices.Collect(maps.Keys(b.keys)), err
 }

@@ -9,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -40,6 +42,28 @@ type server struct {
 	told  atomic.Pointer[[]ring.Server]
 	// measured, if set, is called when it measures its disk, as it does before each write.
 	measured atomic.Pointer[func()]
+	// syncing, if set, stands for the sync of each block's file.
+	syncing atomic.Pointer[func(*os.File) error]
+	times   times
+	log     logged
+}
+
+// logged is a server's log.
+type logged struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (l *logged) Write(line []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.Write(line)
+}
+
+func (l *logged) has(text string) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return strings.Contains(l.text.String(), text)
 }
 
 // start starts members with the given one-letter names.
@@ -52,6 +76,8 @@ func start(t testing.TB, names string) *fixture {
 	for _, name := range "abcde" {
 		s := &server{dir: filepath.Join(dir, string(name), "blocks")}
 		s.free.Store(1 << 40)
+		s.times = standardTimes
+		s.times.look = 200 * time.Millisecond
 		f.servers[string(name)] = s
 	}
 	t.Cleanup(func() {
@@ -70,7 +96,7 @@ func (f *fixture) start(name string) {
 	s, r := f.servers[name], ring.New()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	f.check(err)
-	s.Tier, err = New(r, Config{Dir: s.dir, Logger: slog.New(slog.DiscardHandler), FreeSpace: func(string) (uint64, error) {
+	s.Tier, err = New(r, Config{Dir: s.dir, Logger: slog.New(slog.NewTextHandler(&s.log, nil)), times: s.times, syncData: s.syncData, FreeSpace: func(string) (uint64, error) {
 		if measured := s.measured.Load(); measured != nil {
 			(*measured)()
 		}
@@ -89,6 +115,14 @@ func (f *fixture) start(name string) {
 		},
 		Servers: func() []ring.Server { return *s.told.Load() },
 	})
+}
+
+// syncData spares the disk thousands of syncs that only a power cut could tell from none.
+func (s *server) syncData(file *os.File) error {
+	if syncing := s.syncing.Load(); syncing != nil {
+		return (*syncing)(file)
+	}
+	return nil
 }
 
 func (f *fixture) stop(name string) {
@@ -123,6 +157,17 @@ func (f *fixture) halt(names string) {
 	for _, name := range names {
 		f.servers[string(name)].Close()
 	}
+}
+
+// repairing returns those of some servers that say that they are.
+func (f *fixture) repairing(names string) string {
+	return strings.Join(slices.DeleteFunc(strings.Split(names, ""), func(name string) bool { return !f.servers[name].Repairing() }), "")
+}
+
+func (f *fixture) awaitRepaired(names string) {
+	f.t.Helper()
+	// One look at each in turn could miss the news on its way between them.
+	f.await("the repairs are done", func() bool { return f.repairing(names+names) == "" })
 }
 
 func (f *fixture) pass(name string) (settled bool) {

@@ -17,11 +17,16 @@
 package folder
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"math/rand/v2"
+	"os"
 	"sync"
 	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/parterre-kv/parterre/internal/cloudlet/ring"
 )
@@ -33,15 +38,29 @@ type Config struct {
 	// FreeSpace says how many bytes may still be written in a folder.
 	FreeSpace func(dir string) (uint64, error)
 	Logger    *slog.Logger
+
+	// Tests set these.
+	times    times
+	syncData func(*os.File) error
 }
+
+type times struct {
+	look time.Duration // between a server's questions of how the others are, if it has blocks
+	read time.Duration // before a read turns to another copy
+	disk time.Duration // before a disk is passed over
+	stop time.Duration // that Close waits for the disk
+}
+
+var standardTimes = times{look: 2 * time.Second, read: 2 * time.Second, disk: 20 * time.Second, stop: 3 * time.Second}
 
 // Tier is the folders of all a cluster's servers, as one of them sees them.
 type Tier struct {
 	ring  *ring.Ring
 	shelf *shelf
 	room  room
+	drive drive
+	times times
 	log   *slog.Logger
-	start uint64 // tells this run of the server from others
 
 	store  ring.Method[storeRequest, none]
 	read   ring.Method[string, readReply]
@@ -52,7 +71,8 @@ type Tier struct {
 	offer  ring.Method[offerRequest, []bool]
 	fetch  ring.Method[fetchRequest, fetchReply]
 
-	// mu makes one step of a change to the shelf and the check that allows it.
+	// mu makes one step of a change to the shelf and the check that allows it. A
+	// hung disk may hold it for good, so only the drive's goroutines take it.
 	mu       sync.Mutex
 	bans     bans
 	transits map[*transit]bool
@@ -62,12 +82,17 @@ type Tier struct {
 	wake    chan none
 	used    atomic.Bool // the shelf may have blocks
 	astray  atomic.Bool // it has one that is wanted elsewhere
-	leaving atomic.Bool // set under mu; the shelf takes nothing more
+	leaving atomic.Bool // the shelf takes nothing more
 	drained atomic.Bool
-	lacking atomic.Int64
 
-	stop   context.CancelFunc
-	keeper sync.WaitGroup
+	start, gaps atomic.Uint64             // as in condition
+	newsAt      atomic.Pointer[time.Time] // when either last changed
+	settled     atomic.Pointer[ring.View] // nil while a pass is due
+	obstacle    atomic.Pointer[string]    // what kept the last pass from draining the shelf
+	lacking     atomic.Int64
+	unmendable  atomic.Int64 // counts those of damaged that have been sought
+
+	stop context.CancelFunc
 }
 
 type none = struct{}
@@ -78,56 +103,72 @@ func New(r *ring.Ring, cfg Config) (*Tier, error) {
 	if err != nil {
 		return nil, err
 	}
+	if cfg.syncData != nil {
+		s.syncData = cfg.syncData
+	}
 	t := &Tier{
-		ring: r, shelf: s, room: room{dir: cfg.Dir, free: cfg.FreeSpace}, log: cfg.Logger, start: rand.Uint64(),
+		ring: r, shelf: s, room: room{dir: cfg.Dir, free: cfg.FreeSpace}, log: cfg.Logger,
+		drive: drive{places: semaphore.NewWeighted(maxDiskCalls)}, times: cmp.Or(cfg.times, standardTimes),
 		bans: make(bans), transits: make(map[*transit]bool), damaged: make(map[string]bool),
 		intake: make(chan none, 1), wake: make(chan none, 1),
 	}
-	t.store = ring.Register(r, "folder.store", t.serveStore)
-	t.read = ring.Register(r, "folder.read", t.serveRead)
-	t.list = ring.Register(r, "folder.list", t.serveList)
-	t.ban = ring.Register(r, "folder.ban", t.serveBan)
-	t.remove = ring.Register(r, "folder.remove", t.serveRemove)
-	t.greet = ring.Register(r, "folder.greet", t.serveGreet)
-	t.offer = ring.Register(r, "folder.offer", t.serveOffer)
-	t.fetch = ring.Register(r, "folder.fetch", t.serveFetch)
+	t.start.Store(rand.Uint64())
+	t.store = ring.Register(r, "folder.store", onDisk(t, t.times.disk, t.serveStore))
+	t.read = ring.Register(r, "folder.read", onDisk(t, t.times.disk, t.serveRead))
+	t.list = ring.Register(r, "folder.list", onDisk(t, offerWithin, t.serveList))
+	t.ban = ring.Register(r, "folder.ban", onDisk(t, t.times.disk, t.serveBan))
+	t.remove = ring.Register(r, "folder.remove", onDisk(t, offerWithin, t.serveRemove))
+	t.greet = ring.Register(r, "folder.greet", onDisk(t, t.times.disk, t.serveGreet))
+	t.offer = ring.Register(r, "folder.offer", onDisk(t, offerWithin, t.serveOffer))
+	t.fetch = ring.Register(r, "folder.fetch", onDisk(t, t.times.disk, t.serveFetch))
 
 	ctx, stop := context.WithCancel(context.Background())
 	t.stop = stop
-	t.keeper.Go(func() { t.keep(ctx) })
+	t.drive.places.TryAcquire(1)
+	go func() {
+		defer t.drive.places.Release(1)
+		t.keep(ctx)
+	}()
 	return t, nil
 }
 
-// Close stops the repairs.
+// Close stops the repairs. It leaves behind what a hung disk holds.
 func (t *Tier) Close() {
 	t.stop()
-	t.keeper.Wait()
+	t.drive.await(t.times.stop)
 }
 
 // Drain is for a server that is leaving. From the first call the folder takes no
 // block, and passes on those that it has. It reports whether that is done.
 func (t *Tier) Drain() (done bool) {
-	if !t.leaving.Load() {
-		t.mu.Lock()
-		t.leaving.Store(true)
-		t.mu.Unlock()
+	if !t.leaving.Swap(true) {
 		t.rouse()
 	}
 	return t.drained.Load()
 }
 
-// LackingCopy counts this server's blocks that had too few copies when it last
-// looked, and its damaged ones of which it has found no good copy.
-func (t *Tier) LackingCopy() int {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	lacking := int(t.lacking.Load())
-	for _, sought := range t.damaged {
-		if sought {
-			lacking++
-		}
+// Obstacle says what holds up a drain, or returns "".
+func (t *Tier) Obstacle() string {
+	if t.drive.isHung() {
+		return errHung.Error()
+	} else if obstacle := t.obstacle.Load(); obstacle != nil {
+		return *obstacle
 	}
-	return lacking
+	return ""
+}
+
+// LackingCopy counts this server's blocks that had too few copies when it last
+// looked, the folders that it could not read, and its damaged blocks of which it has
+// found no good copy.
+func (t *Tier) LackingCopy() int { return int(t.lacking.Load() + t.unmendable.Load()) }
+
+// Repairing reports whether this server has yet to see each of its blocks where it
+// is wanted. An empty folder cannot know what it lacks, so after a start or a loss
+// it also holds until the others have had time to hear, and to say so themselves.
+func (t *Tier) Repairing() bool {
+	v := t.settled.Load()
+	return v == nil || v != t.ring.View() || t.drive.isHung() ||
+		len(v.Servers) > 1 && time.Since(*t.newsAt.Load()) < 3*t.times.look
 }
 
 func (t *Tier) rouse() {

@@ -3,6 +3,7 @@ package folder
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -13,6 +14,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/block"
 	"github.com/parterre-kv/parterre/internal/cloudlet/tiertest"
+	"github.com/parterre-kv/parterre/internal/disk"
 )
 
 func TestContractOnOneServer(t *testing.T) {
@@ -98,6 +100,13 @@ func TestPutPassesOverAServerUntilItIsWell(t *testing.T) {
 			func(f *fixture, name string) { f.servers[name].free.Store(reserve) },
 			func(f *fixture, name string) { f.servers[name].free.Store(1 << 40) },
 			api.Overloaded,
+		},
+		"cannot write blocks: no sync": {
+			func(f *fixture, name string) {
+				f.servers[name].syncing.Store(new(func(*os.File) error { return errors.New("no sync") }))
+			},
+			func(f *fixture, name string) { f.servers[name].syncing.Store(nil) },
+			api.Unavailable,
 		},
 		"cannot write": {
 			func(f *fixture, name string) { f.plant(name, draftsFolder, nil) },
@@ -201,6 +210,9 @@ func BenchmarkPut(b *testing.B) {
 		for _, count := range []int{1, 32} {
 			b.Run(fmt.Sprintf("%dKiB×%d", size>>10, count), func(b *testing.B) {
 				f, blocks, data := start(b, "abc"), make([]block.Block, count), tiertest.Block("", size).Data
+				for _, s := range f.servers {
+					s.syncing.Store(new(disk.SyncData))
+				}
 				b.SetBytes(int64(size * count))
 				for batch := 0; b.Loop(); batch++ {
 					for i := range blocks {

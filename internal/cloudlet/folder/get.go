@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/block"
@@ -18,16 +19,21 @@ type readReply struct {
 	Data           []byte
 }
 
-// Get asks the servers on which a block is wanted, and then all the others.
+// Get asks the servers on which a block is wanted, and then all the others. It
+// waits for a slow one only if no other has the block.
 func (t *Tier) Get(ctx context.Context, key string) (found block.Found, _ error) {
 	err := t.underOneView(ctx, func(v *ring.View) (err error) {
-		found.Data, err = t.search(ctx, v, key)
+		began := time.Now()
+		found.Data, err = t.search(ctx, v, key, t.times.read)
+		if api.Is(err, api.Unavailable) && time.Since(began) >= t.times.read {
+			found.Data, err = t.search(ctx, v, key, t.times.disk)
+		}
 		return err
 	})
 	return found, err
 }
 
-func (t *Tier) search(ctx context.Context, v *ring.View, key string) ([]byte, error) {
+func (t *Tier) search(ctx context.Context, v *ring.View, key string, patience time.Duration) ([]byte, error) {
 	wanted := v.Order(key)[:copiesIn(v)]
 	rounds := slices.Collect(slices.Chunk(wanted, 1))
 	if others := slices.DeleteFunc(v.IDs(), func(id string) bool { return slices.Contains(wanted, id) }); len(others) > 0 {
@@ -36,9 +42,9 @@ func (t *Tier) search(ctx context.Context, v *ring.View, key string) ([]byte, er
 	}
 	var doubts []error
 	var damagedOn []string
-	agreed := true
+	agreed, missed := true, false
 	for _, servers := range rounds {
-		within, cancel := context.WithTimeout(ctx, diskWithin)
+		within, cancel := context.WithTimeout(ctx, patience)
 		replies, errs := t.read.CallEach(within, servers, key)
 		cancel()
 		for i, reply := range replies {
@@ -46,11 +52,16 @@ func (t *Tier) search(ctx context.Context, v *ring.View, key string) ([]byte, er
 			case errs[i] != nil:
 				doubts = append(doubts, errs[i])
 			case reply.Found:
+				if missed {
+					t.announce(&t.gaps)
+				}
 				return reply.Data, nil
 			case reply.Stamp != stampOf(v):
 				agreed = false
 			case reply.Damaged && !slices.Contains(damagedOn, name):
 				damagedOn = append(damagedOn, name)
+			case !reply.Damaged && slices.Contains(wanted, servers[i]):
+				missed = true
 			}
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/block"
 )
 
@@ -15,6 +16,9 @@ const (
 	// pullFor is about the longest that one offer keeps the others waiting.
 	pullFor = 2 * time.Second
 )
+
+// errOtherView is the only conflict between two servers' repairs, and soon passes.
+var errOtherView = api.Problemf(api.Conflict, "the servers have yet to agree on who they are")
 
 // pace waits until some bytes of repair have taken as long as they should.
 func pace(ctx context.Context, began time.Time, bytes int) {
@@ -46,7 +50,7 @@ func (t *Tier) serveOffer(ctx context.Context, req offerRequest) ([]bool, error)
 		return nil, ctx.Err()
 	}
 	if req.Stamp != t.stamp() {
-		return nil, errViewsDiffer
+		return nil, errOtherView
 	}
 	held, verified, err := t.takeStock(ctx, req.Offers)
 	if err != nil {
@@ -62,7 +66,7 @@ func (t *Tier) serveOffer(ctx context.Context, req offerRequest) ([]bool, error)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if req.Stamp != t.stamp() {
-		return nil, errViewsDiffer
+		return nil, errOtherView
 	}
 	for i := range held {
 		// One that is leaving may already have been let go.
@@ -168,7 +172,7 @@ func (r fetchReply) size() (bytes int) {
 func (t *Tier) serveFetch(_ context.Context, req fetchRequest) (reply fetchReply, _ error) {
 	// A delete that does not know of the caller must not find this server agreeing with it.
 	if req.Stamp != t.stamp() {
-		return reply, errViewsDiffer
+		return reply, errOtherView
 	}
 	for _, key := range req.Keys {
 		// The ban is looked at first: once it is lifted, the file is gone.

@@ -7,19 +7,14 @@ import (
 	"maps"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/block"
 	"github.com/parterre-kv/parterre/internal/cloudlet/ring"
 )
 
-const (
-	// messageBytes is about the most that one call carries.
-	messageBytes = block.MaxSize
-	// diskWithin is how long another server's disk may take before it is passed over.
-	diskWithin = 20 * time.Second
-)
+// messageBytes is about the most that one call carries.
+const messageBytes = block.MaxSize
 
 type storeRequest struct {
 	Stamp  stamp
@@ -93,7 +88,7 @@ func batches(blocks []block.Block, chosen []int) iter.Seq[[]block.Block] {
 
 func (t *Tier) storeOn(ctx context.Context, v *ring.View, server string, batches iter.Seq[[]block.Block]) error {
 	for batch := range batches {
-		within, cancel := context.WithTimeout(ctx, diskWithin)
+		within, cancel := context.WithTimeout(ctx, t.times.disk)
 		_, err := t.store.Call(within, server, storeRequest{stampOf(v), batch})
 		if cancel(); err != nil {
 			return err
@@ -125,11 +120,12 @@ func (t *Tier) shelve(ctx context.Context, blocks []block.Block, still func(key 
 		return t.trouble(api.Overloaded, "has no room for blocks", err)
 	}
 	defer release()
+	t.noticeLoss()
 	drafts, err := t.shelf.draft(ctx, blocks)
 	defer discard(drafts)
 	var placed []string
 	if err == nil {
-		placed, err = t.place(drafts, still)
+		placed, err = t.place(ctx, drafts, still)
 	}
 	if err == nil {
 		err = t.shelf.sync(placed)
@@ -143,11 +139,14 @@ func (t *Tier) shelve(ctx context.Context, blocks []block.Block, still func(key 
 	return nil
 }
 
-func (t *Tier) place(drafts []draft, still func(key string) bool) (placed []string, _ error) {
+func (t *Tier) place(ctx context.Context, drafts []draft, still func(key string) bool) (placed []string, _ error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.leaving.Load() {
 		return nil, errLeaving
+	}
+	if err := ctx.Err(); err != nil { // Its caller may have deleted them since.
+		return nil, err
 	}
 	for i, d := range drafts {
 		if !still(d.key) {
@@ -156,7 +155,7 @@ func (t *Tier) place(drafts []draft, still func(key string) bool) (placed []stri
 		if err := t.shelf.place(&drafts[i]); err != nil {
 			return placed, err
 		}
-		delete(t.damaged, d.key)
+		t.forgetDamage(d.key)
 		placed = append(placed, d.key)
 	}
 	return placed, nil

@@ -2,6 +2,7 @@ package folder
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -48,13 +49,75 @@ func TestASilentServerIsReplacedOnlyOnceItIsLost(t *testing.T) {
 	f.awaitPlaced("a", "", blocks)
 }
 
-func TestAServerThatComesBackEmptyIsFilled(t *testing.T) {
-	f, blocks := start(t, "ab"), tiertest.Blocks("w/", 10)
+func TestSomeServerIsRepairingUntilLostCopiesAreBack(t *testing.T) {
+	for name, lose := range map[string]func(f *fixture, read block.Block){
+		"a restart with nothing": func(f *fixture, _ block.Block) {
+			f.stop("b")
+			f.check(os.RemoveAll(f.servers["b"].dir))
+			f.start("b")
+		},
+		"a folder that vanishes": func(f *fixture, _ block.Block) {
+			f.check(os.RemoveAll(f.servers["b"].dir))
+			f.put("b", f.ordered("b", "c"))
+		},
+		"files that a read misses": func(f *fixture, read block.Block) {
+			f.check(errors.Join(os.RemoveAll(f.file("b", "w")), os.Remove(f.file("b", read.Key))))
+			_, err := f.servers["b"].Get(f.t.Context(), read.Key)
+			f.check(err)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := start(t, "abc")
+			blocks := append(tiertest.Blocks("w/", 20), f.ordered("b", "a"))
+			f.put("a", blocks...)
+			f.awaitRepaired("abc")
+			refill := make(chan none)
+			f.servers["b"].syncing.Store(new(func(file *os.File) error {
+				if sealed, _ := os.ReadFile(file.Name()); len(sealed) == len(blocks[0].Data)+block.Overhead {
+					<-refill
+				}
+				return nil
+			}))
+			lose(f, blocks[20])
+			if f.repairing("b") == "" {
+				t.Error("b does not speak for the others until they have heard")
+			}
+			f.await("only the others are repairing", func() bool { return f.repairing("abc") == "ac" })
+			close(refill)
+			f.awaitRepaired("abc")
+			for _, b := range blocks {
+				f.wantHolders(b, string(initials(f.servers["a"].ring.View().Order(b.Key)[:2])))
+			}
+		})
+	}
+}
+
+func TestAServerIsRepairingFromAChangeOfView(t *testing.T) {
+	f := start(t, "a")
+	f.put("a", tiertest.Blocks("v/", 1)...)
+	f.awaitRepaired("a")
+	f.halt("a")
+	f.servers["a"].newsAt.Store(new(time.Time))
+	if f.agree("ab", ""); !f.servers["a"].Repairing() {
+		t.Error("no pass has been made under the new view, and it is not repairing")
+	}
+}
+
+func TestALeaverPassesOverASilentServerOrNamesIt(t *testing.T) {
+	f, blocks := start(t, "abcd"), tiertest.Blocks("l/", 30)
+	d := f.servers["d"]
 	f.put("a", blocks...)
 	f.stop("b")
-	f.check(os.RemoveAll(f.servers["b"].dir))
+	f.stop("c")
+	f.agree("abc", "d")
+	f.await("d names both", func() bool { return !d.Drain() && d.Obstacle() == "server b does not answer; server c does not answer" })
 	f.start("b")
-	f.awaitPlaced("a", "", blocks)
+	f.await("d has drained", d.Drain)
+	for _, b := range blocks {
+		if holders := f.holders(b.Key); len(holders) < 2 || strings.Contains(holders, "d") || d.Obstacle() != "" {
+			t.Errorf("%s is on %s; the obstacle is %q", b.Key, holders, d.Obstacle())
+		}
+	}
 }
 
 func TestOnePassCopiesMoreThanAMessageHolds(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 	"path"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -30,23 +31,40 @@ const (
 
 // shelf is one server's files. A file appears whole or not at all.
 type shelf struct {
-	dir     string
-	drafts  chan none  // a place for each that is being written
-	shaping sync.Mutex // held while folders are made or pruned
+	dir      string
+	drafts   chan none   // a place for each that is being written
+	shaping  sync.Mutex  // held while folders are made or pruned
+	present  atomic.Bool // dir was there at the last look
+	syncData func(*os.File) error
 }
 
 func openShelf(dir string) (*shelf, error) {
 	if err := os.RemoveAll(filepath.Join(dir, draftsFolder)); err != nil {
 		return nil, fmt.Errorf("clear unfinished blocks: %w", err)
 	}
-	return &shelf{dir: dir, drafts: make(chan none, syncsAtOnce)}, nil
+	s := &shelf{dir: dir, drafts: make(chan none, syncsAtOnce), syncData: disk.SyncData}
+	s.vanished()
+	return s, nil
+}
+
+// vanished reports, once, that the folder was there and is no more.
+func (s *shelf) vanished() bool {
+	_, err := os.Stat(s.dir)
+	gone := errors.Is(err, fs.ErrNotExist)
+	return s.present.Swap(!gone) && gone
 }
 
 func (s *shelf) path(key string) string { return filepath.Join(s.dir, filepath.FromSlash(key)) }
 
 func (s *shelf) has(key string) bool {
+	found, _ := s.find(key)
+	return found
+}
+
+// find fails if it cannot tell whether a block is here.
+func (s *shelf) find(key string) (bool, error) {
 	info, err := os.Stat(s.path(key))
-	return err == nil && info.Mode().IsRegular()
+	return err == nil && info.Mode().IsRegular(), unlessMissing(err)
 }
 
 // read fails with fs.ErrNotExist, with block.ErrDamaged, or for some passing cause.
@@ -83,6 +101,7 @@ func (s *shelf) draft(ctx context.Context, blocks []block.Block) ([]draft, error
 	if err != nil {
 		return nil, err
 	}
+	s.present.Store(true)
 	drafts := make([]draft, len(blocks))
 	writes, ctx := errgroup.WithContext(ctx)
 	for i, b := range blocks {
@@ -99,7 +118,7 @@ func (s *shelf) draft(ctx context.Context, blocks []block.Block) ([]draft, error
 			}
 			drafts[i] = draft{b.Key, f.Name()}
 			_, err = f.Write(block.Seal(b.Key, b.Data))
-			return cmp.Or(err, disk.SyncData(f), f.Close())
+			return cmp.Or(err, s.syncData(f), f.Close())
 		})
 	}
 	return drafts, writes.Wait()

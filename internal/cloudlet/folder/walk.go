@@ -45,24 +45,38 @@ func (s *shelf) entries(ctx context.Context, dir string, visit func(name string)
 
 func isFolder(name string) bool { return strings.HasSuffix(name, "/") }
 
-// walk calls visit for each key under a folder, in no order, and then tidy, unless
-// that is nil, for each folder.
-func (s *shelf) walk(ctx context.Context, dir string, visit func(key string) error, tidy func(dir string)) error {
-	return s.entries(ctx, dir, func(name string) error {
-		if !isFolder(name) {
-			return visit(name)
+// walker is what a walk does with what it meets. An error of key or unreadable ends it.
+type walker struct {
+	key        func(key string) error
+	unreadable func(dir string, err error) error
+	tidy       func(dir string) // after a folder's keys
+}
+
+// walk goes through the keys under a folder, in no order.
+func (s *shelf) walk(ctx context.Context, dir string, w walker) (ended error) {
+	err := s.entries(ctx, dir, func(name string) error {
+		if isFolder(name) {
+			ended = s.walk(ctx, name, w)
+			w.tidy(path.Clean(name))
+		} else {
+			ended = w.key(name)
 		}
-		if tidy != nil {
-			defer tidy(path.Clean(name))
-		}
-		return s.walk(ctx, name, visit, tidy)
+		return ended
 	})
+	if err != nil && ended == nil && ctx.Err() == nil {
+		return w.unreadable(dir, err)
+	}
+	return err
 }
 
 // InUse reports whether a folder holds any block.
 func InUse(dir string) (bool, error) {
 	found := errors.New("found")
-	err := (&shelf{dir: dir}).walk(context.Background(), "", func(string) error { return found }, nil)
+	err := (&shelf{dir: dir}).walk(context.Background(), "", walker{
+		key:        func(string) error { return found },
+		unreadable: func(_ string, err error) error { return err },
+		tidy:       func(string) {},
+	})
 	if errors.Is(err, found) {
 		return true, nil
 	}
