@@ -60,7 +60,7 @@ func ownsAll(v *ring.View, keys [][]byte) bool {
 func (s *Store) serveGet(ctx context.Context, req getRequest) (reply getReply, err error) {
 	switch v := s.view(); {
 	case v != nil && ownsAll(v, req.Query.Keys):
-		reply.Items = s.shelf.get(req.Query, req.Room, nil)
+		reply.Items = s.shelf.get(req.Query, req.Room, make([]Item, 0, len(req.Query.Keys)))
 	case v != nil && v.Stamp == req.Stamp:
 		reply, err = s.gather(ctx, v, req, nil)
 	default:
@@ -116,6 +116,7 @@ func (s *Store) gather(ctx context.Context, v *ring.View, req getRequest, silent
 		}
 		all.Route.StoodIn = all.Route.StoodIn || p.reply.Route.StoodIn
 	}
+	all.Items = make([]Item, 0, len(keys))
 	for _, p := range partOf {
 		if len(p.reply.Items) == 0 {
 			break
@@ -128,7 +129,7 @@ func (s *Store) gather(ctx context.Context, v *ring.View, req getRequest, silent
 // ask turns to those next in order if the server is silent too.
 func (s *Store) ask(ctx context.Context, v *ring.View, server string, req getRequest, silent []string) (reply getReply, err error) {
 	if server == v.Self {
-		reply = getReply{s.shelf.get(req.Query, req.Room, nil), route{StoodIn: len(silent) > 0}}
+		reply = getReply{s.shelf.get(req.Query, req.Room, make([]Item, 0, len(req.Query.Keys))), route{StoodIn: len(silent) > 0}}
 	} else if err = s.pay(server); err == nil {
 		reply, err = s.get.Call(ctx, server, req)
 	}

@@ -12,8 +12,8 @@ type Item struct {
 	Flags uint32
 
 	// These mean something only to the server that holds it.
-	StandIn bool          `msgpack:"-"` // held in place of its owner
-	Expires time.Duration `msgpack:"-"` // from the server's start, or 0 for never
+	StandIn bool          // held in place of its owner
+	Expires time.Duration // from the server's start, or 0 for never
 }
 
 // Exists is false for the zero Item, which stands for a miss.
