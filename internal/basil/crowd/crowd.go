@@ -56,9 +56,9 @@ func (t *Tally) Route(a Ask) []wire.DeviceID {
 		return t.others(holder, a.Device) >= directUploads
 	})
 	switch {
-	case a.Failed, len(holders) == 0 && len(t.askers) == 0: // Copies alone make nothing popular.
+	case a.Failed:
 		holders = a.Holders
-	case len(holders) == 0:
+	case len(holders) == 0: // even for a copy, since keepers may come and go without end
 		t.popular = true
 		return nil
 	case a.Copy: // It leaves the others' uploads to devices that somebody is waiting at.

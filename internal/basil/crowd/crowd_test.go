@@ -12,18 +12,19 @@ import (
 
 type ids = []wire.DeviceID
 
-// Two keepers and any number of others ask, ask again and finish, in any order.
+// Any number of keepers and others ask, ask again and finish, in any order.
 // Each may use any holder that it was ever given, and the pull any holder at all.
 func TestNoOrderOfRequestsCostsAHolderMoreThanThreeUploads(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var tally Tally
+		keepers := rapid.IntRange(0, 7).Draw(t, "keepers")
 		holders, given, pulls := ids{"owner"}, map[wire.DeviceID]ids{}, 0
 		for _, n := range rapid.SliceOfN(rapid.IntRange(0, 6), 1, 20).Draw(t, "turns") {
 			device := wire.DeviceID(fmt.Sprint(n))
 			if slices.Contains(holders, device) {
 				continue
 			}
-			routed := tally.Route(Ask{Device: device, Copy: n < 2, Holders: holders})
+			routed := tally.Route(Ask{Device: device, Copy: n < keepers, Holders: holders})
 			if len(routed) == 0 {
 				pulls = 1
 			}
@@ -65,10 +66,10 @@ func TestRoutes(t *testing.T) {
 			{Ask{Device: "c", Holders: ids{"b"}}, nil},
 			{Ask{Device: "k1", Copy: true, Holders: ids{"b"}}, nil},
 		},
-		"copies alone make nothing popular": {
+		"keepers that come and go have the object pulled": {
 			{Ask{Device: "k1", Copy: true, Holders: owner}, owner},
 			{Ask{Device: "k2", Copy: true, Holders: owner}, owner},
-			{Ask{Device: "k3", Copy: true, Holders: owner}, owner},
+			{Ask{Device: "k3", Copy: true, Holders: owner}, nil},
 		},
 	} {
 		var tally Tally
