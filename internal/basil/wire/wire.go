@@ -22,7 +22,7 @@ import (
 const Path = "/v1/basil"
 
 // version is that of the protocol, and of the tickets.
-const version = 1
+const version = 2
 
 // Limits of the protocol.
 const (

@@ -4,10 +4,15 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"encoding/binary"
+	"net"
+	"net/http"
+	"net/http/httptest"
 	"reflect"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/coder/websocket"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/record"
@@ -113,4 +118,21 @@ func FuzzRequest(f *testing.F) {
 			t.Errorf("signed: %v, error: %v", signed, err)
 		}
 	})
+}
+
+// Version 1 had other tickets, and no Fetch.
+func TestAnEarlierProtocolIsRefusedByItsVersion(t *testing.T) {
+	edge := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if ws, err := websocket.Accept(w, r, nil); err == nil {
+			conn := socketOf(ws)
+			defer conn.Close()
+			_ = Send(conn, nil, &Challenge{Version: 1})
+		}
+	}))
+	defer edge.Close()
+	device, key := identity(1)
+	_, err := Dial(t.Context(), edge.Listener.Addr().String(), nil, key, nil, func(net.Addr) (Hello, error) { return Hello{Device: device}, nil })
+	if err == nil || !strings.Contains(err.Error(), "speaks version 1") {
+		t.Errorf("got %v", err)
+	}
 }
