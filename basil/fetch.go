@@ -24,9 +24,9 @@ const maxDownloads = 16
 // It sends no message if the device holds the object, or if that is small and
 // came from the edge with its bytes. Otherwise the object must fit in the store,
 // and the device serves it to others from then on. Fetches of one object share a
-// download, and one that fails leaves what had arrived for the next. While
-// the holders say that they are busy, or the edge is pulling the object for a
-// crowd, it waits, until ctx ends or for an hour.
+// download, and one that fails leaves what had arrived for the next. It waits
+// until ctx ends while the edge is pulling the object for a crowd or serving one,
+// and for up to an hour while the holders say that they are busy.
 func (d *Device) Fetch(ctx context.Context, o Object) (io.ReadSeekCloser, error) {
 	id := wire.ObjectID(o.ID)
 	if err := o.ID.check(); err != nil {
@@ -179,7 +179,11 @@ func (d *Device) fly(ctx context.Context, fetch wire.Fetch) (inline string, err 
 
 // route asks the edge where to download an object.
 func (d *Device) route(ctx context.Context, fetch wire.Fetch) (wire.Reply, error) {
-	return d.describe(ctx, &wire.Request{Fetch: &fetch})
+	reply, err := d.describe(ctx, &wire.Request{Fetch: &fetch})
+	if err == nil && reply.Failure != "" {
+		err = failf(api.Unavailable, "%s", reply.Failure)
+	}
+	return reply, err
 }
 
 // relayTime bounds the edge's answer to a Relay or a Read.

@@ -258,3 +258,41 @@ func TestBadPairsAreRefusedByName(t *testing.T) {
 		}
 	}
 }
+
+func TestFetchesWhileThePairIsDown(t *testing.T) {
+	testpace.Waits(t)
+	const size = 100 * kib
+	link := newWAN(t)
+	a := startVenue(t, 1, func(*cluster.Config) {})
+	b := startVenue(t, 1, func(cfg *cluster.Config) { pairedWith(map[string]*wan{"a": link})(cfg); cfg.PopularBytes = 4 * size })
+	link.lead(a.Addrs()[0])
+	ann, bob := a.open(), b.open()
+	mirror := func() basil.Object {
+		o := a.put(ann, "k", randomBytes(size))
+		a.crowd(o)
+		b.eventually("a prefetch", func() bool { return b.cached(bob, o) })
+		return o
+	}
+	held := mirror()
+	b.check(b.fetch(bob, held))
+	far, _ := mirror(), mirror()
+	var locals []basil.Object
+	for i := range 4 {
+		locals = append(locals, b.put(b.open(), "local", randomBytes(size)))
+		b.crowd(locals[i])
+	}
+	if link.lead(""); b.cached(bob, held) || b.cached(bob, far) {
+		t.Fatal("the mirrors have not been evicted")
+	}
+
+	if err := b.fetch(bob, far); !errors.Is(err, basil.ErrUnavailable) || !strings.Contains(err.Error(), `"a"`) || strings.Contains(err.Error(), "the edge") {
+		t.Errorf("got %v", err)
+	}
+	if !b.cached(bob, locals[0]) {
+		t.Error("an object was evicted for one that did not come")
+	}
+	b.check(b.fetchAll(b.guests(5), held)())
+	if times := bob.Traffic().Peers.MessagesSent; times != 1 {
+		t.Errorf("the holder made %d uploads", times)
+	}
+}

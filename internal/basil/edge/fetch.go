@@ -32,7 +32,7 @@ func (s *session) fetch(ctx context.Context, f *wire.Fetch) (wire.Reply, error) 
 	if err != nil {
 		return wire.Reply{}, err
 	}
-	if e.Cached || !e.IsMirror() && (len(online) == 0 || !s.stock.Takes(e.Size)) {
+	if e.Cached || !s.stock.Takes(e.Size) || !e.IsMirror() && len(online) == 0 {
 		return s.direct(e, online), nil
 	}
 	if !e.IsMirror() && !f.Pair {
@@ -40,16 +40,36 @@ func (s *session) fetch(ctx context.Context, f *wire.Fetch) (wire.Reply, error) 
 			return s.direct(e, allowed), nil
 		}
 	}
-	switch err := s.usher.await(ctx, wish{Namespace: s.name, Object: e.ID}); {
-	case err != nil && e.IsMirror() && len(online) == 0:
-		return wire.Reply{}, err
+	return s.awaitPull(ctx, e)
+}
+
+// awaitPull answers a device that is one of a crowd. It goes by the object as it is
+// after the wait, during which that may have been removed.
+func (s *session) awaitPull(ctx context.Context, was *object.Entry) (wire.Reply, error) {
+	failure := s.usher.await(ctx, wish{Namespace: s.name, Object: was.ID})
+	if api.Is(failure, api.Overloaded) {
+		pause(ctx, s.glance())
+		failure = nil
+	}
+	e, err := s.load(ctx, was.ID)
+	switch gone := api.Is(failure, api.NotFound); {
 	case err != nil:
-		return s.direct(e, online), nil //nolint:nilerr // The holders may give what the edge could not.
-	}
-	if e, err = s.load(ctx, f.ID); err != nil {
 		return wire.Reply{}, err
+	case gone && e.IsMirror() && e.Published.Equal(was.Published): // Its venue's word is on the way.
+		return wire.Reply{}, failure
+	case gone || failure == nil || e.Cached:
+		return wire.Reply{Object: &e.Object, Wait: !e.Cached}, nil
 	}
-	return wire.Reply{Object: &e.Object, Wait: !e.Cached}, nil
+	switch online, err := s.holdersOf(ctx, e); {
+	case err != nil:
+		return wire.Reply{}, err
+	case len(online) > 0 || !e.IsMirror(): // The holders may give what the edge could not.
+		return s.direct(e, online), nil
+	}
+	if p, ok := refusal(failure); ok && p.Code == venueFailed { // As a problem, the device would try again.
+		return wire.Reply{Object: &e.Object, Failure: p.Detail}, nil
+	}
+	return wire.Reply{}, failure
 }
 
 // ration returns those of the holders that the device may use, or none if it is

@@ -15,6 +15,7 @@ import (
 	"github.com/parterre-kv/parterre/internal/basil/stock"
 	"github.com/parterre-kv/parterre/internal/basil/transfer"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
+	"github.com/parterre-kv/parterre/internal/record"
 	"github.com/parterre-kv/parterre/internal/secret"
 )
 
@@ -59,14 +60,21 @@ func converse(line *wire.Uplink, req *wire.Request) (wire.Stream, error) {
 	return stream, err
 }
 
+// errVenue is wrapped by a pull's failure that is its pair's, or the link's.
+var errVenue = errors.New("its venue cannot give it")
+
 func (e *Edge) pullFromPair(ctx context.Context, venue string, item stock.Item) error {
 	i := slices.IndexFunc(e.pairs, func(p Pair) bool { return p.Name == venue })
 	if i < 0 {
-		return fmt.Errorf("it belongs to the venue %s, with which this server is not paired", venue)
+		return fmt.Errorf("%w: this server is not paired with %s", errVenue, record.Quote(venue))
 	}
 	source := &pairReader{ctx: ctx, edge: e, pair: &e.pairs[i], item: item, hangUp: func() {}}
 	defer func() { source.hangUp() }()
-	return e.stock.Fill(ctx, item, source)
+	err := e.stock.Fill(ctx, item, source)
+	if errors.Is(err, stock.ErrSource) && !errors.Is(err, errGone) {
+		return fmt.Errorf("%w: %s: %w", errVenue, record.Quote(venue), err)
+	}
+	return err
 }
 
 // pairReader reads an object from a pair's cache. It connects at its first read,
@@ -87,7 +95,7 @@ func (r *pairReader) Read(b []byte) (n int, err error) {
 	for n == 0 && err == nil {
 		if r.bytes == nil {
 			if err := r.connect(); err != nil {
-				return 0, fmt.Errorf("venue %s: %w", r.pair.Name, err)
+				return 0, err
 			}
 		}
 		n, err = r.bytes.Read(b)
@@ -112,16 +120,22 @@ func (r *pairReader) connect() error {
 	if err := r.awaitCached(line); err != nil {
 		return err
 	}
-	stream, err := converse(line, &wire.Request{Read: &wire.Read{ID: r.item.Object, Offset: r.offset}})
-	if err == nil {
-		r.bytes, r.from = transfer.Paced(r.ctx, stream, r.edge.stallTime()), r.offset
+	for began := time.Now(); ; {
+		stream, err := converse(line, &wire.Request{Read: &wire.Read{ID: r.item.Object, Offset: r.offset}})
+		if err == nil {
+			r.bytes, r.from = transfer.Paced(r.ctx, stream, r.edge.stallTime()), r.offset
+		}
+		if !api.Is(err, api.Overloaded) || time.Since(began) > busyLeases*r.edge.limits.Lease || !pause(r.ctx, retryPause) {
+			return err
+		}
+		_ = stream.Close()
 	}
-	return err
 }
 
-// awaitCached has the pair pull the object again if its cache has let go of it.
+// awaitCached has the pair pull the object again if its cache has let go of it. It
+// allows for the slowest pull that does not stall.
 func (r *pairReader) awaitCached(line *wire.Uplink) error {
-	ctx, cancel := context.WithTimeout(r.ctx, 2*r.edge.limits.Lease+time.Duration(r.item.Size/slowestCopy)*time.Second)
+	ctx, cancel := context.WithTimeout(r.ctx, busyLeases*r.edge.limits.Lease+time.Duration(r.item.Size/(stock.BlockSize/4))*r.edge.stallTime())
 	defer cancel()
 	for {
 		reply, err := line.Call(ctx, &wire.Request{Fetch: &wire.Fetch{ID: r.item.Object, Pair: true}})

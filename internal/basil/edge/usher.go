@@ -196,6 +196,9 @@ func (u *usher) run(ctx context.Context, w wish, p *pull) {
 	forget()
 }
 
+// venueFailed is the code of a pull that a pair has let down. No device is sent it.
+const venueFailed api.Code = "venue_failed"
+
 // pullProblem words the failure of a pull. Only its object's absence is api.NotFound.
 func pullProblem(w wish, err error) error {
 	switch {
@@ -203,6 +206,8 @@ func pullProblem(w wish, err error) error {
 		return nil
 	case errors.Is(err, errGone):
 		return api.Problemf(api.NotFound, "namespace %q no longer has object %s", w.Namespace, w.Object)
+	case errors.Is(err, errVenue):
+		return api.Problemf(venueFailed, "object %s is not cached here, and %v", w.Object, err)
 	case errors.Is(err, stock.ErrNoRoom) && !w.Prefetch.IsZero():
 		return api.Problemf(api.OverLimit, "%v", err)
 	}

@@ -21,6 +21,21 @@ func (e *Entry) Uncache(item string) {
 	}
 }
 
+// Sources returns the holders in the order in which a pull should try them. Keepers
+// come before the owner, which has uploaded their copies. Mere claims come last,
+// unless the object has been pulled before and the owner may have given that too.
+func (e *Entry) Sources() []wire.DeviceID {
+	keepers := without(slices.Clone(e.Keepers), e.Owner)
+	var owner []wire.DeviceID
+	if len(keepers) < len(e.Keepers) {
+		owner = append(owner, e.Owner)
+	}
+	if e.Popular.IsZero() {
+		return slices.Concat(keepers, owner, e.Spares)
+	}
+	return slices.Concat(keepers, e.Spares, owner)
+}
+
 // IsMirror reports whether the entry stands for an object of another venue. Only
 // that venue's word changes its keys, and no copies are ordered of it.
 func (e *Entry) IsMirror() bool { return e.Venue != "" }

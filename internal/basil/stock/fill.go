@@ -2,12 +2,10 @@ package stock
 
 import (
 	"context"
-	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"sync"
 	"time"
 
@@ -23,42 +21,39 @@ var (
 	ErrWrongBytes = fmt.Errorf("%w: its bytes do not match the object's id", ErrSource)
 )
 
-// Fill makes room for an object, reads it into the cache, and offers it if its
+// Fill waits for room for an object, reads it into the cache, and offers it if its
 // hash is right. It takes from item the namespace, object, size, class and when
-// it was wanted. It reads nothing unless there is room. After a failure nothing
-// is left, or else the next sweep removes it.
+// it was wanted. It reads nothing unless there is room, and evicts nothing until
+// a block has come. After a failure nothing is left, or else the next sweep removes it.
 func (s *Stock) Fill(ctx context.Context, item Item, source io.Reader) error {
-	s.writeWanted(ctx) // so as to evict by the latest word
-	item.ID, item.FillingUntil = strings.ToLower(rand.Text()), time.Now().Add(s.Lease)
-	err := s.admit(ctx, item)
-	if err == nil {
-		err = s.whileLeased(ctx, item, func(ctx context.Context) error { return s.copyIn(ctx, item, source) })
+	item, err := s.awaitRoom(ctx, item)
+	if err != nil {
+		return err
 	}
+	var stored int64
+	err = s.whileLeased(ctx, item, func(ctx context.Context) (err error) {
+		stored, err = s.copyIn(ctx, item, source)
+		return err
+	})
 	if err == nil {
 		err = s.offer(ctx, item)
 	}
 	if err != nil {
-		_ = s.Discard(ctx, item)
+		s.abandon(ctx, item, stored)
 	}
 	return err
 }
 
-// admit lists the item first and counts second, so that of two servers at least
-// one sees the other's.
-func (s *Stock) admit(ctx context.Context, item Item) error {
-	ctx, cancel := context.WithTimeout(ctx, stepTime)
-	defer cancel()
-	_, err := s.Records.Get(ctx, Collection, item.ID)
-	if api.Is(err, api.CollectionNotFound) {
-		_, err = s.Records.Declare(ctx, Collection, api.Spec{Repartition: api.Manual})
+// abandon discards an item of which only some bytes may have been stored, even
+// if that is because ctx has ended.
+func (s *Stock) abandon(ctx context.Context, item Item, stored int64) {
+	if ctx.Err() != nil {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), purgeTime)
+		defer cancel()
 	}
-	if err != nil && !api.Is(err, api.NotFound) {
-		return err
-	}
-	if err := s.store(ctx, item); err != nil {
-		return err
-	}
-	return s.makeRoom(ctx, item)
+	item.Size = stored
+	_ = s.Discard(ctx, item)
 }
 
 // whileLeased renews an item's lease during work, which it ends if the item is doomed.
@@ -79,22 +74,28 @@ func (s *Stock) whileLeased(ctx context.Context, item Item, work func(context.Co
 	return work(ctx)
 }
 
-func (s *Stock) copyIn(ctx context.Context, item Item, source io.Reader) error {
+func (s *Stock) copyIn(ctx context.Context, item Item, source io.Reader) (stored int64, _ error) {
 	sum := sha256.New()
 	for n := range item.blocks() {
 		data := make([]byte, item.blockSize(n))
 		if _, err := io.ReadFull(source, data); err != nil {
-			return fmt.Errorf("%w: %w", ErrSource, err)
+			return stored, fmt.Errorf("%w: %w", ErrSource, err)
+		}
+		if n == 0 {
+			if err := within(ctx, func(ctx context.Context) error { return s.makeRoom(ctx, item) }); err != nil {
+				return 0, err
+			}
 		}
 		sum.Write(data)
+		stored += int64(len(data))
 		if err := s.put(ctx, block.Block{Key: item.key(n), Data: data}, item.Class); err != nil {
-			return err
+			return stored, err
 		}
 	}
 	if wire.IDOf([sha256.Size]byte(sum.Sum(nil))) != item.Object {
-		return ErrWrongBytes
+		return stored, ErrWrongBytes
 	}
-	return nil
+	return stored, nil
 }
 
 // put does not wait for the lower tier. A block that a crash takes is pulled again.
@@ -119,7 +120,11 @@ func (s *Stock) offer(ctx context.Context, item Item) error {
 	if err := s.Objects.Offer(ctx, item); err != nil {
 		return err
 	}
-	_, err := s.amend(ctx, item.ID, func(i *Item) { i.FillingUntil = time.Time{} })
+	_, err := s.amend(ctx, item.ID, func(i *Item) {
+		if i.FillingUntil = (time.Time{}); i.Class != Prefetched {
+			i.Wanted = time.Now() // Its crowd has yet to read it.
+		}
+	})
 	return err
 }
 

@@ -2,7 +2,6 @@ package stock
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -11,26 +10,20 @@ import (
 	"github.com/parterre-kv/parterre/internal/api"
 )
 
-// ErrNoRoom means that nothing more may be evicted for an item.
-var ErrNoRoom = errors.New("the cache has no room for it")
-
 // The writes that say when items were wanted come wantEvery apart, sideBySide at a time.
 const (
 	wantEvery  = 250 * time.Millisecond
 	sideBySide = 16
 )
 
-// makeRoom evicts until the budget of an item, which is listed, holds.
+// makeRoom evicts what it may for the budget of an item, which is listed, to hold.
 func (s *Stock) makeRoom(ctx context.Context, item Item) error {
 	for {
 		items, err := s.Items(ctx)
 		if err != nil {
 			return err
 		}
-		victims, enough := s.victims(items, item)
-		if !enough {
-			return ErrNoRoom
-		}
+		victims, _ := s.victims(items, item)
 		for i := 0; i < len(victims) && err == nil; i++ {
 			victims[i].Doomed = true
 			err = s.store(ctx, victims[i]) // fails if it has been wanted meanwhile

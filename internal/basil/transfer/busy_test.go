@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"slices"
 	"testing"
 	"time"
 
@@ -113,4 +114,21 @@ func TestWaitingIsBounded(t *testing.T) {
 	}
 	s.limits.busy = 0
 	s.expectFailure("busy")
+}
+
+func TestASlowHolderIsLeftForAnother(t *testing.T) {
+	s := newScene(t)
+	s.limits.stall = time.Second
+	s.scripted(func(conn net.Conn, rest []byte) {
+		for piece := range slices.Chunk(rest, chunk) {
+			if _, err := conn.Write(piece); err != nil {
+				return
+			}
+			pause(t.Context(), s.limits.stall/2)
+		}
+	})
+	brisk := s.scripted(gives(size))
+	if s.expectSuccess(); len(brisk.asked()) != 1 {
+		t.Error("the download stayed with the slow holder")
+	}
 }

@@ -43,9 +43,13 @@ type download struct {
 	// so that the next failure has one culprit.
 	wary  bool
 	liars map[wire.DeviceID]bool
+	// tried has the holders that have had a turn. Only in its first is one left
+	// for being slow, since the others may prove worse.
+	tried map[wire.DeviceID]bool
 
 	done    bool
 	busy    bool  // some holder of this round said so
+	full    bool  // the edge did, which is no reason to ask it for more holders
 	waits   int   // rounds that ended so, with nothing gained
 	failure error // of the last holder that was tried
 }
@@ -61,7 +65,7 @@ func (c *Client) Download(ctx context.Context, fetch wire.Fetch, located wire.Re
 		return err
 	}
 	defer draft.Close()
-	d := &download{Client: c, id: id, size: size, draft: draft, mixed: draft.Offset() > 0, liars: map[wire.DeviceID]bool{}}
+	d := &download{Client: c, id: id, size: size, draft: draft, mixed: draft.Offset() > 0, liars: map[wire.DeviceID]bool{}, tried: map[wire.DeviceID]bool{}}
 	if err := d.judge(); err != nil || d.done { // A crash may have come after the last byte.
 		return err
 	}
@@ -71,14 +75,14 @@ func (c *Client) Download(ctx context.Context, fetch wire.Fetch, located wire.Re
 		if err := d.round(ctx, located); err != nil || d.done {
 			return err
 		}
-		switch patient := time.Since(progressed) < c.limits.busy; {
+		switch {
 		case draft.Offset() >= before+chunk:
 			idle, wait, progressed, fetch.Failed = 0, c.limits.pause, time.Now(), false
-		case located.Wait && patient: // The edge has held the request for a while already.
+		case located.Wait: // The edge has held the request for a while already, and ends a pull that stalls.
 			wait, round = c.limits.pause, round-1
-		case d.busy && patient:
+		case d.full && located.Object.Cached, (d.busy || d.full) && time.Since(progressed) < c.limits.busy:
 			d.waits++
-			idle, fetch.Failed = 0, d.bypasses()
+			idle, fetch.Failed = 0, d.bypasses() && !d.full
 		default:
 			idle, fetch.Failed = idle+1, d.failure != nil
 		}
@@ -95,7 +99,7 @@ func (c *Client) Download(ctx context.Context, fetch wire.Fetch, located wire.Re
 
 // round fails only for reasons that no other holder could help with.
 func (d *download) round(ctx context.Context, located wire.Reply) error {
-	d.busy = false
+	d.busy, d.full = false, false
 	holders := located.Holders
 	if located.Object.Cached {
 		holders = append([]wire.Holder{theEdge}, holders...)
@@ -103,12 +107,15 @@ func (d *download) round(ctx context.Context, located wire.Reply) error {
 	for len(holders) > 0 && !d.done {
 		wasWary := d.wary
 		if !d.liars[holders[0].Device] {
-			if err := d.pull(ctx, holders[0], located.Ticket); err != nil {
+			if err := d.pull(ctx, holders[0], located.Ticket, len(holders) > 1); err != nil {
 				return err
 			}
 			if err := d.judge(); err != nil {
 				return err
 			}
+		}
+		if d.full && holders[0] == theEdge {
+			break
 		}
 		if d.wary == wasWary { // Otherwise nothing is known against this one.
 			holders = holders[1:]
@@ -121,22 +128,25 @@ func (d *download) round(ctx context.Context, located wire.Reply) error {
 }
 
 // pull adds what one holder will give to the draft. It fails only if the disk does.
-func (d *download) pull(ctx context.Context, holder wire.Holder, ticket []byte) error {
+func (d *download) pull(ctx context.Context, holder wire.Holder, ticket []byte, others bool) error {
 	offset := d.draft.Offset()
 	if d.wary && d.source != holder.Device {
 		offset = 0
 	}
 	s, err := d.bytesFrom(ctx, holder, offset, ticket)
+	var bytes io.Reader
 	if err == nil {
+		if bytes = Paced(ctx, s, d.limits.stall); others && holder != theEdge && !d.tried[holder.Device] {
+			bytes = Brisk(ctx, s, d.limits.stall)
+		}
+		d.tried[holder.Device] = true
 		defer s.Close()
 		defer context.AfterFunc(ctx, func() { _ = s.Close() })()
 	}
 	buffer := make([]byte, min(chunk, d.size))
 	for err == nil && offset < d.size {
 		var n int
-		if err = allow(ctx, s, d.limits.stall); err == nil {
-			n, err = io.ReadFull(s, buffer[:min(chunk, d.size-offset)])
-		}
+		n, err = io.ReadFull(bytes, buffer[:min(chunk, d.size-offset)])
 		if err := d.add(holder.Device, offset, buffer[:n]); err != nil {
 			return err
 		}
@@ -144,8 +154,7 @@ func (d *download) pull(ctx context.Context, holder wire.Holder, ticket []byte) 
 	}
 	if err != nil {
 		d.blame(holder.Device, err)
-		problem, _ := errors.AsType[*api.Problem](err)
-		d.busy = d.busy || errors.Is(err, ErrBusy) || problem != nil && problem.Code == api.Overloaded
+		d.busy, d.full = d.busy || errors.Is(err, ErrBusy), d.full || api.Is(err, api.Overloaded)
 	}
 	return nil
 }

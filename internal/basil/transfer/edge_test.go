@@ -5,7 +5,9 @@ import (
 	"net"
 	"slices"
 	"testing"
+	"time"
 
+	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 )
 
@@ -54,5 +56,30 @@ func TestADownloadWaitsForTheEdgeAndFallsBackOnHolders(t *testing.T) {
 				t.Errorf("read the edge at %v, and used the holder: %v; %v", offsets, used, err)
 			}
 		})
+	}
+}
+
+func TestADownloadWaitsForTheEdgeHoweverLongThatTakes(t *testing.T) {
+	s := newScene(t)
+	s.limits.pause, s.limits.busy = time.Microsecond, 0
+	holder := s.honest()
+	s.Read = func(context.Context, wire.Read) (net.Conn, error) {
+		if s.locates < 2*maxRounds {
+			return nil, api.Problemf(api.Overloaded, "too many downloads")
+		}
+		near, far := net.Pipe()
+		s.tasks.Go(func() { _, _ = far.Write(s.data) })
+		return near, nil
+	}
+	s.Locate = func(ctx context.Context, fetch wire.Fetch) (wire.Reply, error) {
+		reply, err := s.locate(ctx, fetch)
+		if reply.Wait, reply.Object.Cached = s.locates < 2*maxIdle, s.locates >= 2*maxIdle; !fetch.Failed {
+			reply.Holders = nil
+		}
+		return reply, err
+	}
+	fetch := wire.Fetch{ID: s.id}
+	if err := s.Download(t.Context(), fetch, must(s.Locate(t.Context(), fetch))); err != nil || holder.Meter.MessagesSent.Load() > 0 {
+		t.Errorf("the holder made %d uploads; %v", holder.Meter.MessagesSent.Load(), err)
 	}
 }

@@ -33,16 +33,30 @@ func (c *Client) open(ctx context.Context, holder wire.Holder, req request, size
 // Paced returns a reader of conn that fails unless each 64 KiB comes within stall.
 // Time between two reads does not count.
 func Paced(ctx context.Context, conn net.Conn, stall time.Duration) io.Reader {
-	return &pacedReader{ctx: ctx, conn: conn, stall: stall}
+	return &pacedReader{ctx: ctx, conn: conn, least: chunk, stall: stall}
+}
+
+// While there is another holder to try, one is left if it sends under briskRate
+// bytes a second for BriskTime.
+const (
+	BriskTime = 3 * time.Second
+	briskRate = 256 << 10
+)
+
+// Brisk is Paced for a holder that is not the last.
+func Brisk(ctx context.Context, conn net.Conn, stall time.Duration) io.Reader {
+	stall = min(stall, BriskTime)
+	return &pacedReader{ctx: ctx, conn: conn, least: max(chunk, int(briskRate*stall.Seconds())), stall: stall}
 }
 
 type pacedReader struct {
 	ctx   context.Context
 	conn  net.Conn
+	least int // bytes in each period of stall
 	stall time.Duration
 
-	got   int           // of the present chunk
-	spent time.Duration // on it
+	got   int           // of those
+	spent time.Duration // on them
 }
 
 func (p *pacedReader) Read(b []byte) (int, error) {
@@ -51,7 +65,7 @@ func (p *pacedReader) Read(b []byte) (int, error) {
 		return 0, err
 	}
 	n, err := p.conn.Read(b)
-	if p.got, p.spent = p.got+n, p.spent+time.Since(began); p.got >= chunk {
+	if p.got, p.spent = p.got+n, p.spent+time.Since(began); p.got >= p.least {
 		p.got, p.spent = 0, 0
 	}
 	return n, err

@@ -48,6 +48,7 @@ type Reply struct {
 	Keys      []string   `json:"keys,omitempty"`
 	Venues    [][]string `json:"venues,omitempty"` // of each key; "" is this one
 	Wait      bool       `json:"wait,omitempty"`
+	Failure   string     `json:"failure,omitempty"`
 	Cursor    string     `json:"cursor,omitempty"` // present only when more follows
 	Holders   []Holder   `json:"holders,omitempty"`
 	Ticket    []byte     `json:"ticket,omitempty"`
@@ -61,6 +62,7 @@ type Reply struct {
 // Fetch asks where to download an object. It is answered with the Object, and
 // unless that is inline or Cached with some of its Holders and a Ticket. A reply
 // with Wait has neither: the edge is pulling the object, and is to be asked again.
+// Nor has one with Failure, which says why the object's venue cannot give it now.
 type Fetch struct {
 	ID ObjectID `json:"id"`
 	// Copy is set if the edge has ordered it, so that it does not count as demand.
