@@ -60,7 +60,7 @@ func Open(ctx context.Context, config Config) (*Device, error) {
 	}
 	d.life, d.end = context.WithCancelCause(context.Background())
 	d.close = sync.OnceValue(d.shutDown)
-	d.edge = newEdge(config, key, d.listen)
+	d.edge = newEdge(config, key, d.listen, d.visit)
 	d.folder.Sweep()
 	if !config.Guest {
 		if err := d.openStore(); err != nil {

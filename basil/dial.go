@@ -85,6 +85,7 @@ func (e *edge) dial(ctx context.Context) (_ *connection, failure error) {
 		c, err := e.dialOne(ctx, queue[i], hurried)
 		if err == nil {
 			e.learn(c)
+			e.visit(c.Welcome.Cluster)
 			e.adopt(c)
 			return c, nil
 		}

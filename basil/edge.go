@@ -24,6 +24,7 @@ type edge struct {
 	config   Config
 	log      *slog.Logger
 	listen   func(local net.Addr) (port int)
+	visit    func(cluster string) // is told of each connection before it is used
 	position atomic.Pointer[wire.Point]
 	meter    wire.Meter
 	calls    chan struct{} // a place for each in flight
@@ -56,9 +57,9 @@ func (c *connection) ended() bool {
 	}
 }
 
-func newEdge(config Config, key ed25519.PrivateKey, listen func(net.Addr) int) *edge {
+func newEdge(config Config, key ed25519.PrivateKey, listen func(net.Addr) int, visit func(string)) *edge {
 	e := &edge{
-		key: key, device: wire.DeviceOf(key.Public().(ed25519.PublicKey)), config: config, log: config.Logger, listen: listen,
+		key: key, device: wire.DeviceOf(key.Public().(ed25519.PublicKey)), config: config, log: config.Logger, listen: listen, visit: visit,
 		calls: make(chan struct{}, wire.MaxCalls), addrs: slices.Clone(config.Addrs), replaced: make(chan struct{}),
 	}
 	e.position.Store(pointDoc(config.Position))

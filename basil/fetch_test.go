@@ -217,13 +217,15 @@ func TestNeighboursKeepCopiesUntilTheObjectGoes(t *testing.T) {
 	keeper.twin().awaitState(o.ID, "")
 }
 
-func TestWrongEdgeDestroysNothing(t *testing.T) {
+func TestAnotherVenueReleasesNothing(t *testing.T) {
 	v := newVenue(t)
 	a := v.join()
-	o := a.share("k", 1000)
+	own := a.share("k", 1000)
 	a = a.restart(through(v.ownCluster(1).Addrs()[0]))
-	a.awaitState(o.ID, "download")
-	v.ok(a.fetch(o))
+	there := a.share("k", 1000)
+	v.ok(a.twin(asGuest).Remove(v.ctx, there.ID))
+	a.awaitState(there.ID, "download") // So this venue has had its say.
+	a.awaitState(own.ID, "own")
 }
 
 func TestGuestAloneUsesTheStore(t *testing.T) {

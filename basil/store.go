@@ -16,6 +16,7 @@ import (
 // does not lock out the device.
 type store struct {
 	opening sync.Mutex
+	cluster string // that of the latest connection; under opening
 	shelf   *shelf.Shelf
 	scratch *folder.Scratch // set if the shelf is a temporary one
 	server  *transfer.Server
@@ -34,6 +35,7 @@ func (d *Device) openStore() (err error) {
 	if d.shelf, d.scratch, err = d.openShelf(); err != nil {
 		return err
 	}
+	d.tellShelf()
 	d.server = transfer.NewServer(transfer.ServerConfig{
 		Identity: d.identity, Shelf: d.shelf, Admit: d.admit, Lacking: d.news.add, Meter: &d.peers, Logger: d.config.Logger,
 	})
@@ -42,6 +44,22 @@ func (d *Device) openStore() (err error) {
 		RelayOnly: d.config.RelayOnly, Meter: &d.peers,
 	})
 	return nil
+}
+
+func (d *Device) visit(cluster string) {
+	d.opening.Lock()
+	defer d.opening.Unlock()
+	d.cluster = cluster
+	d.tellShelf()
+}
+
+func (d *Device) tellShelf() {
+	if d.shelf == nil || d.cluster == "" {
+		return
+	}
+	if err := d.shelf.Visit(d.cluster); err != nil {
+		d.config.Logger.Warn("cannot note which cluster the device is at, and will store nothing for it until that works", "error", err)
+	}
 }
 
 func (d *Device) openShelf() (*shelf.Shelf, *folder.Scratch, error) {

@@ -136,6 +136,7 @@ func (s *session) welcome() *wire.Welcome {
 	servers := s.cluster.Addrs()
 	rand.Shuffle(len(servers), func(i, j int) { servers[i], servers[j] = servers[j], servers[i] })
 	return &wire.Welcome{
+		Cluster:   s.cluster.ID,
 		TicketKey: (*s.ticketKey.Load())[ed25519.SeedSize:], Now: time.Now(), Servers: servers[:min(len(servers), fallbacks)],
 	}
 }

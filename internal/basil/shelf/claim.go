@@ -55,7 +55,7 @@ func (s *Shelf) current(id wire.ObjectID, asked Mark) *entry {
 	case e == nil || s.closed:
 	case e.claims > 0:
 		e.doubted = true
-	case e.claimed > asked || e.arrived > asked:
+	case e.claimed > asked || e.arrived > asked || s.visited > asked:
 		s.changed(id)
 	default:
 		return e
@@ -64,20 +64,18 @@ func (s *Shelf) current(id wire.ObjectID, asked Mark) *entry {
 }
 
 // Settle acts on the edge's view of a copy. Only what the user never touched is
-// deleted, so that a wrong or wiped edge destroys nothing of theirs. What such an
-// edge has unpinned, the right one pins again.
+// deleted, so that an edge that has lost its records destroys nothing of theirs,
+// and pins it again once it has them back. What is pinned for another cluster stays.
 func (s *Shelf) Settle(id wire.ObjectID, standing wire.Standing, asked Mark) {
-	if standing != wire.Spare && standing != wire.Gone && standing != wire.Owned {
-		return
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch e := s.current(id, asked); {
-	case e == nil:
-	case standing == wire.Owned:
-		if e.state.whole() {
+	case e == nil || standing > wire.Owned:
+	case standing == wire.Owned || standing == wire.Needed:
+		if s.adopt(e, standing); standing == wire.Owned && e.state.whole() {
 			_ = s.move(e, own)
 		}
+	case !s.unpinHere(e):
 	case standing == wire.Gone && e.state.unpinned() == surplus:
 		s.replace(e, absent, 0)
 	default:
@@ -89,7 +87,7 @@ func (s *Shelf) Settle(id wire.ObjectID, standing wire.Standing, asked Mark) {
 func (s *Shelf) Discard(id wire.ObjectID, asked Mark) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if e := s.current(id, asked); e != nil {
+	if e := s.current(id, asked); e != nil && s.unpinHere(e) {
 		s.replace(e, absent, 0)
 	}
 }
@@ -131,6 +129,9 @@ func (k *Keep) pin() error {
 	defer s.mu.Unlock()
 	if !e.state.whole() {
 		return ErrMissing
+	}
+	if err := s.pinHere(e); err != nil {
+		return err
 	}
 	s.lent, k.promised = s.lent-k.promised, 0
 	e.fallback = e.fallback.onceKept()

@@ -111,6 +111,9 @@ func (s *Shelf) account(e *entry, to state, size int64) {
 	if e.place != nil {
 		s.unused.Remove(e.place)
 	}
+	if e.state.pinned() && !to.pinned() && s.venues.Pins[e.id] != nil {
+		s.setPins(e.id, nil)
+	}
 	e.state, e.size, e.place = to, size, nil
 	if to != absent && !to.pinned() {
 		e.place = s.unused.PushBack(e)

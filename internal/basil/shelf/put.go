@@ -114,6 +114,9 @@ func (t *temp) commit(id wire.ObjectID, size int64) (*Put, error) {
 	}
 	e := s.entry(id)
 	defer s.tidy(e)
+	if err := s.pinHere(e); err != nil {
+		return nil, err
+	}
 	before := e.state
 	if !before.whole() {
 		before = absent
@@ -154,6 +157,7 @@ func (p *Put) End(published bool) {
 	defer p.end()
 	if published {
 		e.fallback = own
+		_ = s.pinHere(e) // The device may have changed clusters under the put.
 	}
 	if e.puts--; e.puts > 0 || e.state != own {
 		return

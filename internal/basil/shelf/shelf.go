@@ -2,7 +2,8 @@
 //
 // It is one folder with no index. A file's name is an object's id and its
 // [state], so a rename is the only way that anything changes, and a crash leaves
-// nothing to replay. Times of modification keep the order of eviction.
+// nothing to replay. Times of modification keep the order of eviction. One more
+// file says which objects are pinned for other clusters than the present one.
 //
 // The quota covers every byte in the folder, and the room that has been set
 // aside for downloads under way.
@@ -52,6 +53,10 @@ type Shelf struct {
 	used    int64     // by entries and drafts
 	lent    int64     // pinned for the edge's sake, or promised to it
 	clock   Mark
+
+	venues  venues
+	visited Mark // when venues.Current changed
+	unsaved bool // venues differs from its file
 }
 
 // Open locks a folder, or fails with [disk.ErrLocked], and clears up after a
@@ -70,7 +75,7 @@ func Open(dir string, quota int64, changed func(wire.ObjectID)) (_ *Shelf, err e
 		return nil, err
 	}
 	if err = s.checkFormat(); err == nil {
-		err = s.load()
+		err = errors.Join(s.loadVenues(), s.load())
 	}
 	if err != nil {
 		_ = s.Close()
@@ -129,6 +134,7 @@ func (s *Shelf) Close() error {
 		return nil
 	}
 	s.closed = true
+	_ = s.saveVenues() // What it has yet to say only releases objects sooner.
 	return errors.Join(s.root.Close(), s.lock.Close())
 }
 

@@ -94,7 +94,7 @@ func (f *fixture) keep(letter string) (*Keep, error) {
 func (f *fixture) listing() (names string, size int64) {
 	var all []string
 	for _, file := range must(os.ReadDir(f.dir)) {
-		if name := file.Name(); name != "lock" && name != "format" {
+		if name := file.Name(); name != "lock" && name != "format" && name != venuesFile {
 			for _, letter := range strings.Split("abcdef", "") {
 				name = strings.Replace(name, string(id(letter)), letter, 1)
 			}
@@ -239,6 +239,39 @@ func TestStandings(t *testing.T) {
 		}
 		f.expect(want)
 	}
+}
+
+func TestOnlyTheClusterThatPinnedAnObjectReleasesIt(t *testing.T) {
+	f := open(t, t.TempDir(), 1000)
+	visit := func(cluster string, standing wire.Standing) {
+		f = f.reopen(1000)
+		must(0, f.Visit(cluster))
+		for _, id := range f.IDs() {
+			f.Settle(id, standing, f.Mark())
+		}
+	}
+	visit("north", wire.Gone)
+	must(f.put("a")).End(true)
+	must(f.put("b")).End(true)
+	must(f.keep("c")).End()
+	visit("south", wire.Gone)
+	must(f.put("b")).End(true)
+	must(f.put("d")).End(true)
+	visit("west", wire.Spare)
+	f.Discard(id("a"), f.Mark())
+	f.expect("a.own b.own c.kept d.own")
+
+	visit("north", wire.Gone)
+	f.expect("a.download b.own d.own")
+	asked := f.Mark()
+	must(0, f.Visit("south"))
+	f.Settle(id("d"), wire.Gone, asked) // The north's answer comes late.
+	f.Discard(id("b"), f.Mark())
+	f.expect("a.download d.own")
+
+	visit("the south, restored", wire.Owned)
+	f.Discard(id("d"), f.Mark())
+	f.expect("a.own")
 }
 
 func TestAnswersThatAreOutOfDateAreAskedAgain(t *testing.T) {

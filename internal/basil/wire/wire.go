@@ -84,6 +84,8 @@ type Hello struct {
 // Welcome answers a Hello, once the device is listed as online.
 type Welcome struct {
 	Problem *api.Problem `json:"problem,omitempty"`
+	// Cluster tells the cluster from those of other venues.
+	Cluster string `json:"cluster,omitempty"`
 	// TicketKey is the Ed25519 key that checks tickets.
 	TicketKey []byte `json:"ticket_key,omitempty"`
 	// Now is the edge's clock, by which tickets expire.
