@@ -5,6 +5,7 @@ import (
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/backup"
+	"github.com/parterre-kv/parterre/internal/basil/edge"
 )
 
 // A backup and its restore cover the collections of Basil and of files too, private or not.
@@ -25,6 +26,7 @@ func (g guard) RestoreCollection(ctx context.Context, req api.SavedCollection) e
 }
 
 func (g guard) RestoreRecords(ctx context.Context, req api.RestoreRecords) (api.Restored, error) {
+	edge.Restoring(req.Collection, req.Records)
 	return g.store.RestoreRecords(ctx, req)
 }
 

@@ -70,6 +70,7 @@ func TestWhatAPairSaysIsCheckedAndBounded(t *testing.T) {
 		offer("key", func(o *wire.Object) { o.Keys = []string{"a//b"} }),
 		offer("keys", func(o *wire.Object) { o.Keys = slices.Repeat([]string{"k"}, 5000) }),
 	}
+	offers = append(offers, offer("x", func(o *wire.Object) { o.Size, o.Inline, o.Keys = 1, []byte("x"), []string{"mine"} })) // takes no place
 	for i := range wire.MaxShared {
 		offers = append(offers, offer(fmt.Sprint(i), func(*wire.Object) {}))
 	}

@@ -3,6 +3,7 @@ package cluster_test
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"maps"
 	"reflect"
 	"slices"
@@ -295,4 +296,51 @@ func TestFetchesWhileThePairIsDown(t *testing.T) {
 	if times := bob.Traffic().Peers.MessagesSent; times != 1 {
 		t.Errorf("the holder made %d uploads", times)
 	}
+}
+
+func TestSmallObjectsCrossAtOnce(t *testing.T) {
+	testpace.Waits(t)
+	toA, toB := newWAN(t), newWAN(t)
+	a := startVenue(t, 1, pairedWith(map[string]*wan{"b": toB}))
+	b := startVenue(t, 1, func(cfg *cluster.Config) { pairedWith(map[string]*wan{"a": toA})(cfg); cfg.PopularBytes = 1 })
+	toB.lead(b.Addrs()[0])
+	ann, bob := a.open(), b.open()
+	news, err := bob.Subscribe(b.ctx, basil.Interest{Filter: basil.Key("score")})
+	b.check(err)
+	var scores []basil.Object
+	for i := range 8 {
+		scores = append(scores, a.put(ann, "score", fmt.Append(nil, i, "-0")))
+	}
+	toA.lead(a.Addrs()[0])
+	for _, o := range scores {
+		b.wantNext(news, o, "a")
+	}
+	b.wantNext(news, a.put(ann, "score", nil), "a")
+	b.check(b.fetch(bob, basil.Object{ID: scores[0].ID}))
+	a.check(ann.Remove(a.ctx, scores[0].ID))
+	b.awaitObject(bob, scores[0], "")
+	a.awaitObject(ann, b.put(bob, "reply", []byte("well played")), "b", "reply")
+	a.awaitObject(ann, scores[0], "")
+}
+
+func TestMirrorsThatCannotBeKeptUpAreDropped(t *testing.T) {
+	testpace.Waits(t)
+	a, unpaired := startVenue(t, 1, func(*cluster.Config) {}), startVenue(t, 1, func(*cluster.Config) {})
+	b := startVenue(t, 1, func(cfg *cluster.Config) { cfg.Pairs = []cluster.Pair{{Name: "a", Addrs: a.Addrs()}} })
+	bob := b.open()
+	theirs, local := a.put(a.open(), "k", randomBytes(kib)), b.put(bob, "k", randomBytes(kib))
+	a.crowd(theirs)
+	b.crowd(local)
+	b.awaitObject(bob, theirs, "a", "k")
+
+	cy := unpaired.open(asGuest)
+	_, err := unpaired.restore(b.ctx, b.backUp(), client.RestoreOptions{Collections: []string{"basil:default"}})
+	b.check(err)
+	if unpaired.awaitObject(cy, local, "", "k"); unpaired.cached(cy, local) {
+		t.Error("a restored object is said to be cached")
+	}
+	b.Settings(0).PopularBytes = kib
+	b.check(b.Restart(0))
+	b.awaitObject(bob, theirs, "")
+	unpaired.awaitObject(cy, theirs, "")
 }

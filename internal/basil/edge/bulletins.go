@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"sync"
@@ -26,7 +27,7 @@ const (
 	restFactor = 9
 )
 
-// announcer tells one paired cluster of this one's popular objects and keys. It
+// announcer tells one paired cluster of this one's popular and inline objects, and keys. It
 // keeps nothing beyond the connection: the next starts from the whole lists.
 type announcer struct {
 	*Edge
@@ -111,25 +112,34 @@ func (a *announcer) send(b *wire.Bulletin) error {
 
 func (a *announcer) announceObjects(ctx context.Context, ns *namespace) error {
 	const popular = object.AttrPopular + " IS NOT NULL"
+	inline := fmt.Sprintf("(%s <= %d AND %s IS NULL)", wire.AttrSize, wire.MaxInline, object.AttrVenue)
 	changes := differ[wire.Offer]{
 		name:   func(o *wire.Offer) string { return string(o.Object.ID) },
 		weight: func(o *wire.Offer) int { return weight(&o.Object) },
 		send:   func(c *wire.Change[wire.Offer]) error { return a.send(&wire.Bulletin{Namespace: ns.name, Objects: c}) },
 	}
-	return ns.track(ctx, popular, func() error {
-		var offers []wire.Offer
-		q := api.Search{Filter: popular, OrderBy: object.AttrPopular, Descending: true, Passive: true}
-		err := ns.eachEntry(ctx, q, func(e *object.Entry) error {
-			if offers = append(offers, wire.Offer{Object: e.Object, Popular: e.Popular}); len(offers) == wire.MaxShared {
-				return errEnough
-			}
-			return nil
-		})
+	return ns.track(ctx, popular+" OR "+inline, func() error {
+		large, err := ns.latestOffers(ctx, popular, object.AttrPopular, wire.MaxShared)
 		if err != nil {
 			return err
 		}
-		return changes.to(offers)
+		small, err := ns.latestOffers(ctx, inline, wire.AttrChanged, wire.MaxSharedInline)
+		if err != nil {
+			return err
+		}
+		return changes.to(append(large, small...))
 	})
+}
+
+// latestOffers returns the n matches of a filter that are latest by an attribute.
+func (ns *namespace) latestOffers(ctx context.Context, filter, by string, n int) (offers []wire.Offer, _ error) {
+	err := ns.eachEntry(ctx, api.Search{Filter: filter, OrderBy: by, Descending: true, Passive: true}, func(e *object.Entry) error {
+		if offers = append(offers, wire.Offer{Object: e.Object, Popular: e.Popular}); len(offers) == n {
+			return errEnough
+		}
+		return nil
+	})
+	return offers, err
 }
 
 func (a *announcer) announceKeys(ctx context.Context, ns *namespace) error {

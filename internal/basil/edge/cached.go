@@ -117,3 +117,13 @@ func (ns *namespace) readAt(ctx context.Context, id wire.ObjectID, offset int64)
 	}
 	return data[offset%stock.BlockSize:], e.Size, nil
 }
+
+// Restoring makes the records of a backup fit to be restored. Objects' bytes are
+// in no backup, so none is to say that it is cached.
+func Restoring(collection string, records []api.Record) {
+	if Owns(collection) && !Hides(collection) {
+		for i := range records {
+			records[i].Value = object.Uncached(records[i].Value)
+		}
+	}
+}

@@ -15,8 +15,12 @@ import (
 	"github.com/parterre-kv/parterre/internal/basil/wire"
 )
 
-// maxHeard bounds the metadata and keys that are taken from one pair.
-const maxHeard = 64 << 20
+// maxHeard bounds the metadata and keys that are taken from one pair. Inline objects
+// have a bound of their own, so that they crowd out nothing.
+const (
+	maxHeard       = 64 << 20
+	maxHeardInline = 16 << 20
+)
 
 var errSelf = errors.New("that address leads to this very cluster")
 
@@ -28,14 +32,16 @@ type listener struct {
 	pair       *Pair
 	prefetcher *prefetcher
 
-	heard  map[string]*heard // by namespace; nil until the roster has come
-	bytes  int
-	warned bool
+	heard map[string]*heard // by namespace; nil until the roster has come
+	// room and inlineRoom are what is left of maxHeard and maxHeardInline.
+	room, inlineRoom int
+	warned           bool
 }
 
 // heard is what a pair shares of one namespace. A list is not acted on until it is whole.
 type heard struct {
 	offers                 map[string]*wire.Offer
+	popular, inline        int // how many of the offers are
 	keys                   map[string]struct{}
 	offersWhole, keysWhole bool
 }
@@ -44,7 +50,7 @@ type heard struct {
 func (e *Edge) mirror(ctx context.Context, pair Pair) {
 	var logged string
 	for wait := retryPause; ; wait = min(2*wait, e.limits.Lease/6) {
-		l := &listener{Edge: e, pair: &pair, prefetcher: newPrefetcher(e)}
+		l := &listener{Edge: e, pair: &pair, prefetcher: newPrefetcher(e), room: maxHeard, inlineRoom: maxHeardInline}
 		began, err := time.Now(), l.listen(ctx)
 		if ctx.Err() != nil {
 			return
@@ -156,7 +162,8 @@ func (l *listener) hearRoster(ctx context.Context, roster *wire.Roster) error {
 func (l *listener) hearOffers(h *heard, c *wire.Change[wire.Offer]) {
 	drop := func(id string) {
 		if old := h.offers[id]; old != nil {
-			l.bytes -= weight(&old.Object)
+			room, count, _ := l.shareOf(h, &old.Object)
+			*room, *count = *room+weight(&old.Object), *count-1
 			delete(h.offers, id)
 		}
 	}
@@ -166,7 +173,8 @@ func (l *listener) hearOffers(h *heard, c *wire.Change[wire.Offer]) {
 	for _, offer := range c.Set {
 		o := &offer.Object
 		drop(string(o.ID))
-		if l.takes(object.CheckOffer(o), len(h.offers) < wire.MaxShared, weight(o)) {
+		if room, count, most := l.shareOf(h, o); l.takes(object.CheckOffer(o), *count < most, room, weight(o)) {
+			*count++
 			o.Keys = slices.Compact(slices.Sorted(slices.Values(o.Keys)))
 			h.offers[string(o.ID)] = &offer
 		}
@@ -174,16 +182,25 @@ func (l *listener) hearOffers(h *heard, c *wire.Change[wire.Offer]) {
 	h.offersWhole = c.Last
 }
 
+// shareOf returns the bytes that are left for an object's kind, how many of that
+// kind a namespace has, and how many it may.
+func (l *listener) shareOf(h *heard, o *wire.Object) (room, count *int, most int) {
+	if o.Size <= wire.MaxInline {
+		return &l.inlineRoom, &h.inline, wire.MaxSharedInline
+	}
+	return &l.room, &h.popular, wire.MaxShared
+}
+
 func (l *listener) hearKeys(h *heard, c *wire.Change[string]) {
 	const overhead = 64
 	for _, key := range c.Gone {
 		if _, had := h.keys[key]; had {
-			l.bytes -= len(key) + overhead
+			l.room += len(key) + overhead
 			delete(h.keys, key)
 		}
 	}
 	for _, key := range c.Set {
-		if _, has := h.keys[key]; !has && l.takes(wire.CheckKey(key), len(h.keys) < wire.MaxSharedKeys, len(key)+overhead) {
+		if _, has := h.keys[key]; !has && l.takes(wire.CheckKey(key), len(h.keys) < wire.MaxSharedKeys, &l.room, len(key)+overhead) {
 			h.keys[key] = struct{}{}
 		}
 	}
@@ -191,16 +208,16 @@ func (l *listener) hearKeys(h *heard, c *wire.Change[string]) {
 }
 
 // takes counts an object or a key in, unless it is faulty or past a limit.
-func (l *listener) takes(fault error, room bool, bytes int) bool {
-	if fault == nil && (!room || l.bytes+bytes > maxHeard) {
-		fault = api.Problemf(api.OverLimit, "a pair may share %d objects and %d keys in a namespace, and %d MiB of them in all",
-			wire.MaxShared, wire.MaxSharedKeys, maxHeard>>20)
+func (l *listener) takes(fault error, few bool, room *int, bytes int) bool {
+	if fault == nil && (!few || bytes > *room) {
+		fault = api.Problemf(api.OverLimit, "a pair may share %d popular objects and %d keys in a namespace, of %d MiB in all, and %d inline objects, of %d MiB",
+			wire.MaxShared, wire.MaxSharedKeys, maxHeard>>20, wire.MaxSharedInline, maxHeardInline>>20)
 	}
 	if fault != nil {
 		l.passOver(fault)
 		return false
 	}
-	l.bytes += bytes
+	*room -= bytes
 	return true
 }
 
@@ -212,10 +229,14 @@ func (l *listener) passOver(why error) {
 	l.warned = true
 }
 
-// reflectAll brings in the objects that a local one had stood in the way of, and
-// has prefetches that failed tried again.
+// reflectAll brings in the objects that a local one had stood in the way of, drops
+// those that a restore has brought back, and has prefetches that failed tried again.
 func (l *listener) reflectAll(ctx context.Context) (err error) {
-	for _, name := range slices.Sorted(maps.Keys(l.heard)) {
+	if l.heard == nil {
+		return nil
+	}
+	names := slices.Sorted(maps.Keys(l.heard))
+	for _, name := range names {
 		h, ns := l.heard[name], l.view(name)
 		if h.offersWhole {
 			err = l.reflectOffers(ctx, ns, h.offers)
@@ -227,5 +248,5 @@ func (l *listener) reflectAll(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	return nil
+	return l.forgetAllBut(ctx, names)
 }

@@ -13,8 +13,7 @@ import (
 )
 
 const (
-	// pairedKeys has a record for each key of each pair. It is made before the
-	// first mirror, so a cluster that lacks it has none.
+	// pairedKeys has a record for each key of each pair.
 	pairedKeys = prefix + ":keys"
 	attrKey    = "key"
 )

@@ -17,7 +17,7 @@ func (l *listener) reflectOffers(ctx context.Context, ns *namespace, offers map[
 	venue, mirrors := l.pair.Name, make(map[wire.ObjectID]*object.Entry)
 	var stale []*object.Entry
 	err := ns.eachEntry(ctx, api.Search{Filter: object.AttrVenue + " = ?", Params: texts(venue), Passive: true}, func(e *object.Entry) error {
-		if offer := offers[string(e.ID)]; offer != nil && e.Mirrors(venue, &offer.Object) {
+		if offer := offers[string(e.ID)]; offer != nil && e.Mirrors(venue, &offer.Object) && l.hasRoomFor(e.Size) {
 			mirrors[e.ID] = e
 		} else {
 			stale = append(stale, e)
@@ -30,32 +30,44 @@ func (l *listener) reflectOffers(ctx context.Context, ns *namespace, offers map[
 	if err != nil {
 		return err
 	}
-	var all []*wire.Offer
+	var all, small []*wire.Offer
 	for _, offer := range offers {
-		if size := offer.Object.Size; l.stock.Takes(size) {
+		switch size := offer.Object.Size; {
+		case size <= wire.MaxInline:
+			small = append(small, offer)
+		case l.hasRoomFor(size):
 			all = append(all, offer)
-		} else {
+		default:
 			l.passOver(api.Problemf(api.OverLimit, "an object of %d bytes is over a quarter of what this cluster keeps of popular ones", size))
 		}
 	}
+	slices.SortFunc(small, func(a, b *wire.Offer) int { return a.Object.Published.Compare(b.Object.Published) })
+	large := len(all)
+	all = append(all, small...)
 	refusals, wishes := make([]error, len(all)), make([]wish, len(all))
-	err = forEach(all, func(i int, offer *wire.Offer) (err error) {
+	reflectOne := func(i int, offer *wire.Offer) (err error) {
 		e := mirrors[offer.Object.ID]
 		if e == nil || !slices.Equal(e.Keys, offer.Object.Keys) {
 			e, refusals[i], err = ns.reflectOffer(ctx, venue, offer.Object)
 		}
 		// One that has been cached before has had its turn.
-		if e != nil && e.Venue == venue && offer.Object.Cached && e.Popular.IsZero() && !offer.Popular.IsZero() {
+		if e != nil && e.Venue == venue && !e.IsInline() && offer.Object.Cached && e.Popular.IsZero() && !offer.Popular.IsZero() {
 			wishes[i] = wish{Namespace: ns.name, Object: e.ID, Prefetch: offer.Popular}
 		}
 		return err
-	})
+	}
+	err = forEach(all[:large], reflectOne)
+	for i := large; i < len(all) && err == nil; i++ { // in turn, since they may be news such as a score
+		err = reflectOne(i, all[i])
+	}
 	if i := slices.IndexFunc(refusals, func(err error) bool { return err != nil }); i >= 0 {
 		l.passOver(refusals[i])
 	}
 	l.prefetcher.set(ns.name, slices.DeleteFunc(wishes, func(w wish) bool { return w.Object == "" }))
 	return err
 }
+
+func (e *Edge) hasRoomFor(size int64) bool { return size <= wire.MaxInline || e.stock.Takes(size) }
 
 // reflectOffer returns the object that now has the offer's id, which may be another
 // venue's. What the namespace will never take is a refusal, and not a failure. If
@@ -114,25 +126,18 @@ func (l *listener) forgetAllBut(ctx context.Context, namespaces []string) error 
 	return l.forget(ctx, api.Search{Filter: object.AttrVenue + " = ?", Params: texts(l.pair.Name)}, namespaces)
 }
 
-// forgetUnpaired drops what came from clusters with which this one is no longer paired.
-func (e *Edge) forgetUnpaired(ctx context.Context) {
+// forgetUnpaired drops what came from clusters with which this one is not paired.
+// A restore may bring that at any time.
+func (e *Edge) forgetUnpaired(ctx context.Context) error {
 	names := []string{""} // A filter's list may not be empty.
 	for _, pair := range e.pairs {
 		names = append(names, pair.Name)
 	}
-	q := api.Search{Filter: object.AttrVenue + " NOT IN ?", Params: []api.Value{{Value: object.Set(names)}}}
-	for e.refresh(ctx) != nil || e.forget(ctx, q, nil) != nil {
-		if !pause(ctx, firstRetry) {
-			return
-		}
-	}
+	return e.forget(ctx, api.Search{Filter: object.AttrVenue + " NOT IN ?", Params: []api.Value{{Value: object.Set(names)}}}, nil)
 }
 
 // forget drops the mirrors and keys that match a filter on their venue, outside some namespaces.
 func (e *Edge) forget(ctx context.Context, q api.Search, outside []string) error {
-	if !e.exists(pairedKeys) {
-		return nil
-	}
 	q.Passive = true
 	for _, name := range e.namespaceNames() {
 		if slices.Contains(outside, name) {

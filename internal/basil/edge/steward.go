@@ -33,7 +33,6 @@ func (e *Edge) serveTerm(ctx context.Context) {
 	ctx, end := context.WithCancel(ctx)
 	defer end()
 	chores.Go(func() { e.sweep(ctx) })
-	chores.Go(func() { e.forgetUnpaired(ctx) })
 	for _, pair := range e.pairs {
 		chores.Go(func() { e.mirror(ctx, pair) })
 	}
@@ -47,9 +46,9 @@ func (e *Edge) serveTerm(ctx context.Context) {
 // glance is how often to look at what this server knows already: a second.
 func (e *Edge) glance() time.Duration { return e.limits.Lease / 30 }
 
-// isSteward sends no message in a cluster that has never had a pair or a popular object.
+// isSteward sends no message in a cluster that has never had a pair or a namespace.
 func (e *Edge) isSteward(ctx context.Context) bool {
-	if len(e.pairs) == 0 && !e.exists(stock.Collection) && !e.exists(pairedKeys) {
+	if len(e.pairs) == 0 && !slices.ContainsFunc(e.records.KnownCollections(), Owns) {
 		return false
 	}
 	ctx, cancel := context.WithTimeout(ctx, callTime)
@@ -63,6 +62,9 @@ func (e *Edge) exists(collection string) bool {
 
 func (e *Edge) sweep(ctx context.Context) {
 	for due := 0; ; due-- {
+		if err := e.forgetUnpaired(ctx); err != nil && ctx.Err() == nil {
+			e.log.Info("could not look for the objects of former pairs, and will try again", "error", err)
+		}
 		if e.exists(stock.Collection) {
 			err := e.stock.Sweep(ctx)
 			if err == nil && due <= 0 {

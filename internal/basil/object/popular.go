@@ -48,7 +48,7 @@ func (e *Entry) checkLocal() error {
 	return nil
 }
 
-// CheckOffer refuses an object that no put could have made, or that needs no cache.
+// CheckOffer refuses an object that no put could have made.
 func CheckOffer(o *wire.Object) error {
 	if err := o.ID.Check(); err != nil {
 		return err
@@ -56,8 +56,8 @@ func CheckOffer(o *wire.Object) error {
 	if _, err := o.Owner.Key(); err != nil {
 		return err
 	}
-	if o.Size <= wire.MaxInline || len(o.Keys) == 0 {
-		return api.Problemf(api.BadValue, "object %s is inline, or has no key", o.ID)
+	if len(o.Keys) == 0 {
+		return api.Problemf(api.BadValue, "object %s has no key", o.ID)
 	}
 	room := ownersRoom
 	for _, key := range o.Keys {
@@ -75,7 +75,7 @@ func CheckOffer(o *wire.Object) error {
 func NewMirror(venue string, o *wire.Object) *Entry {
 	return &Entry{Object: wire.Object{
 		ID: o.ID, Owner: o.Owner, Published: o.Published, Size: o.Size,
-		Description: o.Description, Position: o.Position, Attrs: o.Attrs, Venue: venue,
+		Description: o.Description, Position: o.Position, Attrs: o.Attrs, Inline: o.Inline, Venue: venue,
 	}}
 }
 

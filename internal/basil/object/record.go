@@ -79,6 +79,17 @@ func (e *Entry) Op() api.Op {
 	return op
 }
 
+// Uncached returns a record's value without its cached copy. It leaves one that it
+// cannot read as it is.
+func Uncached(stored []byte) []byte {
+	v, err := pack.Unmarshal[value](valueFormat, stored)
+	if err != nil || v.Ledger.Item == "" {
+		return stored
+	}
+	v.Ledger.Item = ""
+	return pack.Marshal(valueFormat, &v)
+}
+
 // Set returns names as a value, for an attribute or a filter's parameter.
 func Set[T ~string](names []T) record.Value {
 	members := make([]string, len(names))

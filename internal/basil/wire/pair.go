@@ -4,8 +4,9 @@ import "time"
 
 // What one namespace shares with a paired cluster.
 const (
-	MaxShared     = 1024   // objects: those that were last found popular
-	MaxSharedKeys = 16_384 // keys: the first in order
+	MaxShared       = 1024   // objects: those that were last found popular
+	MaxSharedInline = 1024   // objects besides: those whose keys last changed
+	MaxSharedKeys   = 16_384 // keys: the first in order
 )
 
 // Bulletin is one message of the stream that answers a Bulletins request. Each
@@ -35,9 +36,9 @@ type Change[T any] struct {
 	Last bool `json:"last,omitempty"`
 }
 
-// Offer is a popular object of the cluster's own. It never passes on another's.
+// Offer is a popular or an inline object of the cluster's own. It never passes on another's.
 type Offer struct {
 	Object Object `json:"object"`
-	// Popular is when a crowd last had it pulled.
+	// Popular is when a crowd last had it pulled, or zero.
 	Popular time.Time `json:"popular"`
 }
