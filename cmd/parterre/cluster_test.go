@@ -34,3 +34,17 @@ func TestCheckAndRecoverSayWhatIsWrong(t *testing.T) {
 	expect("recover", exitOK, "Group 0 goes on from server s1.\n  May be lost: writes", "Slots: 0 to 1023.", "Removed: s2, s3.")
 	expect("check", exitOK, "Replicas: 1.")
 }
+
+func TestRemovingAServerThatIsDownSaysToKeepItsBlocks(t *testing.T) {
+	t.Parallel()
+	c, err := local.Start(t.Context(), local.Config{Servers: 3, Dir: t.TempDir()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer c.Close()
+	var out bytes.Buffer
+	err = c.Stop(2)
+	if run(t.Context(), []string{"remove", "s3", "--addr", c.Addrs()[0]}, nil, &out, &out) != exitOK || !strings.Contains(out.String(), "Keep 'blocks'") {
+		t.Errorf("it said %s%v", &out, err)
+	}
+}

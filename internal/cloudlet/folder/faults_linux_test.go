@@ -46,7 +46,7 @@ func TestAHungDiskIsPassedOverAndHoldsUpNobody(t *testing.T) {
 	a, b, later := f.servers["a"], f.ordered("a", "b"), f.ordered("a", "c")
 	f.put("a", b)
 	f.stop("a")
-	a.times.disk = time.Second
+	a.given.disk = 500 * time.Millisecond
 	f.start("a")
 	f.halt("abc")
 	a.times.stop = time.Millisecond
@@ -84,7 +84,9 @@ func TestASlowDiskWithTheOnlyCopyIsWaitedFor(t *testing.T) {
 	a, b := f.servers["a"], f.ordered("a")
 	f.put("a", b)
 	f.halt("a")
-	a.times.read = time.Nanosecond
+	a.times.read = time.Millisecond
+	f.check(a.drive.places.Acquire(t.Context(), maxDiskCalls))
+	time.AfterFunc(100*a.times.read, func() { a.drive.places.Release(maxDiskCalls) })
 	tiertest.WantBlocks(t, a, b)
 }
 

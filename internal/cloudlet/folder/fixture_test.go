@@ -42,9 +42,9 @@ type server struct {
 	told  atomic.Pointer[[]ring.Server]
 	// measured, if set, is called when it measures its disk, as it does before each write.
 	measured atomic.Pointer[func()]
-	// syncing, if set, stands for the sync of each block's file.
-	syncing atomic.Pointer[func(*os.File) error]
-	times   times
+	// syncing, if set, stands for the sync of each file and folder.
+	syncing atomic.Pointer[func(name string) error]
+	given   times // at its next start
 	log     logged
 }
 
@@ -76,8 +76,8 @@ func start(t testing.TB, names string) *fixture {
 	for _, name := range "abcde" {
 		s := &server{dir: filepath.Join(dir, string(name), "blocks")}
 		s.free.Store(1 << 40)
-		s.times = standardTimes
-		s.times.look = 200 * time.Millisecond
+		s.given = standardTimes
+		s.given.look = 200 * time.Millisecond
 		f.servers[string(name)] = s
 	}
 	t.Cleanup(func() {
@@ -96,7 +96,11 @@ func (f *fixture) start(name string) {
 	s, r := f.servers[name], ring.New()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	f.check(err)
-	s.Tier, err = New(r, Config{Dir: s.dir, Logger: slog.New(slog.NewTextHandler(&s.log, nil)), times: s.times, syncData: s.syncData, FreeSpace: func(string) (uint64, error) {
+	syncs := realSyncs
+	if _, isTest := f.t.(*testing.T); isTest {
+		syncs = s.syncs()
+	}
+	s.Tier, err = New(r, Config{Dir: s.dir, Logger: slog.New(slog.NewTextHandler(&s.log, nil)), times: s.given, syncs: syncs, FreeSpace: func(string) (uint64, error) {
 		if measured := s.measured.Load(); measured != nil {
 			(*measured)()
 		}
@@ -117,12 +121,15 @@ func (f *fixture) start(name string) {
 	})
 }
 
-// syncData spares the disk thousands of syncs that only a power cut could tell from none.
-func (s *server) syncData(file *os.File) error {
-	if syncing := s.syncing.Load(); syncing != nil {
-		return (*syncing)(file)
+// syncs spares the disk thousands that only a power cut could tell from none.
+func (s *server) syncs() *syncs {
+	hook := func(name string) error {
+		if syncing := s.syncing.Load(); syncing != nil {
+			return (*syncing)(name)
+		}
+		return nil
 	}
-	return nil
+	return &syncs{func(file *os.File) error { return hook(file.Name()) }, hook}
 }
 
 func (f *fixture) stop(name string) {

@@ -21,7 +21,6 @@ import (
 	"context"
 	"log/slog"
 	"math/rand/v2"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -40,8 +39,8 @@ type Config struct {
 	Logger    *slog.Logger
 
 	// Tests set these.
-	times    times
-	syncData func(*os.File) error
+	times times
+	syncs *syncs
 }
 
 type times struct {
@@ -99,12 +98,9 @@ type none = struct{}
 
 // New joins a ring that is not yet open. The caller must be the folder's only user.
 func New(r *ring.Ring, cfg Config) (*Tier, error) {
-	s, err := openShelf(cfg.Dir)
+	s, err := openShelf(cfg.Dir, cmp.Or(cfg.syncs, realSyncs))
 	if err != nil {
 		return nil, err
-	}
-	if cfg.syncData != nil {
-		s.syncData = cfg.syncData
 	}
 	t := &Tier{
 		ring: r, shelf: s, room: room{dir: cfg.Dir, free: cfg.FreeSpace}, log: cfg.Logger,

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -14,7 +15,6 @@ import (
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/block"
 	"github.com/parterre-kv/parterre/internal/cloudlet/tiertest"
-	"github.com/parterre-kv/parterre/internal/disk"
 )
 
 func TestContractOnOneServer(t *testing.T) {
@@ -76,6 +76,23 @@ func TestOnlyBlocksAndOthersFilesStay(t *testing.T) {
 	}
 }
 
+func TestAPutSyncsTheFileAndThenEachFolderAboveIt(t *testing.T) {
+	f, synced := start(t, "a"), make(chan string, 10)
+	a := f.servers["a"]
+	a.syncing.Store(new(func(name string) error {
+		synced <- name
+		return nil
+	}))
+	f.put("a", tiertest.Block("x/y/z.0", 10))
+	if len(synced) != 4 {
+		t.Fatalf("it made %d syncs", len(synced))
+	}
+	file, folders := <-synced, slices.Sorted(slices.Values([]string{<-synced, <-synced, <-synced}))
+	if filepath.Dir(file) != f.file("a", draftsFolder) || !slices.Equal(folders, []string{a.dir, f.file("a", "x"), f.file("a", "x/y")}) {
+		t.Errorf("it synced %s, and then %q", file, folders)
+	}
+}
+
 func TestNoKeyReachesOutOfTheFolder(t *testing.T) {
 	f := start(t, "a")
 	a, outside := f.servers["a"], "../outside.0"
@@ -91,6 +108,7 @@ func TestNoKeyReachesOutOfTheFolder(t *testing.T) {
 }
 
 func TestPutPassesOverAServerUntilItIsWell(t *testing.T) {
+	t.Parallel()
 	for trouble, test := range map[string]struct {
 		begin, end func(f *fixture, name string)
 		code       api.Code
@@ -103,7 +121,7 @@ func TestPutPassesOverAServerUntilItIsWell(t *testing.T) {
 		},
 		"cannot write blocks: no sync": {
 			func(f *fixture, name string) {
-				f.servers[name].syncing.Store(new(func(*os.File) error { return errors.New("no sync") }))
+				f.servers[name].syncing.Store(new(func(string) error { return errors.New("no sync") }))
 			},
 			func(f *fixture, name string) { f.servers[name].syncing.Store(nil) },
 			api.Unavailable,
@@ -210,9 +228,6 @@ func BenchmarkPut(b *testing.B) {
 		for _, count := range []int{1, 32} {
 			b.Run(fmt.Sprintf("%dKiB×%d", size>>10, count), func(b *testing.B) {
 				f, blocks, data := start(b, "abc"), make([]block.Block, count), tiertest.Block("", size).Data
-				for _, s := range f.servers {
-					s.syncing.Store(new(disk.SyncData))
-				}
 				b.SetBytes(int64(size * count))
 				for batch := 0; b.Loop(); batch++ {
 					for i := range blocks {

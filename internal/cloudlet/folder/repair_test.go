@@ -50,6 +50,7 @@ func TestASilentServerIsReplacedOnlyOnceItIsLost(t *testing.T) {
 }
 
 func TestSomeServerIsRepairingUntilLostCopiesAreBack(t *testing.T) {
+	t.Parallel()
 	for name, lose := range map[string]func(f *fixture, read block.Block){
 		"a restart with nothing": func(f *fixture, _ block.Block) {
 			f.stop("b")
@@ -72,8 +73,8 @@ func TestSomeServerIsRepairingUntilLostCopiesAreBack(t *testing.T) {
 			f.put("a", blocks...)
 			f.awaitRepaired("abc")
 			refill := make(chan none)
-			f.servers["b"].syncing.Store(new(func(file *os.File) error {
-				if sealed, _ := os.ReadFile(file.Name()); len(sealed) == len(blocks[0].Data)+block.Overhead {
+			f.servers["b"].syncing.Store(new(func(name string) error {
+				if sealed, _ := os.ReadFile(name); len(sealed) == len(blocks[0].Data)+block.Overhead {
 					<-refill
 				}
 				return nil
@@ -89,6 +90,17 @@ func TestSomeServerIsRepairingUntilLostCopiesAreBack(t *testing.T) {
 				f.wantHolders(b, string(initials(f.servers["a"].ring.View().Order(b.Key)[:2])))
 			}
 		})
+	}
+}
+
+func TestAnEmptyServerIsRepairingUntilTheOthersCanHaveHeard(t *testing.T) {
+	f := start(t, "ab")
+	b := f.servers["b"]
+	f.stop("b")
+	b.given.look = time.Hour
+	f.start("b")
+	if f.await("b has made its pass", func() bool { return b.settled.Load() != nil }); !b.Repairing() {
+		t.Error("it is not repairing")
 	}
 }
 

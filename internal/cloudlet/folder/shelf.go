@@ -31,18 +31,25 @@ const (
 
 // shelf is one server's files. A file appears whole or not at all.
 type shelf struct {
-	dir      string
-	drafts   chan none   // a place for each that is being written
-	shaping  sync.Mutex  // held while folders are made or pruned
-	present  atomic.Bool // dir was there at the last look
-	syncData func(*os.File) error
+	dir     string
+	drafts  chan none   // a place for each that is being written
+	shaping sync.Mutex  // held while folders are made or pruned
+	present atomic.Bool // dir was there at the last look
+	syncs   *syncs
 }
 
-func openShelf(dir string) (*shelf, error) {
+type syncs struct {
+	file   func(*os.File) error
+	folder func(dir string) error
+}
+
+var realSyncs = &syncs{disk.SyncData, disk.SyncDir}
+
+func openShelf(dir string, syncs *syncs) (*shelf, error) {
 	if err := os.RemoveAll(filepath.Join(dir, draftsFolder)); err != nil {
 		return nil, fmt.Errorf("clear unfinished blocks: %w", err)
 	}
-	s := &shelf{dir: dir, drafts: make(chan none, syncsAtOnce), syncData: disk.SyncData}
+	s := &shelf{dir: dir, drafts: make(chan none, syncsAtOnce), syncs: syncs}
 	s.vanished()
 	return s, nil
 }
@@ -118,7 +125,7 @@ func (s *shelf) draft(ctx context.Context, blocks []block.Block) ([]draft, error
 			}
 			drafts[i] = draft{b.Key, f.Name()}
 			_, err = f.Write(block.Seal(b.Key, b.Data))
-			return cmp.Or(err, s.syncData(f), f.Close())
+			return cmp.Or(err, s.syncs.file(f), f.Close())
 		})
 	}
 	return drafts, writes.Wait()
@@ -174,16 +181,16 @@ func (s *shelf) pruneIfOld(dir string) {
 // sync makes the coming or going of some files durable. It syncs every folder above
 // them, since whoever made one may not have done so yet.
 func (s *shelf) sync(keys []string) error {
-	var syncs errgroup.Group
-	syncs.SetLimit(syncsAtOnce)
+	var group errgroup.Group
+	group.SetLimit(syncsAtOnce)
 	seen := make(map[string]bool)
 	for _, key := range keys {
 		for dir := path.Dir(key); !seen[dir]; dir = path.Dir(dir) {
 			seen[dir] = true
-			syncs.Go(func() error { return unlessMissing(disk.SyncDir(s.path(dir))) })
+			group.Go(func() error { return unlessMissing(s.syncs.folder(s.path(dir))) })
 		}
 	}
-	return syncs.Wait()
+	return group.Wait()
 }
 
 func unlessMissing(err error) error {
