@@ -19,8 +19,9 @@ var errHung = errors.New("its disk has stopped answering")
 // drive is the work that may be waiting for the disk. No system call can be
 // interrupted, so each piece has a goroutine that can be left behind.
 type drive struct {
-	places  *semaphore.Weighted
-	overdue atomic.Int64
+	places    *semaphore.Weighted
+	overdue   atomic.Int64
+	slowReads atomic.Int64 // those that have taken longer than times.read, and go on
 }
 
 func (d *drive) isHung() bool { return d.overdue.Load() > 0 }
@@ -51,7 +52,7 @@ func onDisk[Request, Reply any](t *Tier, limit time.Duration, serve func(context
 		if t.drive.places.Acquire(ctx, 1) == nil {
 			go func() {
 				defer t.drive.places.Release(1)
-				defer t.hungAfter(limit + limit/10)()
+				defer whenLate(limit+limit/10, t.countOverdue)()
 				reply, err := serve(ctx, req)
 				done <- outcome{reply, err}
 			}()
@@ -65,21 +66,26 @@ func onDisk[Request, Reply any](t *Tier, limit time.Duration, serve func(context
 	}
 }
 
-// hungAfter counts the disk as hung from the end of limit until returned is called.
-func (t *Tier) hungAfter(limit time.Duration) (returned func()) {
+// whenLate calls count with 1 at the end of limit, and then with -1 at returned.
+func whenLate(limit time.Duration, count func(change int64)) (returned func()) {
 	counted := make(chan none)
 	timer := time.AfterFunc(limit, func() {
-		defer close(counted)
-		if t.drive.overdue.Add(1) == 1 {
-			t.log.Error("the disk for blocks has stopped answering, and is passed over", "folder", t.shelf.dir)
-		}
+		count(1)
+		close(counted)
 	})
 	return func() {
-		if timer.Stop() {
-			return
+		if !timer.Stop() {
+			<-counted
+			count(-1)
 		}
-		if <-counted; t.drive.overdue.Add(-1) == 0 {
-			t.log.Info("the disk for blocks answers again", "folder", t.shelf.dir)
-		}
+	}
+}
+
+func (t *Tier) countOverdue(change int64) {
+	switch t.drive.overdue.Add(change) {
+	case change:
+		t.log.Error("the disk for blocks has stopped answering, and is passed over", "folder", t.shelf.dir)
+	case 0:
+		t.log.Info("the disk for blocks answers again", "folder", t.shelf.dir)
 	}
 }

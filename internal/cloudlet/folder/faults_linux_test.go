@@ -36,8 +36,12 @@ func TestAReadTurnsToTheOtherCopyLongBeforeADiskIsGivenUp(t *testing.T) {
 	defer f.hang("a", b.Key)()
 	ctx, cancel := context.WithTimeout(t.Context(), a.times.disk/2)
 	defer cancel()
-	if found, err := a.Get(ctx, b.Key); !bytes.Equal(found.Data, b.Data) {
-		t.Errorf("got %q, %v", found.Data, err)
+	for range 2 {
+		if found, err := a.Get(ctx, b.Key); !bytes.Equal(found.Data, b.Data) {
+			t.Fatalf("got %q, %v", found.Data, err)
+		}
+		f.await("the disk is known to be slow", func() bool { return a.drive.slowReads.Load() > 0 })
+		a.times.read = time.Hour // The next read does not wait at all.
 	}
 }
 

@@ -62,7 +62,7 @@ type Tier struct {
 	log   *slog.Logger
 
 	store  ring.Method[storeRequest, none]
-	read   ring.Method[string, readReply]
+	read   ring.Method[readRequest, readReply]
 	list   ring.Method[listRequest, listReply]
 	ban    ring.Method[banRequest, stamp]
 	remove ring.Method[uint64, none]

@@ -6,12 +6,16 @@ import (
 	"io/fs"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/cloudlet/block"
 	"github.com/parterre-kv/parterre/internal/cloudlet/ring"
 )
+
+type readRequest struct {
+	Key     string
+	Patient bool // the caller will wait for a disk that is slow
+}
 
 type readReply struct {
 	Stamp          stamp
@@ -23,17 +27,19 @@ type readReply struct {
 // waits for a slow one only if no other has the block.
 func (t *Tier) Get(ctx context.Context, key string) (found block.Found, _ error) {
 	err := t.underOneView(ctx, func(v *ring.View) (err error) {
-		began := time.Now()
-		found.Data, err = t.search(ctx, v, key, t.times.read)
-		if api.Is(err, api.Unavailable) && time.Since(began) >= t.times.read {
-			found.Data, err = t.search(ctx, v, key, t.times.disk)
+		if found.Data, err = t.search(ctx, v, readRequest{Key: key}); api.Is(err, api.Unavailable) {
+			found.Data, err = t.search(ctx, v, readRequest{Key: key, Patient: true})
 		}
 		return err
 	})
 	return found, err
 }
 
-func (t *Tier) search(ctx context.Context, v *ring.View, key string, patience time.Duration) ([]byte, error) {
+func (t *Tier) search(ctx context.Context, v *ring.View, req readRequest) ([]byte, error) {
+	key, patience := req.Key, t.times.read
+	if req.Patient {
+		patience = t.times.disk
+	}
 	wanted := v.Order(key)[:copiesIn(v)]
 	rounds := slices.Collect(slices.Chunk(wanted, 1))
 	if others := slices.DeleteFunc(v.IDs(), func(id string) bool { return slices.Contains(wanted, id) }); len(others) > 0 {
@@ -45,7 +51,7 @@ func (t *Tier) search(ctx context.Context, v *ring.View, key string, patience ti
 	agreed, missed := true, false
 	for _, servers := range rounds {
 		within, cancel := context.WithTimeout(ctx, patience)
-		replies, errs := t.read.CallEach(within, servers, key)
+		replies, errs := t.read.CallEach(within, servers, req)
 		cancel()
 		for i, reply := range replies {
 			switch name := v.Name(servers[i]); {
@@ -76,10 +82,15 @@ func (t *Tier) search(ctx context.Context, v *ring.View, key string, patience ti
 	return nil, block.Missing(key)
 }
 
-func (t *Tier) serveRead(_ context.Context, key string) (readReply, error) {
+func (t *Tier) serveRead(_ context.Context, req readRequest) (readReply, error) {
+	key := req.Key
 	if err := block.CheckKey(key); err != nil {
 		return readReply{}, err
 	}
+	if !req.Patient && t.drive.slowReads.Load() > 0 {
+		return readReply{}, t.trouble(api.Unavailable, "is passed over", errors.New("its disk is slow"))
+	}
+	defer whenLate(t.times.read, func(change int64) { t.drive.slowReads.Add(change) })()
 	data, err := t.readOwn(key)
 	v := t.ring.View()
 	reply := readReply{Stamp: stampOf(v), Found: err == nil, Damaged: errors.Is(err, block.ErrDamaged), Data: data}
