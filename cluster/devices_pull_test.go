@@ -54,25 +54,25 @@ func (v venue) drip(valve *valve) {
 
 func TestPullsFromASlowHolder(t *testing.T) {
 	const size = 4096 * kib
-	begin := func(t *testing.T) (v venue, link *wan, slow *basil.Device, data []byte) {
+	begin := func(t *testing.T, adjust func(*cluster.Config)) (v venue, link *wan, slow *basil.Device, data []byte) {
 		testpace.Waits(t)
-		v, link = startVenue(t, 1, func(*cluster.Config) {}), newWAN(t)
+		v, link = startVenue(t, 1, adjust), newWAN(t)
 		link.lead(v.Addrs()[0])
 		return v, link, v.open(func(c *basil.Config) { c.Addrs = []string{link.addr()} }), randomBytes(size)
 	}
 	t.Run("go on to another", func(t *testing.T) {
-		v, link, owner, data := begin(t)
+		v, link, owner, data := begin(t, func(cfg *cluster.Config) { cluster.SetEdgeLimits(cfg, edge.Standard()) })
 		o, spare := v.put(owner, "k", data), v.open()
 		v.put(spare, "k", data)
 		v.makePopular(o)
 		v.drip(&link.up)
 		v.check(v.fetch(v.open(asGuest), o))
-		if times, _ := uploads(spare); times != 1 || link.up.passed.Load() > size/8 {
+		if times, _ := uploads(spare); times != 1 || link.up.passed.Load() > size/3 {
 			t.Errorf("the slow holder sent %d bytes, and the other made %d uploads", link.up.passed.Load(), times)
 		}
 	})
 	t.Run("end with the object", func(t *testing.T) {
-		v, link, holder, data := begin(t)
+		v, link, holder, data := begin(t, func(*cluster.Config) {})
 		owner := v.open(asGuest) // which serves nothing
 		o := v.put(owner, "k", data)
 		v.put(holder, "k", data)

@@ -73,8 +73,11 @@ func TestADownloadWaitsForTheEdgeHoweverLongThatTakes(t *testing.T) {
 	}
 	s.Locate = func(ctx context.Context, fetch wire.Fetch) (wire.Reply, error) {
 		reply, err := s.locate(ctx, fetch)
-		if reply.Wait, reply.Object.Cached = s.locates < 2*maxIdle, s.locates >= 2*maxIdle; !fetch.Failed {
+		if reply.Wait, reply.Object.Cached = s.locates < 2*maxIdle, s.locates >= 2*maxIdle; reply.Wait {
 			reply.Holders = nil
+		}
+		if fetch.Failed {
+			t.Errorf("in round %d, it asked for every holder", s.locates)
 		}
 		return reply, err
 	}
