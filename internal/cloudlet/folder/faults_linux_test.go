@@ -75,6 +75,7 @@ func TestAHungDiskIsPassedOverAndHoldsUpNobody(t *testing.T) {
 		t.Errorf("%d blocks lack a copy, and the obstacle is %q", a.LackingCopy(), a.Obstacle())
 	}
 
+	a.leaving.Store(false) // which would refuse the write too
 	release()
 	f.await("the disk is used again", func() bool { return !a.drive.isHung() })
 	a.drive.await(time.Minute)
