@@ -36,6 +36,7 @@ func (s parts) run(ctx context.Context, clients net.Listener, cfg node.Config) e
 	files := domains.New(requests, s.cloud.blocks, cfg.Roster.ClusterID, cmp.Or(s.config.fileTimes, domains.Standard()), s.log)
 	stopHTTP := s.serveHTTP(clients, requests, files, devices, fail)
 	cfg.Drain = func() bool { return !s.cloud.holds() }
+	cfg.DrainObstacle = s.cloud.obstacle
 
 	n, err := form(ctx, cfg)
 	if err == nil {

@@ -8,6 +8,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -15,6 +16,7 @@ import (
 	"github.com/johannesboyne/gofakes3"
 	"github.com/johannesboyne/gofakes3/backend/s3mem"
 
+	"github.com/parterre-kv/parterre/client"
 	"github.com/parterre-kv/parterre/cluster"
 	"github.com/parterre-kv/parterre/internal/cloudlet/block"
 	"github.com/parterre-kv/parterre/internal/cloudlet/folder"
@@ -102,6 +104,11 @@ func TestRemovedServersPassOnTheirBlocksFirst(t *testing.T) {
 	f.eventually("one server with replicas", func() bool {
 		replicas, _ := filepath.Glob(filepath.Join(f.dir, "s[2-5]", "groups", "*"))
 		return len(replicas) == 0
+	})
+	c := f.client(0)
+	f.eventually("a reason in the status", func() bool {
+		status, _ := c.Status(t.Context())
+		return slices.ContainsFunc(status.Servers, func(s client.Server) bool { return strings.Contains(s.Trouble, "server s1 has not taken them") })
 	})
 	f.free.Store(1 << 40)
 	removals.Wait()
