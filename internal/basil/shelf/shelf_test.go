@@ -257,6 +257,8 @@ func TestOnlyTheClusterThatPinnedAnObjectReleasesIt(t *testing.T) {
 	visit("south", wire.Gone)
 	must(f.put("b")).End(true)
 	must(f.put("d")).End(true)
+	visit("west", wire.Needed) // for a link, say
+	visit("west", wire.Gone)
 	visit("west", wire.Spare)
 	f.Discard(id("a"), f.Mark())
 	f.expect("a.own b.own c.kept d.own")

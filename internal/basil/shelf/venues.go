@@ -96,12 +96,13 @@ func (s *Shelf) unpinHere(e *entry) bool {
 	return pins == nil || !e.state.pinned()
 }
 
-// adopt acts on the word of a cluster that counts on an object. If it was never
-// given the object, it has been restored from one that was, and takes its place.
-// But it may need one of the user's own for a mere link.
+// adopt acts on the word of a cluster that counts on an object. If it owns one that it
+// was never given, it has been restored from the cluster that was, and takes its place.
+// To need an object proves nothing of the kind, since a mere link does that.
 func (s *Shelf) adopt(e *entry, standing wire.Standing) {
-	pins := s.venues.Pins[e.id]
-	if len(pins) == 1 && (standing == wire.Owned || e.state != own) {
-		s.setPins(e.id, nil) // One write for each would be too many. If it is lost, this comes again.
+	if standing != wire.Owned {
+		_ = s.pinHere(e) // If it is lost, this comes again.
+	} else if len(s.venues.Pins[e.id]) == 1 {
+		s.setPins(e.id, nil) // One write for each would be too many.
 	}
 }

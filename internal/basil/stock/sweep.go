@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
+	"github.com/parterre-kv/parterre/internal/cloudlet/ring"
 )
 
 const (
@@ -48,7 +49,8 @@ func (s *Stock) purge(ctx context.Context, item Item) error {
 		for i := range keys {
 			keys[i] = item.key(first + int64(i))
 		}
-		if err := within(ctx, func(ctx context.Context) error { return s.Blocks.Delete(ctx, keys) }); err != nil {
+		// What a silent server may still write out goes with the strays.
+		if err := within(ctx, func(ctx context.Context) error { return s.Blocks.Delete(ctx, keys) }); err != nil && !errors.Is(err, ring.ErrSilent) {
 			return err
 		}
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/parterre-kv/parterre/internal/api"
 	"github.com/parterre-kv/parterre/internal/pack"
@@ -43,11 +42,9 @@ var settingsFormat = pack.Format{Name: "domain", Version: 1}
 type stored struct {
 	BlockSize int
 	Writers   string
-	// Closing, in Unix milliseconds, is until when a drop keeps commits out.
+	// Closing, unless 0, keeps commits out. It is when a drop began, in Unix milliseconds.
 	Closing int64
 }
-
-func (s stored) closing() bool { return time.Now().UnixMilli() < s.Closing }
 
 // settings returns the usual ones, at version 0, unless others were declared.
 func (d *Domain) settings(ctx context.Context) (s stored, version uint64, _ error) {
@@ -87,7 +84,7 @@ func (d *Domain) Declare(ctx context.Context, spec api.DomainSpec) (api.Domain, 
 	}
 	s, err := d.amend(ctx, func(s *stored) error {
 		s.BlockSize, s.Writers = cmp.Or(spec.BlockSize, s.BlockSize), cmp.Or(spec.Writers, s.Writers)
-		return d.unlessClosing(*s)
+		return d.reopen(s)
 	})
 	return api.Domain{Name: d.name, BlockSize: s.BlockSize, Writers: s.Writers}, err
 }

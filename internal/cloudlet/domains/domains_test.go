@@ -18,6 +18,9 @@ func TestARepeatedCommitDoesNotBringBackARemovedFile(t *testing.T) {
 	if w.Commit() == nil {
 		t.Fatal("the answer was not lost")
 	}
+	if _, err := f.Write(t.Context(), api.FileBlock{Name: "f", Draft: f.draftOfFile(), Data: []byte("else")}); !api.Is(err, api.Conflict) {
+		t.Errorf("a write over a committed block gave %v", err)
+	}
 	f.removeFile()
 	if err := w.Commit(); err != nil || f.reader() != nil {
 		t.Errorf("the repeat gave %v, or the file is back", err)
@@ -91,6 +94,26 @@ func TestADropAndACommitDoNotBothSucceed(t *testing.T) {
 	_, err := f.Drop(t.Context())
 	f.check(errors.Join(err, w.Commit()))
 	f.want(f.reader(), "second")
+}
+
+func TestADomainThatIsATierIsNotDropped(t *testing.T) {
+	f := start(t)
+	_, err := f.PutBlocks(t.Context(), api.Blocks{Blocks: []api.BlockData{{Key: "0.0"}}})
+	f.check(err)
+	if _, err := f.Drop(t.Context()); !api.Is(err, api.Conflict) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestADropThatWasCutOffKeepsCommitsOutUntilADeclaration(t *testing.T) {
+	f := start(t)
+	w := f.writer("mine")
+	_, err := f.amend(t.Context(), func(s *stored) error { s.Closing = time.Now().Add(-time.Hour).UnixMilli(); return nil })
+	if f.check(err); w.Commit() == nil {
+		t.Error("a clock let a commit in")
+	}
+	_, err = f.Declare(t.Context(), api.DomainSpec{})
+	f.check(errors.Join(err, w.Commit()))
 }
 
 func TestDeletingALargeFileGoesOnFromWhereItStopped(t *testing.T) {

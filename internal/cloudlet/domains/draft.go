@@ -114,6 +114,8 @@ func (d *Domain) use(ctx context.Context, wanted api.Draft) error {
 			return err
 		case dr == nil || dr.Ended:
 			return expired(wanted.Name)
+		case dr.committing(): // Readers may know its id, and its blocks may be a version's.
+			return refuse(api.Conflict, "file %s is being synced, and takes no more blocks until that is over", record.Quote(wanted.Name))
 		case time.Until(dr.due) > d.times.Lease/2:
 			return nil
 		}

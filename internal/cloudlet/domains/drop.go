@@ -22,9 +22,12 @@ func (d *Domain) Drop(ctx context.Context) (api.Domain, error) {
 		err = d.checkEmpty(ctx)
 	}
 	if err == nil {
+		err = d.checkNoTier(ctx)
+	}
+	if err == nil {
 		_, err = d.amend(ctx, func(s *stored) error {
-			err := d.unlessClosing(*s)
-			s.Closing = time.Now().Add(2 * changeTime).UnixMilli()
+			err := d.reopen(s)
+			s.Closing = time.Now().UnixMilli()
 			return err
 		})
 	}
@@ -32,7 +35,7 @@ func (d *Domain) Drop(ctx context.Context) (api.Domain, error) {
 		return was, unapplied(err)
 	}
 	if err := d.checkEmpty(ctx); err != nil {
-		_, _ = d.amend(ctx, func(s *stored) error { s.Closing = 0; return nil }) // If this fails, it lapses.
+		_, _ = d.amend(ctx, func(s *stored) error { s.Closing = 0; return nil }) // If this fails, see reopen.
 		return was, unapplied(err)
 	}
 	if _, err := d.records.Drop(ctx, d.collection); err != nil {
@@ -58,9 +61,29 @@ func (d *Domain) checkEmpty(ctx context.Context) error {
 	return nil
 }
 
+func (d *Domain) checkNoTier(ctx context.Context) error {
+	kept, err := d.ListBlocks(ctx, api.ListBlocks{Limit: 1})
+	if len(kept.Keys) > 0 {
+		return refuse(api.Conflict, "domain %s has the blocks of another cluster", record.Quote(d.name))
+	}
+	return err
+}
+
+// unlessClosing consults no clock, so that no commit depends on one.
 func (d *Domain) unlessClosing(s stored) error {
-	if s.closing() {
-		return refuse(api.Unavailable, "domain %s is being dropped", record.Quote(d.name))
+	if s.Closing == 0 {
+		return nil
+	}
+	return refuse(api.Unavailable, "domain %s is being dropped; if that was cut off, drop or declare it again", record.Quote(d.name))
+}
+
+// reopen undoes the closing of a drop that must be over.
+func (d *Domain) reopen(s *stored) error {
+	if time.Since(time.UnixMilli(s.Closing)) > 2*changeTime {
+		s.Closing = 0
+	}
+	if s.Closing != 0 {
+		return refuse(api.Unavailable, "domain %s is being dropped; if that was cut off, try again in a minute", record.Quote(d.name))
 	}
 	return nil
 }

@@ -196,6 +196,12 @@ func (f fixture) removeFile() {
 	f.check(err)
 }
 
+func (f fixture) draftOfFile() uint64 {
+	v, err := f.current(f.t.Context(), "f")
+	f.check(err)
+	return v.draft
+}
+
 // reader returns nil if there is no file.
 func (f fixture) reader() *file.File {
 	opened, err := f.Open(f.t.Context(), api.OpenFile{Name: "f"})
