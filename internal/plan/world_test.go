@@ -33,7 +33,7 @@ type world struct {
 	elapsed                time.Duration
 	records                []record.Record
 	values                 [][]record.Value // by attribute and record, for searches to scan
-	moveTakes, movingUntil time.Duration // no decision is asked for during a move
+	moveTakes, movingUntil time.Duration    // no decision is asked for during a move
 	manual                 bool
 }
 
