@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/parterre-kv/parterre/cluster"
 	"github.com/parterre-kv/parterre/internal/testpace"
 )
 
@@ -110,7 +111,7 @@ func testResumingAboutTheTrim(t *testing.T, f *fixture) {
 
 func TestWatchResumesAfterARestartFromASnapshot(t *testing.T) {
 	testpace.Works(t)
-	f := start(t, 1)
+	f := startWith(t, 1, func(_ int, cfg *cluster.Config) { cluster.SetSnapshotBytes(cfg, 64<<10) })
 	f.ok("PUT lasting", alongX)
 	w := f.watch(0, "lasting", "x > 0", "initial=true")
 	w.expect("ready")
@@ -128,7 +129,7 @@ func TestWatchResumesAfterARestartFromASnapshot(t *testing.T) {
 	for range 3 {
 		before := snapshots()
 		f.eventually("a snapshot", func() bool {
-			f.ok("POST ballast/batch", batchOf(64, func(int) string { return bulky("a", 0, 64_000) }))
+			f.ok("POST ballast/batch", batchOf(4, func(int) string { return bulky("a", 0, 64_000) }))
 			now := snapshots()
 			return len(now) == 1 && !slices.Contains(before, now[0])
 		})

@@ -46,8 +46,14 @@ func Race() bool {
 var shares = semaphore.NewWeighted(8 * int64(runtime.GOMAXPROCS(0)))
 
 // Waits is t.Parallel for a test that mostly waits for timers, and so may share
-// a core with seven of its kind.
-func Waits(t *testing.T) { take(t, 1) }
+// a core with seven of its kind, or with three under the race detector.
+func Waits(t *testing.T) {
+	if Race() {
+		take(t, 2)
+	} else {
+		take(t, 1)
+	}
+}
 
 // Works is t.Parallel for a test that keeps a core busy.
 func Works(t *testing.T) { take(t, 6) }
